@@ -39,6 +39,8 @@ type Directory struct {
 	Service  Service
 	Users    map[string]*User
 	Groups   map[string]*Group
+	// ByAddress maps each User.Address that differs from its ID to that ID.
+	ByAddress map[string]string
 }
 
 // Service is the service configuration (TS 24.484 8.4). A zero limit means none.
@@ -54,7 +56,9 @@ type Service struct {
 
 // User is a user profile (TS 24.484 8.3).
 type User struct {
-	ID           string
+	ID string
+	// Address is the SIP identity that the user registers, when it is not ID.
+	Address      string
 	Name         string
 	Organization string
 	Allow        []Action
