@@ -1,0 +1,199 @@
+package diameter
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/fiorix/go-diameter/v4/diam"
+	"github.com/fiorix/go-diameter/v4/diam/dict"
+)
+
+const (
+	connecting = "connecting"
+	maxServers = 256 // Whose restarts are watched for.
+)
+
+// node is what Rx and MB2-C have in common: the peers of one application.
+type node struct {
+	Config
+	app    uint32
+	handle func(*message) (result uint32) // Takes a server's request. It must not wait.
+	dict   *dict.Parser
+	peers  []*peer
+
+	ctx  context.Context // Ends at Close.
+	stop context.CancelFunc
+	wg   sync.WaitGroup
+
+	starting context.Context // Ends when a link is up, or every peer has been tried.
+	started  context.CancelFunc
+	ups      chan struct{}
+	endToEnd atomic.Uint32
+
+	mu     sync.Mutex
+	epochs map[string]uint32
+}
+
+func newNode(cfg Config, app uint32, handle func(*message) uint32) (*node, error) {
+	cfg, err := cfg.complete()
+	if err != nil {
+		return nil, err
+	}
+	n := &node{Config: cfg, app: app, handle: handle, ups: make(chan struct{}, 1), epochs: map[string]uint32{}}
+	if n.dict, err = newDictionary(app); err != nil {
+		return nil, fmt.Errorf("diameter: dictionary: %w", err)
+	}
+	n.ctx, n.stop = context.WithCancel(context.Background())
+	n.starting, n.started = context.WithTimeout(n.ctx, cfg.Timeout)
+	n.endToEnd.Store(uint32(time.Now().Unix())<<20 | rand.Uint32N(1<<20)) // RFC 6733 3.
+	for i, addr := range cfg.Peers {
+		status := PeerStatus{Addr: addr, Since: time.Now(), Error: connecting}
+		n.peers = append(n.peers, &peer{node: n, index: i, addr: addr, status: status})
+	}
+	return n, nil
+}
+
+func (n *node) start() {
+	var tried atomic.Int32
+	for _, p := range n.peers {
+		n.wg.Go(func() {
+			p.run(n.ctx, sync.OnceFunc(func() {
+				if int(tried.Add(1)) == len(n.peers) {
+					n.started()
+				}
+			}))
+		})
+	}
+	if n.OnUp != nil {
+		go drain(n.ctx, n.ups, func(struct{}) { n.OnUp() })
+	}
+}
+
+// drain runs a caller's function for each value. Close does not wait for it, so
+// that the function is free to block, or to call Close itself.
+func drain[T any](ctx context.Context, c <-chan T, f func(T)) {
+	for ctx.Err() == nil {
+		select {
+		case v := <-c:
+			f(v)
+		case <-ctx.Done():
+		}
+	}
+}
+
+func (n *node) close() {
+	n.stop()
+	n.wg.Wait()
+}
+
+func (n *node) linkUp() {
+	n.started()
+	signal(n.ups)
+}
+
+// noteEpoch notices a server that restarted behind a relay, where no link drops.
+func (n *node) noteEpoch(m *message) {
+	epoch, ok := m.number(restartCounter)
+	if !ok {
+		epoch, _ = m.number(originStateID)
+	}
+	host := m.text(originHost)
+	if epoch == 0 || len(host) > 255 {
+		return
+	}
+	n.mu.Lock()
+	last, known := n.epochs[host]
+	if !known && len(n.epochs) >= maxServers {
+		clear(n.epochs)
+	}
+	n.epochs[host] = max(last, epoch) // Answers are judged in no fixed order.
+	n.mu.Unlock()
+	if known && epoch > last {
+		n.Log.Warn("diameter server has restarted", "host", host)
+		signal(n.ups)
+	}
+}
+
+func (n *node) status() []PeerStatus {
+	all := make([]PeerStatus, len(n.peers))
+	for i, p := range n.peers {
+		all[i] = p.snapshot()
+	}
+	return all
+}
+
+func (n *node) request(h diam.Header, body []byte) request {
+	h.CommandFlags |= diam.RequestFlag
+	h.EndToEndID = n.endToEnd.Add(1)
+	return request{h, body}
+}
+
+func (n *node) appRequest(command uint32, body []byte) request {
+	return n.request(diam.Header{CommandFlags: diam.ProxiableFlag, CommandCode: command, ApplicationID: n.app}, body)
+}
+
+// order lists the peers as configured, but with home first and the slow ones last.
+func (n *node) order(home *peer) []*peer {
+	if len(n.peers) == 1 {
+		return n.peers
+	}
+	var rank [maxPeers]int
+	for i, p := range n.peers {
+		rank[i] = int(2*bit(p.slow()) + bit(p != home))
+	}
+	peers := slices.Clone(n.peers)
+	slices.SortStableFunc(peers, func(a, b *peer) int { return rank[a.index] - rank[b.index] })
+	return peers
+}
+
+// route carries one operation from peer to peer.
+type route struct {
+	node *node
+	last request // The latest request, if it was sent and never answered.
+}
+
+// exchange puts a request to p. One that repeats an unanswered request is marked,
+// and keeps its End-to-End id, so that a server can spot the copy (RFC 6733 5.5.4).
+func (rt *route) exchange(ctx context.Context, p *peer, command uint32, body []byte) (*message, error) {
+	r := rt.node.appRequest(command, body)
+	if slices.Equal(rt.last.body, body) {
+		r.EndToEndID = rt.last.EndToEndID
+		r.CommandFlags |= diam.RetransmittedFlag
+	}
+	m, err := p.exchange(ctx, r)
+	if m != nil {
+		rt.last = request{}
+	} else if errors.Is(err, ErrTimeout) {
+		rt.last = r
+	}
+	return m, err
+}
+
+// failover tries the peers in turn, until one delivers the request. If none does,
+// the error is the one that admits most: unknown, then refused, then not sent.
+func (n *node) failover(ctx context.Context, home *peer, try func(*route, *peer) error) error {
+	if n.starting.Err() == nil { // The first calls are not failed for being early.
+		select {
+		case <-n.starting.Done():
+		case <-ctx.Done():
+		}
+	}
+	rt := &route{node: n}
+	var worst error
+	for _, p := range n.order(home) {
+		err := try(rt, p)
+		if !undelivered(err) {
+			return err
+		}
+		if worst == nil || errors.Is(err, ErrTimeout) || errors.Is(worst, ErrDown) && !errors.Is(err, ErrDown) {
+			worst = err
+		}
+	}
+	return worst
+}
