@@ -1,0 +1,58 @@
+# What the user's profile, and their part in the emergency, entitle them to.
+package mayday
+
+import data.mayday.site
+
+has_right(right) if right in input.user.allow
+
+has_right(right) if right in site.grant
+
+entitled if has_right(input.action)
+
+entitled if input.action in {"group_call", "affiliate"}
+
+entitled if {
+	input.action in {"cancel_emergency", "cancel_imminent_peril", "cancel_private_emergency"}
+	input.user.initiator == true
+}
+
+entitled if cancels_own_alert
+
+cancels_own_alert if {
+	input.action == "cancel_alert"
+	input.request.alert_owner == input.user.id
+}
+
+cancelling if startswith(input.action, "cancel_")
+
+may_cancel if {
+	cancelling
+	entitled
+}
+
+needs_group if input.action in {"group_call", "affiliate", "emergency_call", "imminent_peril_call", "system_call"}
+
+needs_group if input.action in {"cancel_emergency", "cancel_imminent_peril"}
+
+needs_group if {
+	input.action == "alert"
+	not input.target
+}
+
+keeps_notification if {
+	some way in input.request.notify
+	way in {"visual", "audio"}
+}
+
+# A profile may tie each kind of request to one group or one recipient
+# (TS 24.484 8.3). Where it does not, the user selects.
+
+dedicated_group := input.user.emergency_group if input.action == "emergency_call"
+
+dedicated_group := input.user.imminent_peril_group if input.action == "imminent_peril_call"
+
+dedicated_group := input.user.alert_group if input.action == "alert"
+
+dedicated_recipient := input.user.emergency_recipient if input.action == "emergency_private_call"
+
+dedicated_recipient := input.user.alert_recipient if input.action == "alert"
