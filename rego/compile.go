@@ -43,7 +43,8 @@ func Compile(site map[string]string) (*ast.Compiler, error) {
 			WithCapabilities(caps).
 			WithSchemas(schemas).
 			WithUseTypeCheckAnnotations(true).
-			WithEnablePrintStatements(true)
+			WithEnablePrintStatements(true).
+			WithKeepModules(true)
 		if compiler.Compile(modules); compiler.Failed() {
 			return nil, describe(compiler.Errors)
 		}
@@ -86,7 +87,7 @@ func parse(sources map[string]string, caps *ast.Capabilities) (map[string]*ast.M
 	return modules, errors.Join(errs...)
 }
 
-// describe starts each error with its file and line, as editors expect.
+// describe puts each error on lines of its own, starting with its file and line.
 func describe(list ast.Errors) error {
 	errs := make([]error, len(list))
 	for i, err := range list {
@@ -97,17 +98,23 @@ func describe(list ast.Errors) error {
 
 func inputSchemas() (*ast.SchemaSet, error) {
 	set := ast.NewSchemaSet()
+	var all []any
+	definitions := map[string]any{}
 	for _, kind := range []string{requestInput, floorInput, preemptionInput} {
 		text, err := files.ReadFile("schemas/" + kind + "/input.json")
 		if err != nil {
 			return nil, err
 		}
-		var schema any
+		var schema map[string]any
 		if err := json.Unmarshal(text, &schema); err != nil {
 			return nil, fmt.Errorf("%s schema: %w", kind, err)
 		}
 		set.Put(schemaRef(kind), schema)
+		all = append(all, schema)
+		own, _ := schema["definitions"].(map[string]any)
+		maps.Copy(definitions, own)
 	}
+	set.Put(schemaRef(anyInput), map[string]any{"anyOf": all, "definitions": definitions})
 	return set, nil
 }
 

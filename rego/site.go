@@ -14,6 +14,7 @@ const (
 	requestInput    = "request"
 	floorInput      = "floor"
 	preemptionInput = "preemption"
+	anyInput        = "any"
 )
 
 // hook is a rule of package mayday.site that the built-in policy reads.
@@ -81,7 +82,7 @@ func misshapen(path ast.Ref, head *ast.Head) (advice string) {
 }
 
 // annotateInputs gives each site rule the schema of the input that it is
-// evaluated with. A rule that serves several inputs, or none, is left unchecked.
+// evaluated with. A rule that serves several inputs, or none, may read the fields of any.
 func annotateInputs(site map[string]*ast.Module, compiled *ast.Compiler) {
 	type place struct {
 		file     string
@@ -105,14 +106,16 @@ func annotateInputs(site map[string]*ast.Module, compiled *ast.Compiler) {
 	}
 	for _, module := range site {
 		for _, rule := range module.Rules {
+			kind := anyInput
 			if kinds := inputs[at(rule)]; len(kinds) == 1 {
-				note := &ast.Annotations{
-					Scope:    "rule",
-					Location: rule.Location,
-					Schemas:  []*ast.SchemaAnnotation{{Path: ast.InputRootRef, Schema: schemaRef(kinds[0])}},
-				}
-				module.Annotations = append(module.Annotations, note.Copy(rule))
+				kind = kinds[0]
 			}
+			note := &ast.Annotations{
+				Scope:    "rule",
+				Location: rule.Location,
+				Schemas:  []*ast.SchemaAnnotation{{Path: ast.InputRootRef, Schema: schemaRef(kind)}},
+			}
+			module.Annotations = append(module.Annotations, note.Copy(rule))
 		}
 	}
 }

@@ -61,9 +61,10 @@ precedence := {
 	"offnet_not_allowed": 14,
 }
 
-objections contains [precedence[code], code, message] if {
+objections contains [rank, code, message] if {
 	some [code, message] in refusals
 	not waived(code)
+	rank := precedence[code]
 }
 
 objections contains [count(precedence) + 1, denial.code, denial.message] if {

@@ -38,9 +38,9 @@ refusals contains ["unknown_target", "The request names nobody to call."] if {
 	not input.target
 }
 
-refusals contains ["not_authorised", $"{input.user.id} has no right to {actions[input.action]}."] if {
-	not input.action in input.user.allow
+refusals contains ["not_authorised", $"{input.user.id} has no right to {what}."] if {
 	not entitled
+	what := actions[input.action]
 }
 
 refusals contains ["not_authorised", "Alerts must be shown, sounded or both."] if {
@@ -51,16 +51,17 @@ refusals contains ["not_authorised", "Alerts must be shown, sounded or both."] i
 
 refusals contains ["group_forbids", $"{input.group.id} does not let {input.user.id} {actions[input.action]}."] if {
 	input.action in {"emergency_call", "imminent_peril_call", "alert"}
-	not input.action in input.group.allow
+	not input.action in object.get(input.group, "allow", [])
 }
 
 refusals contains ["wrong_group", $"{input.user.id} may {actions[input.action]} only on {dedicated_group}."] if {
 	dedicated_group != input.group.id
 }
 
-refusals contains ["wrong_recipient", $"{input.user.id} may {actions[input.action]} only to {dedicated_recipient}."] if {
-	input.target
-	dedicated_recipient != input.target.id
+refusals contains ["wrong_recipient", $"{input.user.id} may {actions[input.action]} only to {recipient}."] if {
+	input.target.known == true
+	recipient := dedicated_recipient
+	recipient != input.target.id
 }
 
 refusals contains ["target_not_authorised", $"{input.target.id} is disabled."] if {
@@ -71,14 +72,14 @@ refusals contains ["target_not_authorised", $"{input.target.id} is disabled."] i
 refusals contains ["target_not_authorised", $"{input.target.id} has no right to receive emergency private calls."] if {
 	input.action == "emergency_private_call"
 	not input.target.disabled
-	not "receive_emergency_private_call" in input.target.allow
+	not "receive_emergency_private_call" in object.get(input.target, "allow", [])
 }
 
 # An emergency is never refused over how it is to be answered.
 refusals contains ["force_auto_answer_not_authorised", $"{input.user.id} has no right to force an answer."] if {
 	input.action == "private_call"
 	input.request.force_auto_answer == true
-	not has_right("force_auto_answer")
+	not may_force_answer
 }
 
 # Every other request on a group affiliates the member (TS 24.379 9.2.2.3.6).

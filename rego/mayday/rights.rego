@@ -3,11 +3,9 @@ package mayday
 
 import data.mayday.site
 
-has_right(right) if right in input.user.allow
+entitled if input.action in input.user.allow
 
-has_right(right) if right in site.grant
-
-entitled if has_right(input.action)
+entitled if input.action in site.grant
 
 entitled if input.action in {"group_call", "affiliate"}
 
@@ -29,6 +27,10 @@ may_cancel if {
 	cancelling
 	entitled
 }
+
+may_force_answer if "force_auto_answer" in input.user.allow
+
+may_force_answer if "force_auto_answer" in site.grant
 
 needs_group if input.action in {"group_call", "affiliate", "emergency_call", "imminent_peril_call", "system_call"}
 

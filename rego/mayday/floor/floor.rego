@@ -15,7 +15,7 @@ decision := site_decision if {
 	site_decision
 } else := {"result": "override", "code": code, "message": $"{input.requester.id} {why} {input.holder.id}."} if {
 	[code, why] := override
-} else := {"result": "queue", "code": "floor_queued", "message": $"{input.requester.id} waits for {input.holder.id}."} if {
+} else := {"result": "queue", "code": "floor_queued", "message": $"The request waits for {input.holder.id}."} if {
 	input.requester.queueing
 } else := {"result": "deny", "code": "floor_busy", "message": $"{input.holder.id} keeps the floor."}
 
