@@ -1,0 +1,156 @@
+package mediaserver
+
+import (
+	"math/rand/v2"
+	"net"
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/pion/rtp"
+)
+
+const (
+	sampleRate = 8000
+	interval   = 20 * time.Millisecond
+	frameSize  = 160
+	maxBacklog = 10 * frameSize  // Older speech is dropped, so that delay cannot build up.
+	maxTones   = 60 * sampleRate // For one member.
+	keys       = "0123456789*#ABCD"
+)
+
+// media is a leg's RTP.
+type media struct {
+	session
+	conn      *net.UDPConn
+	local     netip.AddrPort
+	described string
+	version   int64
+	header    rtp.Header
+
+	packets  uint64
+	speech   []int16 // Received while unmuted, and not yet mixed.
+	tones    []int16 // To be played to this member.
+	lastKey  uint32  // The RTP timestamp of the last key press.
+	keyKnown bool
+}
+
+func (c *core) openMedia(l *leg) *media {
+	conn, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(c.addr.Addr(), 0)))
+	if err != nil {
+		return nil
+	}
+	c.tasks.Go(func() {
+		buf := make([]byte, 1500)
+		var packet rtp.Packet
+		for {
+			n, err := conn.Read(buf)
+			if err != nil {
+				return
+			}
+			if packet.Unmarshal(buf[:n]) == nil && packet.Version == 2 {
+				c.locked(func() { l.receiveRTP(&packet) })
+			}
+		}
+	})
+	return &media{
+		session: session{eventType: 101, direction: "sendrecv"},
+		conn:    conn, local: netip.AddrPortFrom(c.addr.Addr(), conn.LocalAddr().(*net.UDPAddr).AddrPort().Port()),
+		version: time.Now().Unix(), header: rtp.Header{Version: 2, Marker: true, SSRC: rand.Uint32()},
+	}
+}
+
+func (l *leg) receiveRTP(p *rtp.Packet) {
+	m := l.media
+	switch {
+	case p.PayloadType == 0:
+		m.packets++
+		if !l.canSpeak {
+			return
+		}
+		for _, b := range p.Payload {
+			m.speech = append(m.speech, expand(b))
+		}
+		m.speech = m.speech[max(0, len(m.speech)-maxBacklog):]
+	case p.PayloadType == m.eventType && len(p.Payload) >= 4:
+		// A press counts on its first end packet (RFC 4733 2.5.1.4), and never without one.
+		key, ended := int(p.Payload[0]), p.Payload[1]&0x80 != 0
+		if ended && key < len(keys) && (!m.keyKnown || p.Timestamp != m.lastKey) {
+			m.lastKey, m.keyKnown = p.Timestamp, true
+			l.press(keys[key], "RTP")
+		}
+	}
+}
+
+func (l *leg) press(key byte, source string) {
+	if strings.IndexByte(keys, key) >= 0 {
+		l.core.fire(event{headers: []field{
+			{"Event-Name", "DTMF"}, {"Unique-ID", l.uuid}, {"DTMF-Digit", string(key)}, {"DTMF-Source", source},
+		}})
+	}
+}
+
+type datagram struct {
+	from *net.UDPConn
+	to   netip.AddrPort
+	data []byte
+}
+
+// mix sends every member a packet every 20 ms, be it digital silence.
+func (c *core) mix() {
+	tick := time.NewTicker(interval)
+	defer tick.Stop()
+	var out []datagram
+	for {
+		select {
+		case <-tick.C:
+		case <-c.alive.Done():
+			return
+		}
+		out = out[:0]
+		c.locked(func() {
+			for _, members := range c.rooms {
+				out = mixRoom(out, members)
+			}
+		})
+		for _, d := range out {
+			_, _ = d.from.WriteToUDPAddrPort(d.data, d.to) // The leg may have just ended.
+		}
+	}
+}
+
+func mixRoom(out []datagram, members []*leg) []datagram {
+	var sum [frameSize]int
+	spoken := make([][]int16, len(members))
+	for i, l := range members {
+		if m := l.media; len(m.speech) >= frameSize {
+			spoken[i], m.speech = m.speech[:frameSize], m.speech[frameSize:]
+		}
+		for j, sample := range spoken[i] {
+			sum[j] += int(sample)
+		}
+	}
+	for i, l := range members {
+		m, heard := l.media, sum
+		for j, sample := range spoken[i] {
+			heard[j] -= int(sample) // Talkers do not hear themselves.
+		}
+		n := min(len(m.tones), frameSize)
+		for j, sample := range m.tones[:n] {
+			heard[j] += int(sample)
+		}
+		m.tones = m.tones[n:]
+		m.header.Timestamp += frameSize
+		if !strings.HasPrefix(m.direction, "send") {
+			continue
+		}
+		m.header.SequenceNumber++
+		data, _ := m.header.Marshal() // Only extensions can fail.
+		m.header.Marker = false
+		for _, sample := range heard {
+			data = append(data, compress(sample))
+		}
+		out = append(out, datagram{m.conn, m.remote, data})
+	}
+	return out
+}

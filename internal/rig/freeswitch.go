@@ -1,0 +1,159 @@
+package rig
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"testing"
+
+	"mcptt.example/mayday/esl"
+	"mcptt.example/mayday/internal/lab/mediaserver"
+)
+
+// MediaOptions adjusts MediaServer. The zero value is deploy/freeswitch on 127.0.0.1.
+type MediaOptions struct {
+	IP                             string // A loopback address for SIP and RTP.
+	MaxSessions, SessionsPerSecond int
+	// ESLAllow is the CIDR block that may use the event socket.
+	ESLAllow string
+	// StandIn asks for the stand-in even when FreeSWITCH is installed.
+	StandIn bool
+	// Only the stand-in heeds these; see mediaserver.Config.
+	NoRTP     bool
+	OnCommand func(command string)
+}
+
+// Media is FreeSWITCH or its stand-in, running until the test ends.
+type Media struct {
+	Real                       bool
+	SIPAddr, ESLAddr, Password string
+	// Lab is the stand-in, for inspection. It is nil if Real.
+	Lab *mediaserver.Server
+
+	t       testing.TB
+	command []string
+	process *Process
+}
+
+// MediaServer starts the freeswitch on PATH from the files in deploy/freeswitch,
+// or the stand-in if there is none, and logs which.
+func MediaServer(t testing.TB, o MediaOptions) *Media {
+	t.Helper()
+	o.IP = cmp.Or(o.IP, "127.0.0.1")
+	m := &Media{
+		t: t, Password: rand.Text(),
+		SIPAddr: net.JoinHostPort(o.IP, strconv.Itoa(FreePort(t))),
+		ESLAddr: net.JoinHostPort("127.0.0.1", strconv.Itoa(FreePort(t))),
+	}
+	program, err := exec.LookPath("freeswitch")
+	if m.Real = err == nil && !o.StandIn; !m.Real {
+		t.Log("media server: the stand-in, not FreeSWITCH")
+		m.startStandIn(o)
+		return m
+	}
+	dir := t.TempDir()
+	m.configure(filepath.Join(dir, "conf"), o)
+	m.command = []string{program, "-nf", "-nonat", "-nonatmap", "-nocal", "-nosql", "-np", "-conf", filepath.Join(dir, "conf")}
+	for _, flag := range []string{"-log", "-run", "-db", "-temp", "-storage", "-cache", "-certs", "-scripts", "-recordings"} {
+		m.command = append(m.command, flag, dir)
+	}
+	m.Restart()
+	t.Logf("media server: real FreeSWITCH, %s", program)
+	return m
+}
+
+func (m *Media) startStandIn(o MediaOptions) {
+	m.t.Helper()
+	cfg := mediaserver.Config{
+		SIPAddr: m.SIPAddr, ESLAddr: m.ESLAddr, Password: m.Password,
+		MaxSessions: o.MaxSessions, SessionsPerSecond: o.SessionsPerSecond, NoRTP: o.NoRTP, OnCommand: o.OnCommand,
+	}
+	err := cfg.ESLAllow.UnmarshalText([]byte(o.ESLAllow))
+	if err == nil {
+		m.Lab, err = mediaserver.Start(cfg)
+	}
+	if err != nil {
+		m.t.Fatal(err)
+	}
+	m.t.Cleanup(m.Lab.Close)
+}
+
+// configure copies deploy/freeswitch, and changes nothing but values in vars.xml.
+func (m *Media) configure(dir string, o MediaOptions) {
+	m.t.Helper()
+	if err := os.CopyFS(dir, os.DirFS(filepath.Join(Root(), "deploy", "freeswitch"))); err != nil {
+		m.t.Fatal(err)
+	}
+	file := filepath.Join(dir, "vars.xml")
+	vars, err := os.ReadFile(file)
+	if err != nil {
+		m.t.Fatal(err)
+	}
+	_, sipPort, _ := net.SplitHostPort(m.SIPAddr)
+	_, eslPort, _ := net.SplitHostPort(m.ESLAddr)
+	rtp := m.reserveRTP()
+	for name, value := range map[string]string{
+		"sip_ip": o.IP, "sip_port": sipPort, "rtp_ip": o.IP,
+		"esl_port": eslPort, "esl_password": m.Password, "esl_acl": o.ESLAllow,
+		"rtp_start_port": strconv.Itoa(rtp + 2), "rtp_end_port": strconv.Itoa(rtp + rtpBlock - 2),
+		"max_sessions": strconv.Itoa(o.MaxSessions), "sessions_per_second": strconv.Itoa(o.SessionsPerSecond),
+	} {
+		if value != "" && value != "0" {
+			vars = regexp.MustCompile(`"ptt_`+name+`=[^"]*"`).ReplaceAllLiteral(vars, []byte(`"ptt_`+name+"="+value+`"`))
+		}
+	}
+	if err := os.WriteFile(file, vars, 0o600); err != nil {
+		m.t.Fatal(err)
+	}
+}
+
+// rtpBlock is room for some 250 legs.
+const rtpBlock = 512
+
+// reserveRTP claims a block of ports against other tests by holding the first.
+func (m *Media) reserveRTP() int {
+	m.t.Helper()
+	for port := 20000; port+rtpBlock < 32768; port += rtpBlock {
+		if claim, err := net.ListenPacket("udp", fmt.Sprintf("127.0.0.1:%d", port)); err == nil {
+			m.t.Cleanup(func() { _ = claim.Close() })
+			return port
+		}
+	}
+	m.t.Fatal("no free block of RTP ports")
+	return 0
+}
+
+// Kill is `kill -9`.
+func (m *Media) Kill() {
+	if m.Lab != nil {
+		m.Lab.Close()
+	} else if m.process != nil {
+		m.process.Kill()
+	}
+}
+
+// Restart kills the server if it runs, and returns when it serves again on the same ports.
+func (m *Media) Restart() {
+	m.t.Helper()
+	m.Kill()
+	if m.Lab != nil {
+		if err := m.Lab.Restart(); err != nil {
+			m.t.Fatal(err)
+		}
+		return
+	}
+	m.process = Start(m.t, exec.Command(m.command[0], m.command[1:]...))
+	// The event socket is the last module to load.
+	Await(m.t, "FreeSWITCH to start", func() bool {
+		report, err := esl.Probe(context.Background(), m.ESLAddr, m.Password)
+		return report.Profile || errors.Is(err, esl.ErrACL)
+	})
+}
