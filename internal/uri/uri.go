@@ -156,3 +156,16 @@ func parameter(parameters, name string) string {
 	}
 	return ""
 }
+
+// Host returns the host of a canonical sip or sips URI, without a port. A tel URI has none.
+func Host(canonical string) string {
+	scheme, rest, _ := strings.Cut(canonical, ":")
+	if scheme == "tel" {
+		return ""
+	}
+	host := rest[strings.IndexByte(rest, '@')+1:]
+	if colon := strings.LastIndexByte(host, ':'); colon > strings.IndexByte(host, ']') {
+		return host[:colon]
+	}
+	return host
+}

@@ -88,3 +88,14 @@ func FuzzCanonical(f *testing.F) {
 		}
 	})
 }
+
+func TestHost(t *testing.T) {
+	for in, want := range map[string]string{
+		"sip:a@mc.example": "mc.example", "sips:mc.example:5061": "mc.example",
+		"sip:a@[::1]": "[::1]", "sip:a@[::1]:5060": "[::1]", "tel:+1": "",
+	} {
+		if got := Host(in); got != want {
+			t.Errorf("Host(%q) = %q, want %q", in, got, want)
+		}
+	}
+}
