@@ -1,0 +1,103 @@
+// Package directory reads who may do what from YAML, JSON and 3GPP XML, and follows
+// changes to it.
+package directory
+
+import (
+	"bytes"
+	"encoding/hex"
+	"encoding/json"
+	"fmt"
+	"path/filepath"
+	"runtime/debug"
+	"strings"
+
+	"mcptt.example/mayday/internal/textfile"
+	"mcptt.example/mayday/policy"
+)
+
+// releaseAbove is the size of text after which a load hands its garbage back to the
+// system, where the runtime would keep it for minutes.
+const releaseAbove = 1 << 20
+
+// Load reads a file, or a folder of files. The error lists every problem as
+// file:line: cause.
+func Load(path string) (*policy.Directory, error) {
+	d, report := Check(path)
+	return d, report.Err()
+}
+
+// Parse reads the content of one YAML, JSON or XML file.
+func Parse(data []byte) (*policy.Directory, error) {
+	const name = "directory"
+	b := newBuilder()
+	b.read(name, data, false)
+	d := b.finish(name)
+	return d, b.report.Err()
+}
+
+// Check is Load with the warnings too. The directory is nil if the report has errors.
+func Check(path string) (*policy.Directory, *textfile.Report) {
+	b := newBuilder()
+	found := scan(path, b.report)
+	b.incomplete = b.report.Errors > 0
+	for _, name := range found.files {
+		data, err := textfile.Read(name)
+		if err != nil {
+			b.report.Errorf(textfile.Place{File: name}, "%v", err)
+			b.incomplete = true
+			continue
+		}
+		b.read(name, data, name != path)
+	}
+	d, report := b.finish(path), b.report
+	if b.size > releaseAbove {
+		debug.FreeOSMemory()
+	}
+	return d, report
+}
+
+// read takes in one file, which is the whole directory or one of a folder.
+func (b *builder) read(name string, data []byte, inFolder bool) {
+	text, ok := textfile.Decode(name, data, b.report)
+	if !ok {
+		b.incomplete = true
+		return
+	}
+	b.size += len(text)
+	fmt.Fprintln(b.hash, len(text))
+	b.hash.Write(text)
+
+	long := []string{"users", "groups"}
+	extension := strings.ToLower(filepath.Ext(name))
+	switch start := bytes.TrimSpace(text); {
+	case len(start) == 0:
+		// In a folder too: this is how a file looks while it is being saved.
+		b.report.Errorf(textfile.Place{File: name, Line: 1}, "the file is empty")
+		ok = false
+	case extension == ".xml" || start[0] == '<' && !bytes.HasPrefix(start, []byte("<<")):
+		ok = b.readXML(name, text, inFolder)
+	case extension == ".json" || start[0] == '{' && json.Valid(text):
+		ok = textfile.ReadJSON(name, text, b.report, long, b.readRoot)
+	default:
+		ok = textfile.ReadYAML(name, text, b.report, long, b.readRoot)
+	}
+	b.incomplete = b.incomplete || !ok
+}
+
+// finish joins what the files said.
+func (b *builder) finish(path string) *policy.Directory {
+	b.checkPriorities()
+	if b.incomplete {
+		// What an unread file defines would be reported as unknown.
+		return nil
+	}
+	if len(b.users)+len(b.groups) == 0 && b.report.Errors == 0 {
+		b.report.Errorf(textfile.Place{File: path}, "the directory is empty: it has no users and no groups")
+	}
+	d := b.link()
+	if b.report.Errors > 0 {
+		return nil
+	}
+	d.Revision = hex.EncodeToString(b.hash.Sum(nil)[:6])
+	return d
+}

@@ -1,0 +1,119 @@
+package directory
+
+import (
+	"time"
+
+	"mcptt.example/mayday/internal/textfile"
+	"mcptt.example/mayday/policy"
+)
+
+// readProfile reads a user profile (TS 24.484 8.3).
+func (b *builder) readProfile(root *element) {
+	// XUI-URI names the document's owner in XCAP, and need not be the MCPTT ID.
+	identity := root.first("Common", "MCPTTUserID", "uri-entry")
+	if identity == nil {
+		root.errorf("has no Common/MCPTTUserID/uri-entry")
+		return
+	}
+	u := &policy.User{
+		ID:           parseElement(identity, parseURI),
+		Name:         parseElement(root.first("Common", "MCPTTUserID", "display-name"), parseName),
+		Organization: b.shared(parseElement(root.first("Common", "MissionCriticalOrganization"), parseName)),
+		Priority:     root.first("Common", "MCPTT-group-call", "Priority").number(maxPriority),
+		AlertRadius:  unsetRadius,
+	}
+	if status := root.first("Status"); status != nil {
+		u.Disabled = !status.boolean()
+	}
+	u.Allow = b.list(readRules(root, map[string]policy.Action{
+		"allow-emergency-group-call":          policy.EmergencyCall,
+		"allow-imminent-peril-call":           policy.ImminentPerilCall,
+		"allow-activate-emergency-alert":      policy.RaiseAlert,
+		"allow-cancel-group-emergency":        policy.CancelEmergency,
+		"allow-cancel-imminent-peril":         policy.CancelImminentPeril,
+		"allow-cancel-emergency-alert":        policy.CancelAlert,
+		"allow-private-call":                  policy.PrivateCall,
+		"allow-emergency-private-call":        policy.EmergencyPrivateCall,
+		"allow-private-call-participation":    policy.ReceiveEmergencyPrivateCall,
+		"allow-cancel-private-emergency-call": policy.CancelPrivateEmergency,
+		"allow-force-auto-answer":             policy.ForceAutoAnswer,
+	}).grantedTo(u.ID))
+
+	refer := func(kind referenceKind, target *string, entry *element) {
+		e := entry.first("uri-entry")
+		if e == nil {
+			entry.warnf("is ignored: it has no <uri-entry>")
+		} else if *target = b.shared(e.looseURI(e.value())); *target != "" {
+			b.references = append(b.references, reference{kind: kind, exported: true, user: u, target: target, at: e.at})
+		}
+	}
+	dedicate := func(kind referenceKind, target *string, path ...string) {
+		if entry := root.first(path...); entry != nil && isDedicated(entry) {
+			refer(kind, target, entry)
+		}
+	}
+	dedicate(dedicatedGroup, &u.EmergencyGroup, "Common", "MCPTT-group-call", "EmergencyCall", "MCPTTGroupInitiation", "entry")
+	dedicate(dedicatedGroup, &u.ImminentPerilGroup, "Common", "MCPTT-group-call", "ImminentPerilCall", "MCPTTGroupInitiation", "entry")
+	dedicate(dedicatedGroup, &u.AlertGroup, "Common", "MCPTT-group-call", "EmergencyAlert", "entry")
+	dedicate(recipient, &u.EmergencyRecipient, "Common", "PrivateCall", "EmergencyCall", "MCPTTPrivateRecipient", "entry")
+	dedicate(recipient, &u.AlertRecipient, "OnNetwork", "PrivateEmergencyAlert", "entry")
+	for _, entry := range root.all("OnNetwork", "ImplicitAffiliations", "entry") {
+		refer(affiliation, new(string), entry)
+	}
+	if u.ID != "" {
+		b.addUser(u, identity.at)
+	}
+}
+
+// isDedicated tells a fixed target from one that is only the handset's fallback (TS 24.379 6.3.3.1.13).
+func isDedicated(entry *element) bool {
+	info := entry.attr("entry-info")
+	kinds := []string{"DedicatedGroup", "UsePreConfigured", "UseCurrentlySelectedGroup", "LocallyDetermined"}
+	for i, kind := range kinds {
+		if sameName(info, kind) {
+			return i < 2
+		}
+	}
+	if info != "" {
+		entry.errorf("has the unknown entry-info %s; %s", textfile.Quote(info), textfile.Hint(info, kinds))
+	}
+	return false
+}
+
+// readServiceConfiguration reads the on-network part of a service configuration (TS 24.484 8.4).
+func (b *builder) readServiceConfiguration(root *element) {
+	on := root.first("service-configuration-params", "on-network")
+	if on == nil {
+		root.warnf("has no service-configuration-params/on-network, and sets nothing")
+		return
+	}
+	priority := func(key, name string, target *policy.Priority) {
+		e := on.first(name)
+		if e == nil {
+			on.warnf("has no <%s>", name)
+			return
+		}
+		b.set(key, e.at)
+		var err error
+		*target, err = policy.ParsePriority(e.first("resource-priority-namespace").value() + "." + e.first("resource-priority-priority").value())
+		if err != nil {
+			e.errorf("has a bad %v", err)
+		}
+	}
+	priority("emergency", "emergency-resource-priority", &b.service.Emergency)
+	priority("imminent_peril", "imminent-peril-resource-priority", &b.service.ImminentPeril)
+	priority("normal", "normal-resource-priority", &b.service.Normal)
+
+	limit := func(key, name string, target *time.Duration) {
+		if e := on.first("emergency-call", name); e != nil {
+			b.set(key, e.at)
+			*target = parseElement(e, parseLimit)
+		}
+	}
+	limit("group_emergency_time_limit", "group-time-limit", &b.service.GroupEmergencyLimit)
+	limit("private_emergency_time_limit", "private-cancel-timeout", &b.service.PrivateEmergencyLimit)
+
+	if e := on.first("signalling-protection", "confidentiality-protection"); e.boolean() {
+		e.warnf("is true, but Mayday cannot read an encrypted mcptt-info body")
+	}
+}
