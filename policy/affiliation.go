@@ -98,7 +98,7 @@ func (e ChangeAffiliation) apply(s *step) {
 		return
 	}
 	s.emit(Effect{Affiliated: e.User})
-	if s.Head.State != Normal && s.running() {
+	if s.running() && !s.inCall(e.User) && s.group != nil && (s.group.Type == Prearranged || s.CallType() != Normal) {
 		s.inviteMembers([]string{e.User})
 	}
 	s.catchUp(e.User)
@@ -129,25 +129,20 @@ func (s *step) affiliateImplicitly(r *Request) {
 	if _, member := s.group.Member(r.User); member {
 		s.addClient(r.User, r.ClientID)
 		s.emit(Effect{Affiliated: r.User})
-		s.catchUpOnAlerts(r.User)
+		s.catchUp(r.User)
 	}
 }
 
 // catchUp tells a newcomer what stands (TS 24.379 12.1.3.4).
 func (s *step) catchUp(user string) {
 	invited := slices.ContainsFunc(s.LegsOf(user), func(leg Leg) bool { return leg.Phase == Calling && !leg.Plain })
-	if s.Head.State != Normal && !invited && !s.initiator(user) {
+	state := s.Notices.rows[StateTopic]
+	if s.Head.State != Normal && !invited && state.Actor != user {
 		s.deliverOnce(StateTopic, user)
 	}
-	s.catchUpOnAlerts(user)
-}
-
-func (s *step) catchUpOnAlerts(user string) {
-	state, _ := s.Notices.Get(StateTopic)
-	_, comingByMessage := s.Deliveries.Get(DeliveryID(StateTopic, user))
+	coming := s.Told(StateTopic, user) == Pending
 	for _, owner := range s.Alerts.ids() {
-		carried := comingByMessage && state.Alert == True && state.Actor == owner
-		if owner != user && !carried {
+		if carried := coming && state.alertOwner() == owner; owner != user && !carried {
 			s.deliverOnce(AlertTopic(owner), user)
 		}
 	}

@@ -75,6 +75,7 @@ func (s *step) recordAlert(r *Request, notice *Notice) {
 		}
 	}
 	s.Alerts.put(r.User, alert)
+	s.dropStaleAlert(r.User)
 	notice.Alert, notice.Organization, notice.Location, notice.OffNetwork = True, alert.Organization, alert.Location, alert.OffNetwork
 	// Members get the alert from the notice that carries it; this one serves everybody else.
 	own := *notice
@@ -97,10 +98,7 @@ func (s *step) clearAlert(owner, by string) []string {
 	}
 	s.Alerts.remove(owner)
 	s.withdraw(AlertTopic(owner))
-	if state, ok := s.Notices.Get(StateTopic); ok && state.Alert == True && state.Actor == owner {
-		state.Alert, state.Organization, state.Location = False, "", nil
-		s.Notices.put(StateTopic, state)
-	}
+	s.dropStaleAlert(owner)
 	s.event("alert_cancelled", by, "The alert of "+owner+" was cancelled by "+by+".")
 	return slices.DeleteFunc(outsiders, func(user string) bool { return user == by })
 }

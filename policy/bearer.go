@@ -60,9 +60,14 @@ func (u *Unit) Wanted(b *Bearer) Grant {
 	return grant
 }
 
-func (s *step) raisesSelectively() bool {
-	raise := s.Head.Raise
-	return len(raise.Only)+len(raise.Except)+raise.MinPriority > 0 || s.group != nil && s.group.MBMS != nil
+// forgetBearerFailures lets a new state try at once what the PCRF refused in an earlier one.
+func (s *step) forgetBearerFailures() {
+	for session, b := range s.Bearers.rows {
+		if b.Failed != (Grant{}) && !b.Closing {
+			b.Failed, b.Due, b.Attempts, b.Error = Grant{}, time.Time{}, 0, ""
+			s.Bearers.put(session, b)
+		}
+	}
 }
 
 // wantBearer opens or updates the leg's session once both ends of its audio are known.
@@ -170,7 +175,7 @@ type BearerTrouble struct {
 
 func (e BearerTrouble) apply(s *step) {
 	b, ok := s.Bearers.Get(e.Session)
-	if !ok || b.Closing || e.Error == "" && b.Error == "" {
+	if !ok || b.Closing || !e.Aborted && e.Error == "" && b.Error == "" {
 		return
 	}
 	session := e.Session

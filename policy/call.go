@@ -27,11 +27,10 @@ func (s *step) askCall(r *Request) {
 		return
 	}
 	if s.group != nil && s.group.MaxParticipants > 0 && s.Head.State == Normal && action == GroupCall &&
-		s.liveLegs >= s.group.MaxParticipants && len(s.legsOf[r.User]) == 0 {
+		s.liveLegs >= s.group.MaxParticipants && !s.inCall(r.User) {
 		s.refuse(r, Verdict{Status: 486, Warning: 122, Code: "too_many_participants", Message: "The call is full."})
 		return
 	}
-	r.System = action == SystemCall
 	if s.connect(r, Indications{}, r.System) {
 		s.affiliateImplicitly(r)
 		if info := s.alertBeside(r); info != (Indications{}) {
@@ -60,7 +59,7 @@ func (s *step) connect(r *Request, info Indications, urgent bool) bool {
 	if !s.seat(r) {
 		return false
 	}
-	if opening || r.System && r.Method == Invite {
+	if opening || r.System {
 		s.inviteMembers(s.invitees(r))
 	}
 	s.answer(r, info, urgent || opening && (s.group == nil || s.group.Type == Prearranged))
@@ -77,7 +76,7 @@ func (s *step) invitees(r *Request) []string {
 	}
 	var users []string
 	for _, m := range s.audience() {
-		if m.ID != r.User && len(s.LegsOf(m.ID)) == 0 {
+		if m.ID != r.User && !s.inCall(m.ID) {
 			users = append(users, m.ID)
 		}
 	}
@@ -86,15 +85,20 @@ func (s *step) invitees(r *Request) []string {
 
 // seat gives the request a leg if it needs one. When it cannot, it sets the verdict.
 func (s *step) seat(r *Request) bool {
-	if _, seated := s.Legs.Get(r.Leg); seated || r.Method == Message {
+	known, seated := s.Legs.Get(r.Leg)
+	if seated && known.Phase != Ending || r.Method == Message {
 		return true
 	}
-	standing := Indications{}
-	if s.Head.State != Normal {
-		standing = Indications{Emergency: indication(s.Head.State == Emergency)}
-		if s.Head.State == ImminentPeril {
-			standing = Indications{Peril: True}
-		}
+	var standing Indications
+	switch s.Head.State {
+	case Emergency:
+		standing.Emergency = True
+	case ImminentPeril:
+		standing.Peril = True
+	}
+	if seated {
+		s.refuse(r, Verdict{Status: 481, Indications: standing, Code: "call_ended", Message: "The call has just ended; call again."})
+		return false
 	}
 	if r.Offer == nil && r.Method == Invite {
 		s.refuse(r, Verdict{Status: 488, Indications: standing, Code: "no_audio", Message: "The request has no usable audio offer."})
@@ -107,16 +111,15 @@ func (s *step) seat(r *Request) bool {
 	if !s.running() {
 		s.openCall(r.User, r.AnswerMode)
 	}
-	if r.System && r.Method == Invite && r.Emergency != True && r.Peril != True {
-		s.Head.Call.SystemBy = r.User
-		s.keepSystemPriority()
+	if r.System {
+		s.Head.Call.SystemBy, s.Head.Call.Priority, s.rework = r.User, s.env.Directory.Service.System, true
 	}
 	leg := s.newLeg(r.Leg, r.User, r.CallID)
 	leg.Phase, leg.Source, leg.Plain = Early, r.Source, r.Plain
 	if r.Offer != nil {
 		leg.Media = *r.Offer
 	}
-	leg.Waiting = s.Private() && s.presentLegs == 0 && r.Method == Invite && s.env.Settings.Links.Media
+	leg.Waiting = s.Private() && !s.present(s.peer(r.User)) && r.Method == Invite && s.env.Settings.Links.Media
 	s.Legs.put(leg.ID, leg)
 	s.dropSurplusLegs(r.User, leg.ID)
 	s.admitWaiting(r.User)
@@ -157,6 +160,20 @@ func (s *step) dropSurplusLegs(user, keep string) {
 	}
 }
 
+// peer is the other user of a pair.
+func (s *step) peer(user string) string {
+	a, b, _ := Pair(s.Head.ID)
+	if user == b {
+		return a
+	}
+	return b
+}
+
+// present reports whether a user is in the call, and not merely invited.
+func (s *step) present(user string) bool {
+	return slices.ContainsFunc(s.LegsOf(user), func(leg Leg) bool { return !leg.Outbound || leg.Phase == Joined })
+}
+
 // admitWaiting lets a private caller in once the other user is there.
 func (s *step) admitWaiting(arrived string) {
 	if !s.Private() {
@@ -175,7 +192,7 @@ func (s *step) inviteMembers(users []string) {
 	if !s.env.Settings.Links.Media || len(users) == 0 {
 		return
 	}
-	room := s.makeRoom(s.Summary(), 0, len(users))
+	room := s.makeRoom(s.asCall(s.Head.Call.Rank, s.Head.Call.Started), 0, len(users))
 	if s.group != nil && s.group.MaxParticipants > 0 && s.CallType() == Normal {
 		room = min(room, max(0, s.group.MaxParticipants-s.liveLegs))
 	}

@@ -46,6 +46,7 @@ func (s *step) askCancel(r *Request) {
 	}
 	s.cancel(r, emergency.Allow, cleared.Allow)
 	s.confirmCancel(r, standing)
+	s.reconsiderQueue()
 }
 
 // cancel ends the emergency, the alert or both, and tells the members who did it.
@@ -136,16 +137,15 @@ func (s *step) refuseWhileStoreDown(r *Request) bool {
 
 // backToNormal is the only way out of a state, so an emergency never falls back to peril.
 func (s *step) backToNormal(notice Notice) {
-	s.withdrawInitiators()
+	s.withdrawState()
 	h := &s.Head
 	h.State, h.Initiators, h.Location, h.Recall = Normal, nil, nil, false
 	h.Since, h.LimitAt, h.Priority, h.Raise = time.Time{}, time.Time{}, Priority{}, Selection{}
-	if s.running() && s.group != nil {
+	if s.running() && s.group != nil && h.Call.EndsAt.IsZero() {
 		h.Call.EndsAt = s.after(s.group.MaxDuration)
 	}
-	s.keepSystemPriority()
-	s.wantMBMS()
-	s.rework = true
+	s.restartInactivity()
+	s.stateChanged()
 	s.announceState(notice, Selection{}, false)
 }
 
@@ -157,4 +157,5 @@ func (s *step) timeLimit() {
 	}
 	s.event("emergency_timed_out", "", "The administrator's time limit ended the emergency.")
 	s.backToNormal(Notice{Indications: Indications{Emergency: False}})
+	s.reconsiderQueue()
 }

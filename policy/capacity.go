@@ -16,8 +16,8 @@ func (s *step) roomForCaller(r *Request) bool {
 	if s.env.Capacity == nil {
 		return true
 	}
-	call := CallSummary{ID: s.Head.ID, Private: s.Private(), CallType: s.CallType(), Priority: s.rank(r.User), Started: s.env.Now.Unix()}
-	if r.System && r.Emergency != True && r.Peril != True {
+	call := s.asCall(s.rank(r.User), s.env.Now)
+	if r.System {
 		call.CallType = System
 	}
 	if s.running() {
@@ -26,6 +26,9 @@ func (s *step) roomForCaller(r *Request) bool {
 	legs := 1
 	if s.env.Settings.Links.Media && (call.CallType == Normal || s.Private()) {
 		legs += len(s.invitees(r))
+	}
+	if s.group != nil && s.group.MaxParticipants > 0 {
+		legs = min(legs, s.group.MaxParticipants)
 	}
 	return s.makeRoom(call, 1, legs) == legs
 }

@@ -31,6 +31,9 @@ func (s *step) askEmergency(r *Request) {
 		notice.Peril = False
 	}
 	s.declare(r, d, Emergency, notice, info)
+	if r.Alert == True {
+		s.receipt(r, Notice{Indications: Indications{Alert: notice.Alert}, AlertReceived: true})
+	}
 }
 
 // askPeril follows TS 24.379 10.1.2.4.1.3, steps 1 and 2.
@@ -48,8 +51,9 @@ func (s *step) askPeril(r *Request) {
 		return
 	}
 	if s.Head.State == Emergency {
-		s.affiliateImplicitly(r)
-		s.connect(r, Indications{Emergency: True, Peril: False}, true)
+		if s.connect(r, Indications{Emergency: True, Peril: False}, true) {
+			s.affiliateImplicitly(r)
+		}
 		return
 	}
 	s.declare(r, d, ImminentPeril, Notice{Actor: r.User, Indications: Indications{Peril: True}}, Indications{})
@@ -66,7 +70,10 @@ func (s *step) declare(r *Request, d ruling, state State, notice Notice, info In
 	}
 	if !s.initiator(r.User) {
 		s.Head.Initiators = append(slices.Clip(s.Head.Initiators), r.User)
-		s.rework = s.rework || !entering && s.raisesSelectively()
+		s.rework = true // An initiator's bearer is raised even if the others' are not.
+		if !entering {
+			s.event("initiator_added", r.User, r.User+" has declared it too.")
+		}
 	}
 	if r.Location != nil && s.Head.Initiators[0] == r.User {
 		s.Head.Location = r.Location
@@ -86,17 +93,16 @@ func (s *step) declare(r *Request, d ruling, state State, notice Notice, info In
 		s.announce(AlertTopic(r.User), notice, d.Tell)
 	case !again:
 		s.announce(initiatorTopic(r.User), notice, d.Tell)
-		s.event("initiator_added", r.User, r.User+" has declared it too.")
 	}
 	if connected {
 		s.answer(r, info, true)
-		s.reconsiderQueue()
 	}
+	s.reconsiderQueue()
 }
 
 func (s *step) enter(state State, d Decision) {
 	service := &s.env.Directory.Service
-	s.withdrawInitiators()
+	s.withdrawState()
 	s.Head.State, s.Head.Since, s.Head.Initiators, s.Head.Location = state, s.env.Now, nil, nil
 	s.Head.Raise, s.Head.LimitAt = d.Raise, s.after(0)
 	s.Head.Priority = service.ImminentPeril
@@ -110,15 +116,12 @@ func (s *step) enter(state State, d Decision) {
 	if !d.Priority.IsZero() {
 		s.Head.Priority = d.Priority
 	}
-	s.keepSystemPriority()
-	s.wantMBMS()
-	s.rework = true
+	s.stateChanged()
 }
 
-// keepSystemPriority stops any change of state from lowering a system call.
-func (s *step) keepSystemPriority() {
-	system := s.env.Directory.Service.System
-	if s.Head.Call.SystemBy != "" && (s.Head.Priority.IsZero() || system.Level > s.Head.Priority.Level) {
-		s.Head.Priority, s.rework = system, true
-	}
+// stateChanged has every bearer follow the new state.
+func (s *step) stateChanged() {
+	s.forgetBearerFailures()
+	s.wantMBMS()
+	s.rework = true
 }

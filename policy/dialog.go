@@ -34,15 +34,18 @@ func (e ServerInvite) apply(s *step) {
 	dress := s.dress(&leg)
 	switch {
 	case initial && s.Head.State == Normal:
-		dress.Notice = &Notice{Actor: s.Head.Call.Originator}
+		dress.Notice, leg.Told = &Notice{Actor: s.Head.Call.Originator}, notice.Seq
 	case initial || leg.Told < notice.Seq:
 		dress.Notice = new(notice)
 	}
 	if initial {
 		leg.Phase, dress.AnswerMode = Early, s.Head.Call.AnswerMode
 		dress.Notice.System, dress.Notice.NoResources = s.Head.Call.SystemBy != "", false
-		if s.Private() {
-			dress.Notice.Actor = s.Head.Call.Originator
+		if caller := s.peer(leg.User); s.Private() && dress.Notice.Actor != caller {
+			// The callee declared the emergency, and their alert is not the caller's.
+			if dress.Notice = (&Notice{Actor: caller}); s.Head.State == Emergency {
+				dress.Notice.Indications = Indications{Emergency: True, Alert: False}
+			}
 		}
 	}
 	if initial && !leg.Plain || leg.Media.Floor.Addr.IsValid() {
@@ -153,6 +156,7 @@ func (s *step) join(leg Leg) {
 	s.wantBearer(&leg)
 	s.Legs.put(leg.ID, leg)
 	s.admitWaiting(leg.User)
+	s.restartInactivity()
 	if leg.Answer.Implicit {
 		s.requestFloor(leg, leg.Priority, true)
 	} else {

@@ -150,8 +150,8 @@ func (s *step) requestFloor(leg Leg, priority int, implicit bool) {
 	talker := s.talker(request)
 	urgent := talker.Emergency || talker.System
 	switch {
-	case s.Floor.Holder == leg.ID && s.Floor.RevokeCause != 0 && implicit && urgent:
-		s.grant(request, false) // The talker's own emergency overtakes the revoke.
+	case s.Floor.Holder == leg.ID && implicit && (urgent || talker.ImminentPeril) && !s.outranked(request):
+		s.grant(request, false) // The talker's own upgrade starts a new burst, and overtakes a revoke.
 	case s.Floor.Holder == leg.ID:
 		s.showFloor(leg)
 	case leg.ReceiveOnly && !urgent:

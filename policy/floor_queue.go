@@ -84,19 +84,22 @@ func (s *step) nextInQueue() Queued {
 	return next
 }
 
-// reconsiderQueue lets a waiting user who has just entered the emergency state override.
+// outranked reports whether a waiting request overrides the talker.
+func (s *step) outranked(holder Queued) bool {
+	return len(s.Floor.Queue) > 0 && s.overrides(s.nextInQueue(), holder)
+}
+
+// reconsiderQueue follows a change in who is in the emergency state.
 func (s *step) reconsiderQueue() {
-	if len(s.Floor.Queue) == 0 {
-		return
-	}
-	next := s.nextInQueue()
-	if talker := s.talker(next); talker.Emergency && s.overrides(next, Queued{Leg: s.Floor.Holder, Priority: s.Floor.Priority}) {
-		s.revoke(revokePreempted, s.env.Settings.EmergencyGrace)
-	}
-	// A talker who has just entered it is no longer displaced by a lesser user.
 	holder := Queued{Leg: s.Floor.Holder, Priority: s.Floor.Priority}
-	if s.Floor.RevokeCause == revokePreempted && !s.overrides(s.nextInQueue(), holder) {
-		s.grant(holder, false)
+	switch {
+	case holder.Leg == "":
+	case s.outranked(holder):
+		if s.talker(s.nextInQueue()).Emergency {
+			s.revoke(revokePreempted, s.env.Settings.EmergencyGrace)
+		}
+	case s.Floor.RevokeCause == revokePreempted:
+		s.grant(holder, false) // Whoever was to displace the talker no longer may.
 	}
 }
 

@@ -44,12 +44,9 @@ func (d *Directory) userInput(id string) UserInput {
 // input adds the unit's state to what the directory knows.
 func (s *step) input(action Action, r *Request) *Input {
 	var in *Input
-	if a, b, private := Pair(s.Head.ID); private {
+	if s.Private() {
 		in = s.env.Directory.Input(action, r.User, "")
-		if r.User == b {
-			b = a
-		}
-		in.Target = new(s.env.Directory.userInput(b))
+		in.Target = new(s.env.Directory.userInput(s.peer(r.User)))
 		in.Pair = &PairInput{State: s.Head.State, CallRunning: s.running()}
 		in.Request.ForceAutoAnswer = r.AnswerMode == AnswerForced
 	} else {

@@ -168,14 +168,13 @@ func (s *step) endLeg(id, cause string) {
 func (s *step) left(leg Leg, cause string) {
 	s.closeBearer(leg.Session)
 	s.leaveFloor(leg.ID)
-	others := len(s.LegsOf(leg.User)) > 0
-	if notice, ok := s.Notices.Get(StateTopic); ok && leg.Told < notice.Seq && !others && notice.Actor != leg.User && s.affiliated(leg.User) {
+	if notice := s.Notices.rows[StateTopic]; leg.Told < notice.Seq && s.carriesNotices(leg) && notice.Actor != leg.User && s.affiliated(leg.User) {
 		s.deliverOnce(StateTopic, leg.User)
 	}
 	switch {
 	case !s.running():
 		s.callEnded()
-	case s.Private() && !others, s.presentLegs == 0 && s.Head.State == Normal:
+	case s.Private() && !s.inCall(leg.User), s.presentLegs == 0 && s.Head.State == Normal:
 		// Nobody is left to talk to. In an emergency a group's members ring on, to be told.
 		s.release(cause, "")
 	}
@@ -198,9 +197,5 @@ func (s *step) release(cause, reason string) {
 }
 
 func (s *step) callEnded() {
-	if s.Head.Call.SystemBy != "" {
-		service := &s.env.Directory.Service
-		s.Head.Priority = map[State]Priority{Emergency: service.Emergency, ImminentPeril: service.ImminentPeril}[s.Head.State]
-	}
 	s.Head.Call, s.Floor = Call{}, Floor{Sequence: s.Floor.Sequence}
 }

@@ -155,7 +155,7 @@ func (s *step) recall() {
 	s.Head.Recall = false
 	var users []string
 	for _, m := range s.audience() {
-		if len(s.LegsOf(m.ID)) == 0 {
+		if !s.inCall(m.ID) {
 			users = append(users, m.ID)
 		}
 	}

@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"strings"
@@ -82,7 +83,7 @@ func (s *step) announceState(notice Notice, tell Selection, invite bool) {
 	s.rework = true
 	var idle []string
 	for _, m := range audience {
-		if m.ID != notice.Actor && len(s.legsOf[m.ID]) == 0 && tell.picks(m.ID, m.Priority) {
+		if m.ID != notice.Actor && !s.inCall(m.ID) && tell.picks(m.ID, m.Priority) {
 			idle = append(idle, m.ID)
 		}
 	}
@@ -90,7 +91,7 @@ func (s *step) announceState(notice Notice, tell Selection, invite bool) {
 		s.inviteMembers(idle)
 	}
 	for _, m := range audience {
-		present := len(s.legsOf[m.ID]) > 0
+		present := s.inCall(m.ID)
 		if m.ID != notice.Actor && (present || tell.picks(m.ID, m.Priority)) && !s.toldByLeg(m.ID, notice) {
 			s.deliver(StateTopic, m.ID, invite && s.env.Settings.Links.Media && !present)
 		}
@@ -105,8 +106,9 @@ func (s *step) toldByLeg(user string, notice Notice) bool {
 		case leg.Phase == Ending || !s.env.Settings.Links.Media:
 		case leg.Plain && leg.Phase == Joined && notice.stands():
 			s.emit(Effect{Alarm: id})
-		case leg.Plain || leg.Multicast && leg.Phase == Joined:
+		case !s.carriesNotices(leg) || leg.Phase == Joined && leg.Channel == "":
 		case leg.Outbound && leg.Phase == Early: // It is ringing with an older INVITE.
+		case leg.Phase == Calling && !notice.stands(): // An ordinary INVITE cancels nothing.
 		default:
 			told = true
 		}
@@ -114,27 +116,69 @@ func (s *step) toldByLeg(user string, notice Notice) bool {
 	return told
 }
 
-// releaseCarriedAlert keeps an alert going to those who never got the state notice that carried it.
-func (s *step) releaseCarriedAlert(next Notice, audience []Member) {
-	old, _ := s.Notices.Get(StateTopic)
-	if _, standing := s.Alerts.Get(old.Actor); !standing || old.Alert != True || next.Alert == True && next.Actor == old.Actor {
-		return
+// carriesNotices is false for a leg whose user is told by MESSAGE in any case.
+// A member on multicast is invited, but gets no re-INVITE.
+func (s *step) carriesNotices(leg Leg) bool {
+	return s.env.Settings.Links.Media && !leg.Plain && (!leg.Multicast || leg.Outbound && leg.Phase != Joined)
+}
+
+// alertOwner is whose alert the notice raises or cancels, if anyone's.
+func (n Notice) alertOwner() string {
+	if n.Alert == Absent || n.Alert == False && n.Emergency == True {
+		return ""
 	}
-	for _, m := range audience {
-		if m.ID != old.Actor {
-			s.deliverOnce(AlertTopic(old.Actor), m.ID)
+	return cmp.Or(n.OriginatedBy, n.Actor)
+}
+
+// dropStaleAlert takes a user's alert, or its cancel, out of the other notices
+// that carry it, so that their retries cannot contradict newer word of it.
+func (s *step) dropStaleAlert(owner string) {
+	for _, topic := range []string{StateTopic, receiptTopic(owner)} {
+		notice, ok := s.Notices.Get(topic)
+		switch {
+		case !ok || notice.alertOwner() != owner:
+			continue
+		case topic != StateTopic && !notice.EmergencyReceived:
+			s.withdraw(topic)
+			continue
+		case notice.Emergency == True:
+			notice.Alert, notice.Organization, notice.Location = False, "", nil
+		default:
+			notice.Alert, notice.OriginatedBy, notice.AlertReceived = Absent, "", false
 		}
+		s.Notices.put(topic, notice)
 	}
 }
 
-// withdrawInitiators stops telling of a state that has ended.
-func (s *step) withdrawInitiators() {
+// releaseCarriedAlert keeps an alert, or its cancel, going to those who never
+// got the state notice that carried it.
+func (s *step) releaseCarriedAlert(next Notice, audience []Member) {
+	old := s.Notices.rows[StateTopic]
+	owner := old.alertOwner()
+	if owner == "" || owner == next.alertOwner() {
+		return
+	}
+	topic := AlertTopic(owner)
+	if _, posted := s.Notices.Get(topic); !posted {
+		s.Notices.put(topic, Notice{Seq: old.Seq, Actor: old.Actor, OriginatedBy: old.OriginatedBy, Indications: Indications{Alert: False}})
+	}
+	for _, m := range audience {
+		if m.ID != old.Actor && (old.Alert == True || s.Told(StateTopic, m.ID) == Pending) {
+			s.deliverOnce(topic, m.ID)
+		}
+	}
+	s.collect(topic)
+}
+
+// withdrawState stops every other notice from telling of a state that has ended.
+func (s *step) withdrawState() {
 	for _, topic := range s.Notices.ids() {
 		switch notice := s.Notices.rows[topic]; {
-		case strings.HasPrefix(topic, initiatorPrefix):
+		case topic == StateTopic || notice.Emergency == Absent && notice.Peril == Absent:
+		case strings.HasPrefix(topic, initiatorPrefix) || notice.EmergencyReceived && !notice.AlertReceived:
 			s.withdraw(topic)
-		case topic != StateTopic && notice.Emergency == True && notice.stands():
-			notice.Emergency = Absent
+		default:
+			notice.Emergency, notice.EmergencyReceived = Absent, false
 			s.Notices.put(topic, notice)
 		}
 	}

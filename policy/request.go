@@ -114,6 +114,13 @@ func (s *step) request(r *Request) {
 		s.refuse(r, Verdict{Status: 500, Code: "out_of_order", Message: "A later request in this dialog came first."})
 		return
 	}
+	if s.Private() && s.peer(r.User) == r.User {
+		s.refuse(r, Verdict{
+			Status: 403, Warning: 145, Indications: s.refusalBody(r),
+			Code: "no_target", Message: "A private request needs another user.",
+		})
+		return
+	}
 	if s.env.Settings.Strict && r.Method != Message && !r.validCombination() {
 		s.refuse(r, Verdict{
 			Status: 403, Warning: 150,
@@ -129,6 +136,11 @@ func (s *step) request(r *Request) {
 
 // dispatch reads the indications so that no form keeps an emergency or an alert out.
 func (s *step) dispatch(r *Request) {
+	if r.Via == ViaOffNetwork {
+		// Whatever the policy says, nothing unauthenticated starts a call or changes a state.
+		r.Method, r.Indications = Message, Indications{Alert: r.Alert}
+	}
+	r.System = r.System && r.Method == Invite && r.Emergency != True && r.Peril != True && !s.Private()
 	switch {
 	case r.Emergency == True:
 		s.askEmergency(r)

@@ -14,9 +14,11 @@ func (e Tick) apply(s *step) {
 		s.timeLimit()
 	}
 	if s.due(s.Head.Call.EndsAt) {
-		s.Head.Call.EndsAt = time.Time{}
-		s.event("call_timed_out", "", "The call reached its maximum duration.")
-		s.release(normalClearing, "")
+		// A merge may have brought an emergency to a call whose TNG3 was running.
+		if s.Head.Call.EndsAt = (time.Time{}); s.Head.State != Emergency {
+			s.event("call_timed_out", "", "The call reached its maximum duration.")
+			s.release(normalClearing, "")
+		}
 	}
 	s.floorTimers()
 }
@@ -28,6 +30,13 @@ func (s *step) legDeadline(id string) {
 		s.endLeg(id, "NO_ANSWER")
 	default:
 		s.hangUp(leg, "NO_ANSWER", "")
+	}
+}
+
+// restartInactivity starts T4 afresh if it is running.
+func (s *step) restartInactivity() {
+	if !s.Floor.InactiveAt.IsZero() {
+		s.Floor.InactiveAt = s.after(s.env.Settings.Inactivity)
 	}
 }
 

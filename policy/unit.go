@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
 	"net/netip"
@@ -49,7 +50,7 @@ type Head struct {
 	// LimitAt is when the administrator's time limit ends the emergency (TNG2).
 	LimitAt  time.Time `json:"limit_at,omitzero"`
 	Location *Location `json:"location,omitempty"`
-	// Priority is what the state or the system call gives; Base is the normal value.
+	// Priority is what the state gives; Base is the normal value.
 	Priority Priority  `json:"priority,omitzero"`
 	Base     Priority  `json:"base,omitzero"`
 	Raise    Selection `json:"raise,omitzero"`
@@ -72,8 +73,9 @@ type Head struct {
 type Call struct {
 	Started    time.Time `json:"started"`
 	Originator string    `json:"originator,omitempty"`
-	// SystemBy is the user who made this a system call.
-	SystemBy string `json:"system_by,omitempty"`
+	// SystemBy is the user who made this a system call, which has at least Priority.
+	SystemBy string   `json:"system_by,omitempty"`
+	Priority Priority `json:"priority,omitzero"`
 	// Rank is the group's or the caller's priority, for pre-emption.
 	Rank int `json:"rank,omitempty"`
 	// EndsAt is TNG3.
@@ -190,10 +192,10 @@ func (u *Unit) CallType() State {
 
 // Priority is the Resource-Priority of the unit's calls.
 func (u *Unit) Priority() Priority {
-	if u.Head.Priority.IsZero() {
-		return u.Head.Base
+	if system := u.Head.Call.Priority; system.Level > u.Head.Priority.Level {
+		return system
 	}
-	return u.Head.Priority
+	return cmp.Or(u.Head.Priority, u.Head.Base)
 }
 
 // Summary describes the running call; its Legs is zero when there is none.
@@ -201,10 +203,11 @@ func (u *Unit) Summary() CallSummary {
 	if u.liveLegs == 0 {
 		return CallSummary{ID: u.Head.ID}
 	}
-	return CallSummary{
-		ID: u.Head.ID, Private: u.Private(), CallType: u.CallType(),
-		Priority: u.Head.Call.Rank, Legs: u.liveLegs, Started: u.Head.Call.Started.Unix(),
-	}
+	return u.asCall(u.Head.Call.Rank, u.Head.Call.Started)
+}
+
+func (u *Unit) asCall(rank int, started time.Time) CallSummary {
+	return CallSummary{ID: u.Head.ID, Private: u.Private(), CallType: u.CallType(), Priority: rank, Legs: u.liveLegs, Started: started.Unix()}
 }
 
 // LegsOf lists a user's legs, without those that are being ended.
@@ -216,6 +219,11 @@ func (u *Unit) LegsOf(user string) []Leg {
 		}
 	}
 	return legs
+}
+
+// inCall reports whether a user has a leg that is not being ended.
+func (u *Unit) inCall(user string) bool {
+	return slices.ContainsFunc(u.legsOf[user], func(id string) bool { return u.Legs.rows[id].Phase != Ending })
 }
 
 // LegOnChannel finds the leg that a media server channel carries.
