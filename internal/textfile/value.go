@@ -32,6 +32,14 @@ type Value struct {
 	Key  string
 	node *yaml.Node
 	doc  *document
+	// secret keeps the keys of a mapping out of messages.
+	secret bool
+}
+
+// Secret returns a mapping whose unknown keys are not quoted, as one may be a secret.
+func (v Value) Secret() Value {
+	v.secret = true
+	return v
 }
 
 // Place tells where the value is written.
@@ -61,7 +69,7 @@ func (v Value) child(key string, n *yaml.Node) (Value, bool) {
 		v.Errorf("aliases expand to far more than the file holds; write the entries out")
 		return Value{}, false
 	}
-	return Value{key, n, v.doc}, true
+	return Value{key, n, v.doc, v.secret}, true
 }
 
 // blank reports whether nothing is written for the value, and objects to text that
@@ -138,6 +146,10 @@ func (v Value) unknownKey(word string, keys []string) {
 	written := Trim(v.node.Value)
 	if i := strings.IndexAny(written, ":= "); i >= 0 && slices.Contains(keys, Keyword(written[:i])) {
 		v.Errorf("write a colon and a space after the key %q", written[:i])
+		return
+	}
+	if v.secret {
+		v.Errorf("unknown key; %s", Hint(word, keys))
 		return
 	}
 	if section, _, dotted := strings.Cut(word, "."); dotted && slices.Contains(keys, section) {
