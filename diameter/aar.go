@@ -59,7 +59,7 @@ type AAR struct {
 	Session string
 	// Update says that the PCRF should already have the session.
 	Update bool
-	// User is the user's URI, and is optional.
+	// User is the user's URI. It is optional, so one that is too long or not UTF-8 is left out.
 	User string
 	// UE is the address by which the PCRF knows the handset. If it is missing,
 	// that of the first media line is used.
@@ -94,8 +94,10 @@ func (a *AAR) has(kind MediaKind) bool {
 	return slices.ContainsFunc(a.Media, func(m Media) bool { return m.Kind == kind })
 }
 
+func fit(s string) bool { return s != "" && len(s) <= maxText && utf8.ValidString(s) }
+
 func checkText(what, s string) error {
-	if s == "" || len(s) > maxText || !utf8.ValidString(s) {
+	if !fit(s) {
 		return fmt.Errorf("diameter: the %s must be 1 to %d bytes of UTF-8", what, maxText)
 	}
 	return nil
@@ -112,7 +114,7 @@ func (a *AAR) check() error {
 	case slices.ContainsFunc(a.Media, func(m Media) bool { return m.Kind != Audio && m.Kind != Floor }):
 		return errors.New("diameter: a media line is neither audio nor floor control")
 	}
-	return cmp.Or(checkText("session", a.Session), checkText("namespace", a.Namespace), checkText("user", cmp.Or(a.User, "none")))
+	return cmp.Or(checkText("session", a.Session), checkText("namespace", a.Namespace))
 }
 
 // encode writes the AVPs of TS 29.214 5.6.1 and A.13. An update repeats them all,
@@ -130,7 +132,7 @@ func (a *AAR) encode(c *Config, update, floor bool) []byte {
 	for _, action := range [...]uint32{actionLost, actionRecovered, actionReleased, actionAllocated, actionFailed} {
 		b.number(specificAction, action)
 	}
-	if a.User != "" {
+	if fit(a.User) {
 		b.group(subscriptionID, func() {
 			b.number(subscriptionIDType, idType(a.User))
 			b.text(subscriptionIDData, a.User)

@@ -77,6 +77,13 @@ func (s avps) all(want attr) iter.Seq[[]byte] {
 	}
 }
 
+func (s avps) has(want attr) bool {
+	for range s.all(want) {
+		return true
+	}
+	return false
+}
+
 func (s avps) text(want attr) string {
 	for data := range s.all(want) {
 		return string(data)

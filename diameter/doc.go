@@ -6,7 +6,7 @@
 // that fails says what is known of the outcome:
 //
 //   - [*ResultError]: the server refused.
-//   - [ErrDown]: nothing was sent.
+//   - [ErrDown]: there was no link, and nothing was done.
 //   - [ErrTimeout]: the request was sent and may have been carried out.
 //
 // Any other error means that the request is invalid, and was not sent.

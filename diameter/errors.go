@@ -10,7 +10,7 @@ import (
 )
 
 var (
-	// ErrDown means that the request was not sent: no peer could take it.
+	// ErrDown means that nothing was done: no peer that could take the request had a link.
 	ErrDown = errors.New("diameter: not sent")
 	// ErrTimeout means that the request was sent and no usable answer came, so it
 	// may have been carried out. It is safe to repeat.
@@ -20,6 +20,7 @@ var (
 // Experimental results of TS 29.214 5.5 that we act on.
 const (
 	duplicatedSession       = 5064
+	noIPCANSession          = 5065
 	temporaryNetworkFailure = 5068
 )
 
@@ -157,6 +158,12 @@ func codeOf(err error) uint32 {
 		return r.Code
 	}
 	return 0
+}
+
+// transient reports whether the same request may succeed at the same peer later.
+func transient(err error) bool {
+	r, refused := errors.AsType[*ResultError](err)
+	return undelivered(err) || refused && r.Retryable()
 }
 
 // undelivered reports whether err concerns the path and not the request, so that

@@ -14,8 +14,9 @@ func (s peerSet) has(p *peer) bool { return s&(1<<p.index) != 0 }
 
 // placement is where a session is.
 type placement struct {
-	home    *peer   // The last to accept it.
-	holders peerSet // All that may have it.
+	home     *peer   // The last to accept it.
+	holders  peerSet // All that may have it.
+	revision uint64  // Of the ledger, when this was recorded.
 }
 
 // ledger remembers which peers have which sessions. Two PCRFs need share nothing,
@@ -27,6 +28,7 @@ type ledger struct {
 	peers int
 
 	mu         sync.Mutex
+	revision   uint64
 	young, old map[string]placement
 	owed       [maxPeers]map[string]struct{} // STRs that each peer has yet to answer.
 }
@@ -52,9 +54,9 @@ func (l *ledger) find(session string, exists bool) placement {
 }
 
 // place records a live session, which is therefore owed no STR.
-func (l *ledger) place(session string, at placement) {
+func (l *ledger) place(session string, at placement) (revision uint64) {
 	if l.peers == 1 {
-		return
+		return 0
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -67,14 +69,17 @@ func (l *ledger) place(session string, at placement) {
 			at.holders |= 1 << i
 		}
 	}
+	l.revision++
+	at.revision = l.revision
 	l.young[session] = at
+	return at.revision
 }
 
-// absent records that p, unless it is now the session's home, has no copy.
-func (l *ledger) absent(session string, p *peer) {
+// absent records that p has no copy, unless a later request may have given it one.
+func (l *ledger) absent(session string, p *peer, revision uint64) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if at, ok := l.young[session]; ok && at.home != p {
+	if at, ok := l.young[session]; ok && at.revision == revision {
 		at.holders &^= 1 << p.index
 		l.young[session] = at
 	}

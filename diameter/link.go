@@ -196,6 +196,7 @@ func (l *link) post(r request, done func(error)) {
 	select {
 	case l.slots <- struct{}{}:
 	default:
+		go done(fmt.Errorf("%w: the link is full", ErrDown))
 		return
 	}
 	c := l.start(r)

@@ -104,13 +104,13 @@ func (b *Bearer) verdict(gaa *message) error {
 		if id != "" && id != string(b.TMGI[:]) || flow != "" && flow != string(b.flow()) {
 			continue
 		}
-		bits, readable := response.number(mbmsBearerResult)
+		bits, _ := response.number(mbmsBearerResult)
 		if failure := bits &^ bearerSuccess; failure != 0 {
 			r := gaa.result()
 			r.Bearer = failure
 			return &r
 		}
-		if bits == bearerSuccess || !readable && id != "" && response.text(mbmsBearerResult) == "" {
+		if bits == bearerSuccess || id != "" && !response.has(mbmsBearerResult) {
 			return whole
 		}
 	}

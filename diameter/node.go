@@ -2,10 +2,8 @@ package diameter
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"math/rand/v2"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -37,7 +35,7 @@ type node struct {
 	endToEnd atomic.Uint32
 
 	mu     sync.Mutex
-	epochs map[string]uint32
+	epochs map[epochKey]uint32
 }
 
 func newNode(cfg Config, app uint32, handle func(*message) uint32) (*node, error) {
@@ -45,7 +43,7 @@ func newNode(cfg Config, app uint32, handle func(*message) uint32) (*node, error
 	if err != nil {
 		return nil, err
 	}
-	n := &node{Config: cfg, app: app, handle: handle, ups: make(chan struct{}, 1), epochs: map[string]uint32{}}
+	n := &node{Config: cfg, app: app, handle: handle, ups: make(chan struct{}, 1), epochs: map[epochKey]uint32{}}
 	if n.dict, err = newDictionary(app); err != nil {
 		return nil, fmt.Errorf("diameter: dictionary: %w", err)
 	}
@@ -97,25 +95,34 @@ func (n *node) linkUp() {
 	signal(n.ups)
 }
 
+// epochKey names one counter of one server. The two kinds have nothing in common.
+type epochKey struct {
+	host string
+	kind attr
+}
+
 // noteEpoch notices a server that restarted behind a relay, where no link drops.
 func (n *node) noteEpoch(m *message) {
+	key := epochKey{kind: restartCounter}
 	epoch, ok := m.number(restartCounter)
 	if !ok {
-		epoch, _ = m.number(originStateID)
+		key.kind = originStateID
+		if epoch, _ = m.number(originStateID); epoch == 0 { // Zero says nothing (RFC 6733 8.16).
+			return
+		}
 	}
-	host := m.text(originHost)
-	if epoch == 0 || len(host) > 255 {
+	if key.host = m.text(originHost); len(key.host) > 255 {
 		return
 	}
 	n.mu.Lock()
-	last, known := n.epochs[host]
+	last, known := n.epochs[key]
 	if !known && len(n.epochs) >= maxServers {
 		clear(n.epochs)
 	}
-	n.epochs[host] = max(last, epoch) // Answers are judged in no fixed order.
+	n.epochs[key] = max(last, epoch) // Answers are judged in no fixed order.
 	n.mu.Unlock()
 	if known && epoch > last {
-		n.Log.Warn("diameter server has restarted", "host", host)
+		n.Log.Warn("diameter server has restarted", "host", key.host)
 		signal(n.ups)
 	}
 }
@@ -136,64 +143,4 @@ func (n *node) request(h diam.Header, body []byte) request {
 
 func (n *node) appRequest(command uint32, body []byte) request {
 	return n.request(diam.Header{CommandFlags: diam.ProxiableFlag, CommandCode: command, ApplicationID: n.app}, body)
-}
-
-// order lists the peers as configured, but with home first and the slow ones last.
-func (n *node) order(home *peer) []*peer {
-	if len(n.peers) == 1 {
-		return n.peers
-	}
-	var rank [maxPeers]int
-	for i, p := range n.peers {
-		rank[i] = int(2*bit(p.slow()) + bit(p != home))
-	}
-	peers := slices.Clone(n.peers)
-	slices.SortStableFunc(peers, func(a, b *peer) int { return rank[a.index] - rank[b.index] })
-	return peers
-}
-
-// route carries one operation from peer to peer.
-type route struct {
-	node *node
-	last request // The latest request, if it was sent and never answered.
-}
-
-// exchange puts a request to p. One that repeats an unanswered request is marked,
-// and keeps its End-to-End id, so that a server can spot the copy (RFC 6733 5.5.4).
-func (rt *route) exchange(ctx context.Context, p *peer, command uint32, body []byte) (*message, error) {
-	r := rt.node.appRequest(command, body)
-	if slices.Equal(rt.last.body, body) {
-		r.EndToEndID = rt.last.EndToEndID
-		r.CommandFlags |= diam.RetransmittedFlag
-	}
-	m, err := p.exchange(ctx, r)
-	if m != nil {
-		rt.last = request{}
-	} else if errors.Is(err, ErrTimeout) {
-		rt.last = r
-	}
-	return m, err
-}
-
-// failover tries the peers in turn, until one delivers the request. If none does,
-// the error is the one that admits most: unknown, then refused, then not sent.
-func (n *node) failover(ctx context.Context, home *peer, try func(*route, *peer) error) error {
-	if n.starting.Err() == nil { // The first calls are not failed for being early.
-		select {
-		case <-n.starting.Done():
-		case <-ctx.Done():
-		}
-	}
-	rt := &route{node: n}
-	var worst error
-	for _, p := range n.order(home) {
-		err := try(rt, p)
-		if !undelivered(err) {
-			return err
-		}
-		if worst == nil || errors.Is(err, ErrTimeout) || errors.Is(worst, ErrDown) && !errors.Is(err, ErrDown) {
-			worst = err
-		}
-	}
-	return worst
 }

@@ -47,6 +47,8 @@ func NewRx(cfg Config, notify func(Notice)) (*Rx, error) {
 // Authorize opens or changes a session. Nil means that the PCRF has authorised
 // it; a notice may later say whether the radio network found the resources.
 // An update of a session that the PCRF has lost opens it afresh.
+//
+// Call Terminate in the end even if every call failed: a peer may hold the session.
 func (rx *Rx) Authorize(ctx context.Context, a AAR) error {
 	if err := a.check(); err != nil {
 		return err
@@ -69,10 +71,10 @@ func (rx *Rx) Authorize(ctx context.Context, a AAR) error {
 	if sent == 0 {
 		return err
 	}
-	rx.ledger.place(a.Session, at)
+	revision := rx.ledger.place(a.Session, at)
 	for _, p := range rx.node.peers {
 		if (at.holders &^ sent).has(p) {
-			rx.mirror(p, a)
+			rx.mirror(p, a, revision)
 		}
 	}
 	return err
@@ -102,14 +104,16 @@ func (rx *Rx) takesFloor(p *peer) bool { return !rx.node.NoFloor && !p.noFloor.L
 
 // mirror keeps a copy that a failover left behind at the right priority. Ending
 // the copy is not safe while the session lives: both peers may lead to one PCRF.
-func (rx *Rx) mirror(p *peer, a AAR) {
+func (rx *Rx) mirror(p *peer, a AAR, revision uint64) {
 	l := p.link.Load()
 	if l == nil {
 		return // OnUp has the caller assert the session again.
 	}
 	l.post(rx.node.appRequest(diam.AA, a.encode(&rx.node.Config, true, rx.takesFloor(p))), func(err error) {
 		if codeOf(err) == diam.UnknownSessionID {
-			rx.ledger.absent(a.Session, p)
+			rx.ledger.absent(a.Session, p, revision)
+		} else if err != nil {
+			rx.node.Log.Debug("a peer may keep this session at its earlier priority", "peer", p.addr, "session", a.Session, "error", err)
 		}
 	})
 }
@@ -150,7 +154,7 @@ func (rx *Rx) collect(p *peer) {
 func (rx *Rx) pay(ctx context.Context, p *peer) {
 	for {
 		session, ok := rx.ledger.debt(p)
-		if !ok || undelivered(rx.terminateAt(ctx, &route{node: rx.node}, p, session)) {
+		if !ok || transient(rx.terminateAt(ctx, &route{node: rx.node}, p, session)) {
 			return
 		}
 		rx.ledger.paid(session, p)
@@ -167,6 +171,9 @@ func (rx *Rx) Close() {
 	defer cancel()
 	for _, p := range rx.node.peers {
 		rx.pay(ctx, p)
+		if _, owed := rx.ledger.debt(p); owed {
+			rx.node.Log.Warn("closing with STRs undelivered; the peer may keep those sessions", "peer", p.addr)
+		}
 	}
 	rx.node.close()
 }
