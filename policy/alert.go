@@ -9,6 +9,7 @@ import (
 // Alert is an emergency alert that stands until it is cancelled.
 type Alert struct {
 	Since        time.Time `json:"since"`
+	Stamp        int64     `json:"stamp,omitempty"` // as Head.Cleared
 	Organization string    `json:"organization,omitempty"`
 	Location     *Location `json:"location,omitempty"`
 	// OffNetwork marks an unauthenticated alert that the gateway overheard.
@@ -62,6 +63,7 @@ func (s *step) raiseAlert(r *Request, d ruling) {
 func (s *step) recordAlert(r *Request, notice *Notice) {
 	before, repeated := s.Alerts.Get(r.User)
 	alert := Alert{Since: s.env.Now, Organization: r.Organization, Location: r.Location, OffNetwork: r.Via == ViaOffNetwork}
+	alert.Stamp = s.stampAfter(max(s.Head.Cleared, before.Stamp))
 	if repeated {
 		alert.Since = before.Since
 		if alert.Location == nil {
@@ -96,6 +98,7 @@ func (s *step) clearAlert(owner, by string) []string {
 	if owner != by && !s.affiliated(owner) {
 		outsiders = append(outsiders, owner)
 	}
+	s.Head.Cleared = s.stampAfter(max(s.Head.Cleared, s.Alerts.rows[owner].Stamp))
 	s.Alerts.remove(owner)
 	s.withdraw(AlertTopic(owner))
 	s.dropStaleAlert(owner)

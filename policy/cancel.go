@@ -139,6 +139,7 @@ func (s *step) refuseWhileStoreDown(r *Request) bool {
 func (s *step) backToNormal(notice Notice) {
 	s.withdrawState()
 	h := &s.Head
+	h.Cancelled = s.stampAfter(h.Declared)
 	h.State, h.Initiators, h.Location, h.Recall = Normal, nil, nil, false
 	h.Since, h.LimitAt, h.Priority, h.Raise = time.Time{}, time.Time{}, Priority{}, Selection{}
 	if s.running() && s.group != nil && h.Call.EndsAt.IsZero() {

@@ -64,6 +64,7 @@ func (s *step) declare(r *Request, d ruling, state State, notice Notice, info In
 	entering, again := s.Head.State != state, s.Head.State == state && s.initiator(r.User)
 	wasRunning := s.running()
 	s.declaredUnsaved = s.declaredUnsaved || s.env.StoreDown
+	s.Head.Declared = s.stampAfter(max(s.Head.Declared, s.Head.Cancelled))
 	if entering {
 		s.enter(state, d.Decision)
 		s.event(string(state)+"_started", r.User, "Declared by "+r.User+".")

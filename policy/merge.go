@@ -2,25 +2,55 @@ package policy
 
 import "slices"
 
-// Merge is the event of a store that comes back holding changes that this replica
-// never saw. It is stepped on the stored unit. Local is the unit as this replica
-// kept it meanwhile. What Local declared is never lost: the higher state wins.
-type Merge struct{ Local *Unit }
+// Merge joins two histories of a unit, and is stepped on the stored one. Local is
+// the unit as this replica kept it. What Local declared is never lost: the higher state wins.
+type Merge struct {
+	Local *Unit
+	// Whole is set when the store has lost what it had taken. Otherwise only what
+	// Local changed while the store was down is news.
+	Whole bool
+}
+
+// stampAfter is the time in microseconds, but later than earlier whatever the replicas' clocks say.
+func (s *step) stampAfter(earlier int64) int64 { return max(s.env.Now.UnixMicro(), earlier+1) }
+
+// Lacks reports whether the unit is without an emergency, peril or alert that an
+// earlier copy has, though nobody has cancelled it since.
+func (u *Unit) Lacks(earlier *Unit) bool {
+	for user, alert := range earlier.Alerts.All() {
+		if _, ok := u.Alerts.Get(user); !ok && alert.Stamp > u.Head.Cleared {
+			return true
+		}
+	}
+	return u.lacksDeclaration(&earlier.Head)
+}
+
+func (u *Unit) lacksDeclaration(earlier *Head) bool {
+	if earlier.Declared <= u.Head.Cancelled || u.Head.State.outranks(earlier.State) {
+		return false
+	}
+	return earlier.State != u.Head.State || slices.ContainsFunc(earlier.Initiators, func(user string) bool { return !u.initiator(user) })
+}
 
 func (e Merge) apply(s *step) {
 	local, stored := e.Local, s.Head.State
 	notice, told := s.Notices.Get(StateTopic)
-	s.Legs.overlay(&local.Legs)
-	s.Bearers.overlay(&local.Bearers)
-	s.Alerts.overlay(&local.Alerts)
-	s.Affiliations.overlay(&local.Affiliations)
-	s.Notices.overlay(&local.Notices)
-	s.Deliveries.overlay(&local.Deliveries)
-	s.seen.overlay(&local.seen)
+	s.Legs.overlay(&local.Legs, e.Whole)
+	s.Bearers.overlay(&local.Bearers, e.Whole)
+	s.Alerts.overlay(&local.Alerts, false)
+	s.Affiliations.overlay(&local.Affiliations, e.Whole)
+	s.Notices.overlay(&local.Notices, false)
+	s.Deliveries.overlay(&local.Deliveries, false)
+	s.seen.overlay(&local.seen, false)
+	s.restoreAlerts(local)
 
-	if local.declaredUnsaved && !stored.outranks(local.Head.State) {
+	unsaved := local.declaredUnsaved && local.Head.State != Normal && !stored.outranks(local.Head.State)
+	if unsaved || s.lacksDeclaration(&local.Head) {
 		s.mergeDeclaration(&local.Head)
 		notice, told = local.Notices.Get(StateTopic)
+		if _, kept := s.Notices.Get(StateTopic); told && !kept {
+			s.Notices.put(StateTopic, notice)
+		}
 	}
 	if s.Head.Call.Started.IsZero() && s.running() {
 		s.Head.Call, s.Head.Server, s.Head.Core = local.Head.Call, local.Head.Server, local.Head.Core
@@ -35,11 +65,27 @@ func (e Merge) apply(s *step) {
 	}
 	s.dropOrphans()
 	s.Head.Epoch = max(s.Head.Epoch, local.Head.Epoch)
-	s.adopt()
+	if local.Head.Owner == s.env.Replica {
+		s.adopt()
+	} else {
+		Reassert{}.apply(s)
+	}
 	s.event("merged", "", "State kept while Redis was away was merged with what Redis holds.")
 }
 
+// restoreAlerts brings back the alerts that the store has lost, and tells of them again.
+func (s *step) restoreAlerts(local *Unit) {
+	for _, user := range local.Alerts.ids() {
+		alert := local.Alerts.rows[user]
+		if _, ok := s.Alerts.Get(user); !ok && alert.Stamp > s.Head.Cleared {
+			s.Alerts.put(user, alert)
+			s.announce(AlertTopic(user), local.Notices.rows[AlertTopic(user)], Selection{})
+		}
+	}
+}
+
 func (s *step) mergeDeclaration(local *Head) {
+	s.Head.Declared = max(s.Head.Declared, local.Declared, s.Head.Cancelled+1)
 	if s.Head.State != local.State {
 		s.Head.State, s.Head.Since, s.Head.LimitAt = local.State, local.Since, local.LimitAt
 		s.Head.Priority, s.Head.Raise, s.Head.Location = local.Priority, local.Raise, local.Location

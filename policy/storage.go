@@ -46,33 +46,47 @@ func (u *Unit) tables() [7]namedTable {
 
 // DecodeUnit rebuilds a unit from its stored fields.
 func DecodeUnit(fields map[string]string) (*Unit, error) {
-	var version struct {
-		Format int `json:"format"`
-	}
-	if err := json.Unmarshal([]byte(fields[headField]), &version); err != nil {
-		return nil, fmt.Errorf("%w: field head: %w", ErrFormat, err)
-	}
-	if version.Format != Format {
-		return nil, fmt.Errorf("%w: it has format %d and this release reads format %d; run the release that wrote it",
-			ErrFormat, version.Format, Format)
+	if fields[headField] == "" {
+		return nil, fmt.Errorf("%w: it has no field %s", ErrFormat, headField)
 	}
 	u := NewUnit("")
+	if err := u.CatchUp(fields); err != nil {
+		return nil, err
+	}
+	return u, nil
+}
+
+// CatchUp applies what another replica has stored since this unit was settled. An
+// empty value removes its field. After an error the unit may have taken a part.
+func (u *Unit) CatchUp(fields map[string]string) error {
+	if head, ok := fields[headField]; ok {
+		var version struct {
+			Format int `json:"format"`
+		}
+		if err := json.Unmarshal([]byte(head), &version); err != nil {
+			return fmt.Errorf("%w: field head: %w", ErrFormat, err)
+		}
+		if version.Format != Format {
+			return fmt.Errorf("%w: it has format %d and this release reads format %d; run the release that wrote it",
+				ErrFormat, version.Format, Format)
+		}
+	}
 	for name, value := range fields {
 		if err := u.decode(name, value); err != nil {
-			return nil, fmt.Errorf("%w: field %q: %w", ErrFormat, name, err)
+			return fmt.Errorf("%w: field %q: %w", ErrFormat, name, err)
 		}
 	}
 	u.encoded = u.settled
-	return u, nil
+	return nil
 }
 
 func (u *Unit) decode(name, value string) error {
 	switch name {
 	case headField:
-		u.settled.head = []byte(value)
+		u.settled.head, u.Head = []byte(value), Head{}
 		return json.Unmarshal(u.settled.head, &u.Head)
 	case floorField:
-		u.settled.floor = []byte(value)
+		u.settled.floor, u.Floor = []byte(value), Floor{}
 		return json.Unmarshal(u.settled.floor, &u.Floor)
 	}
 	for _, table := range u.tables() {

@@ -88,6 +88,10 @@ type storable interface {
 }
 
 func (t *Table[T]) decode(id, value string) error {
+	if value == "" {
+		t.set(id, nil)
+		return nil
+	}
 	var row T
 	if err := json.Unmarshal([]byte(value), &row); err != nil {
 		return err
@@ -145,8 +149,14 @@ func (t *Table[T]) rollback() {
 	t.undo = nil
 }
 
-// overlay applies what local changed while the store was down.
-func (t *Table[T]) overlay(local *Table[T]) {
+// overlay applies what local changed while the store was down and, with whole,
+// adds every record that only local has.
+func (t *Table[T]) overlay(local *Table[T], whole bool) {
+	for id, row := range local.rows {
+		if _, ok := t.rows[id]; whole && !ok {
+			t.put(id, row)
+		}
+	}
 	for id := range local.unsaved {
 		if row, ok := local.rows[id]; ok {
 			t.put(id, row)

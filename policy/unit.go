@@ -56,6 +56,11 @@ type Head struct {
 	Raise    Selection `json:"raise,omitzero"`
 	Call     Call      `json:"call,omitzero"`
 	MBMS     MBMS      `json:"mbms,omitzero"`
+	// Declared, Cancelled and Cleared stamp the latest declaration, end of a state and
+	// end of an alert. They tell what was cancelled from what the store has lost.
+	Declared  int64 `json:"declared,omitempty"`
+	Cancelled int64 `json:"cancelled,omitempty"`
+	Cleared   int64 `json:"cleared,omitempty"`
 
 	// Owner is the replica that runs this unit's tasks and floor, at FloorAddr.
 	Owner     string         `json:"owner,omitempty"`
