@@ -30,8 +30,14 @@ func cutHead(data []byte) (head string, body []byte) {
 
 // cutLine returns the first line of s, which may end in CRLF or a bare LF.
 func cutLine(s string) (line, rest string) {
-	line, rest, _ = strings.Cut(s, "\n")
-	return strings.TrimSuffix(line, "\r"), rest
+	line = s
+	if n := strings.IndexByte(s, '\n'); n >= 0 {
+		line, rest = s[:n], s[n+1:]
+	}
+	if n := len(line) - 1; n >= 0 && line[n] == '\r' {
+		line = line[:n]
+	}
+	return line, rest
 }
 
 // hasBreak reports a byte that another reader could take for the end of the line.
@@ -77,13 +83,11 @@ func parseFields(head string) (fields, error) {
 	return fs, fault
 }
 
-func (f field) is(name string) bool {
-	return len(f.name) == len(name) && strings.EqualFold(f.name, name)
-}
+func sameName(a, b string) bool { return len(a) == len(b) && (a == b || strings.EqualFold(a, b)) }
 
 func (fs fields) first(name string) string {
 	for _, f := range fs {
-		if f.is(name) {
+		if sameName(f.name, name) {
 			return f.value
 		}
 	}
@@ -109,18 +113,7 @@ var compactForms = map[byte]string{
 }
 
 // isToken follows the grammar of RFC 3261 25.1.
-func isToken(s string) bool {
-	for i := range len(s) {
-		c := s[i]
-		if letter := c | 0x20; 'a' <= letter && letter <= 'z' || '0' <= c && c <= '9' || c == '-' {
-			continue
-		}
-		if strings.IndexByte(".!%*_+`'~", c) < 0 {
-			return false
-		}
-	}
-	return s != ""
-}
+func isToken(s string) bool { return s != "" && span(s, classToken) == len(s) }
 
 // cutOutside is strings.Cut at the first sep that is outside quotes and angle brackets.
 func cutOutside(s string, sep byte) (before, after string, found bool) {

@@ -69,24 +69,26 @@ func ParseInfo(data []byte) (Info, error) {
 	return i, nil
 }
 
-func (i *Info) readChildren(parent *element) error {
+func (i *Info) readChildren(parent element) error {
 	if strings.EqualFold(parent.attr("type"), "Encrypted") {
 		return ErrEncrypted
 	}
-	for _, e := range parent.children {
-		read := i.readStandard
-		if e.space == namespaceMayday {
-			read = i.readExtension
+	for e, rest := parent.below().cut(); e != nil; e, rest = rest.cut() {
+		var err error
+		if e[0].extension {
+			err = i.readExtension(e)
+		} else {
+			err = i.readStandard(e)
 		}
-		if err := read(e); err != nil {
+		if err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (i *Info) readStandard(e *element) error {
-	switch e.name {
+func (i *Info) readStandard(e element) error {
+	switch e.name() {
 	case "mcptt-params", "anyext":
 		return i.readChildren(e)
 	case "encrypteddata": // It could stand for any element.
@@ -123,11 +125,11 @@ func (i *Info) readStandard(e *element) error {
 	return nil
 }
 
-func (i *Info) readExtension(e *element) error {
-	switch e.name {
+func (i *Info) readExtension(e element) error {
+	switch e.name() {
 	case "notify":
-		if e.text != "" {
-			i.Notify = append(i.Notify, e.text)
+		if e[0].text != "" {
+			i.Notify = append(i.Notify, e[0].text)
 		}
 	case "system-call":
 		return readFlag(e, &i.SystemCall)
@@ -139,13 +141,13 @@ func (i *Info) readExtension(e *element) error {
 	return nil
 }
 
-func readString(e *element, to *string) error {
+func readString(e element, to *string) error {
 	value, err := e.value()
-	*to = cmp.Or(*to, value)
+	*to = cmp.Or(*to, strings.Clone(value))
 	return err
 }
 
-func readInd(e *element, to *Ind) error {
+func readInd(e element, to *Ind) error {
 	value, err := e.value()
 	switch {
 	case err != nil:
@@ -155,15 +157,15 @@ func readInd(e *element, to *Ind) error {
 	case value == "0" || strings.EqualFold(value, "false"):
 		*to = cmp.Or(*to, False)
 	default:
-		return fmt.Errorf("%s is not a boolean: '%s'", e.name, excerpt(value))
+		return fmt.Errorf("%s is not a boolean: '%s'", e.name(), excerpt(value))
 	}
 	return nil
 }
 
 // readFlag reads an extension element, which is also true when empty.
-func readFlag(e *element, to *bool) error {
+func readFlag(e element, to *bool) error {
 	ind := True
-	if e.text != "" || len(e.children) > 0 {
+	if e[0].text != "" || len(e) > 1 {
 		ind = Absent
 		if err := readInd(e, &ind); err != nil {
 			return err

@@ -56,7 +56,7 @@ func ParseLocation(data []byte) (Location, error) {
 	return l, nil
 }
 
-func readCoordinate(point *element, name string) (int, error) {
+func readCoordinate(point element, name string) (int, error) {
 	e := point.find(name)
 	if e == nil {
 		if point.encrypted() {

@@ -51,7 +51,7 @@ func (m *Message) List(name string) []string {
 	name = longName(name)
 	var list []string
 	for _, f := range m.fields {
-		if f.is(name) {
+		if sameName(f.name, name) {
 			list = appendList(list, f.value)
 		}
 	}
@@ -117,7 +117,7 @@ func address(value string) (uri, tag string) {
 // a body that has lost its end may have lost an indication with it.
 func (m *Message) readBody(body []byte) error {
 	for _, f := range m.fields {
-		if !f.is("Content-Length") {
+		if !sameName(f.name, "Content-Length") {
 			continue
 		}
 		n, err := strconv.ParseUint(f.value, 10, 31)

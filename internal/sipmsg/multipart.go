@@ -77,17 +77,18 @@ func (s *splitter) add(contentType, disposition string, data []byte) error {
 // cutDelimiter splits data around its first delimiter line. The end of the data
 // does for a closing delimiter: Content-Length has shown that nothing is missing.
 func cutDelimiter(data, delimiter []byte) (before, after []byte, last bool) {
-	at := 0
-	for line := range bytes.Lines(data) {
-		if tail, ok := bytes.CutPrefix(line, delimiter); ok {
-			if tail = bytes.TrimSpace(tail); len(tail) == 0 || string(tail) == "--" {
-				before = bytes.TrimSuffix(bytes.TrimSuffix(data[:at], []byte("\n")), []byte("\r"))
-				return before, data[at+len(line):], len(tail) > 0
-			}
+	for from := 0; ; {
+		n := bytes.Index(data[from:], delimiter)
+		if n < 0 {
+			return data, nil, true
 		}
-		at += len(line)
+		at := from + n
+		tail, rest, _ := bytes.Cut(data[at+len(delimiter):], []byte("\n"))
+		if tail = bytes.TrimSpace(tail); (at == 0 || data[at-1] == '\n') && (len(tail) == 0 || string(tail) == "--") {
+			return bytes.TrimSuffix(bytes.TrimSuffix(data[:at], []byte("\n")), []byte("\r")), rest, len(tail) > 0
+		}
+		from = len(data) - len(rest)
 	}
-	return data, nil, true
 }
 
 // JoinBody is the inverse of SplitBody. The same parts always give the same bytes.

@@ -30,21 +30,18 @@ func ParsePresence(data []byte) (Presence, error) {
 	if root.encrypted() {
 		return Presence{}, ErrEncrypted
 	}
-	p := Presence{Entity: root.attr("entity")}
+	p := Presence{Entity: strings.Clone(root.attr("entity"))}
 	if id := root.find("p-id"); id != nil {
-		p.PID = id.text
+		p.PID = strings.Clone(id[0].text)
 	}
-	for _, tuple := range root.children {
-		if tuple.name != "tuple" {
-			continue
-		}
-		client := PresenceClient{ID: tuple.attr("id")}
+	for tuple := range root.all("tuple") {
+		client := PresenceClient{ID: strings.Clone(tuple.attr("id"))}
 		for e := range tuple.all("affiliation") {
 			group := e.attr("group")
 			if group == "" {
 				return Presence{}, errors.New("affiliation without a group")
 			}
-			client.Groups = append(client.Groups, Affiliation{group, strings.ToLower(e.attr("status"))})
+			client.Groups = append(client.Groups, Affiliation{strings.Clone(group), strings.Clone(strings.ToLower(e.attr("status")))})
 		}
 		p.Clients = append(p.Clients, client)
 	}

@@ -1,6 +1,9 @@
 package sipmsg
 
-import "errors"
+import (
+	"errors"
+	"strings"
+)
 
 // ParseResourceList returns the URI of every entry in a resource-lists body (RFC 4826).
 func ParseResourceList(data []byte) ([]string, error) {
@@ -17,7 +20,7 @@ func ParseResourceList(data []byte) ([]string, error) {
 		if uri == "" {
 			return nil, errors.New("resource list entry without a uri")
 		}
-		uris = append(uris, uri)
+		uris = append(uris, strings.Clone(uri))
 	}
 	return uris, nil
 }
