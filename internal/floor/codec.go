@@ -22,6 +22,8 @@ const (
 	kindMask     = 0x0F
 	maxValue     = 255
 	firstLongID  = 192 // from here on a field's length takes two octets
+	// maxMessages keeps one datagram from becoming thousands of requests, each with an answer.
+	maxMessages = 8
 )
 
 var (
@@ -91,13 +93,13 @@ func (m *Message) appendValue(b []byte, id byte) []byte {
 	return b
 }
 
-// Parse returns the messages in a datagram. As 8.1.4 asks, it passes over unknown messages
-// and unknown or ill-formed fields; it fails only if no message is left, and then allocates
-// nothing. The messages do not alias the datagram.
+// Parse returns the first eight messages in a datagram. As 8.1.4 asks, it passes over unknown
+// messages and unknown or ill-formed fields; it fails only if no message is left, and then
+// allocates nothing. The messages do not alias the datagram.
 func Parse(datagram []byte) ([]Message, error) {
 	var messages []Message
 	fault := errNoMessage
-	for len(datagram) > 0 {
+	for len(datagram) > 0 && len(messages) < maxMessages {
 		var h rtcp.Header
 		if h.Unmarshal(datagram) != nil {
 			fault = errNotRTCP
