@@ -9,8 +9,9 @@ import (
 	"mcptt.example/mayday/internal/uri"
 )
 
-// The standard sends a cancel once, and leaves a lost one to TFE1. We send it again while
-// someone who acknowledged the alert has not acknowledged the cancel; others ignore a copy.
+// The standard sends a cancel once, and leaves a lost one to TFE1. We send copies, which
+// a receiver ignores. Acknowledgements do not stop them: a listener on a poor link may
+// have heard the alert without being heard itself.
 const (
 	cancelRounds = 4
 	cancelPeriod = 250 * time.Millisecond
@@ -30,7 +31,7 @@ type alerter struct {
 
 	due       time.Time // when tick next has work; zero at first
 	cancelled bool
-	rounds    int             // ticks since the cancel
+	rounds    int             // copies of the cancel sent
 	heard     map[string]bool // who acknowledged the alert
 	released  map[string]bool // who acknowledged the cancel
 }
@@ -66,19 +67,8 @@ func (a *alerter) tick(now time.Time) (m *message, over bool) {
 		return nil, true
 	}
 	a.due = now.Add(cancelPeriod)
-	if a.rounds++; a.rounds > 1 && !a.awaited() {
-		return nil, false
-	}
+	a.rounds++
 	return &message{typ: typeCancel, group: a.alert.group, user: a.alert.user, sender: a.alert.user}, false
-}
-
-func (a *alerter) awaited() bool {
-	for user := range a.heard {
-		if !a.released[user] {
-			return true
-		}
-	}
-	return false
 }
 
 // cancel ends the emergency state. The next tick sends the cancel.

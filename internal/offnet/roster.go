@@ -36,7 +36,7 @@ type Event struct {
 	Kind         Kind
 	Group, User  string    // canonical URIs
 	Organization string    // printable, and at most 255 bytes
-	Location     *Location // the last readable one, or nil
+	Location     *Location // the last readable one since Alerted, or nil
 	From         netip.AddrPort
 }
 
@@ -112,10 +112,9 @@ func (r *roster) receive(m message, from netip.AddrPort, now time.Time) (ack *me
 	event := Event{Alerted, id.group, id.user, m.organization, m.location, from}
 	ack.typ = typeAlertAck
 	if known != nil {
-		last := r.remove(id)
-		event.Location = cmp.Or(event.Location, last.Location)
-		if last.Kind != TimedOut {
-			event.Kind, ack = Repeated, nil
+		// After a time-out this may be another emergency, far from the old location.
+		if last := r.remove(id); last.Kind != TimedOut {
+			event.Kind, event.Location, ack = Repeated, cmp.Or(event.Location, last.Location), nil
 		}
 	} else if len(r.entries) == maxUsers {
 		if dropped := r.remove(r.victim()); dropped.Kind != TimedOut {

@@ -129,19 +129,25 @@ func (s *Sender) stopRepeats() {
 func (s *Sender) Addr() netip.AddrPort { return s.to }
 
 // Cancel cancels the alert, takes acknowledgements for one second, and closes the sender.
+// It fails if no copy of the cancel could be sent.
 func (s *Sender) Cancel() error {
 	s.stopRepeats()
 	s.mu.Lock()
 	s.state.cancel()
 	s.mu.Unlock()
-	var failure error
+	var (
+		sent    bool
+		failure error
+	)
 	for {
 		next, over, err := s.step()
-		if err != nil {
-			failure = fmt.Errorf("send the cancel: %w", err)
-		}
-		if over {
+		switch {
+		case over:
 			return errors.Join(failure, s.Close())
+		case err == nil:
+			sent, failure = true, nil
+		case !sent:
+			failure = fmt.Errorf("send the cancel: %w", err)
 		}
 		<-next
 	}
