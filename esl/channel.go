@@ -52,17 +52,21 @@ func (s *Switch) Hangup(ctx context.Context, channel, cause, reasonHeader string
 	return expect(ctx, s.general(), build("api uuid_setvar ? sip_reason ?", id, valueArg(reasonHeader)), kill)
 }
 
-// Admit answers a waiting leg and joins it to the room, muted. A leg that has
-// joined that room already is left as it is.
+// Admit answers a waiting leg and joins it to the room, muted. A leg that is in
+// that room already, or on its way there, is left as it is.
 func (s *Switch) Admit(ctx context.Context, channel, room string) error {
 	id := channelArg(channel)
 	transfer := build("api uuid_transfer ? ? XML ptt", id, roomArg(room))
 	if transfer.err != nil {
 		return transfer.err
 	}
-	// A second transfer would make a talker leave and come back muted.
-	present, err := query(ctx, s.general(), build("api uuid_getvar ? conference_name", id))
-	if err != nil || present[0] == room {
+	// A second transfer would make a talker leave and come back muted. The
+	// destination changes at once, and conference_name only on joining; but an
+	// originated leg has no room for a destination.
+	place, err := query(ctx, s.general(),
+		build("api uuid_getvar ? destination_number", id),
+		build("api uuid_getvar ? conference_name", id))
+	if err != nil || place[0] == room || !isRoom(place[0]) && place[1] == room {
 		return err
 	}
 	return expect(ctx, s.general(), transfer)

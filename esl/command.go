@@ -84,7 +84,7 @@ func channelArg(s string) arg { return checked(isUUID(s), s, "a channel UUID") }
 func causeArg(s string) arg   { return checked(isCause(s), s, "a hang-up cause such as PRE_EMPTED") }
 
 // valueArg is the value of uuid_setvar, which is unescaped once. FreeSWITCH
-// would silently ignore one with ${, and make a list of one that starts ARRAY::.
+// may later expand one with ${, and makes a list of one that starts ARRAY::.
 func valueArg(s string) arg {
 	a := checked(!strings.Contains(s, "${") && !strings.HasPrefix(s, "ARRAY::"), s, "free of FreeSWITCH's variable syntax")
 	a.text = escape(a.text, `\'`)
