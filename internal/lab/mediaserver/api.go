@@ -33,7 +33,7 @@ func (c *core) api(command, arguments string) string {
 		return strconv.FormatBool(c.legs[arguments] != nil)
 	}
 	id, rest, _ := strings.Cut(arguments, " ")
-	run, ifGone := channelCommand(command)
+	run, ifGone := channelCommand(command, id)
 	switch {
 	case run == nil:
 		return "-ERR " + command + " Command not found!\n"
@@ -58,7 +58,7 @@ func (c *core) fsctl(arguments string) string {
 }
 
 // channelCommand returns a uuid_ command, and its own way to say that the channel is missing.
-func channelCommand(name string) (run func(l *leg, arguments string) string, ifGone string) {
+func channelCommand(name, id string) (run func(l *leg, arguments string) string, ifGone string) {
 	const ok, success, missing, failed = "+OK\n", "+OK Success\n", "-ERR No such channel!\n", "-ERR Operation Failed\n"
 	switch name {
 	case "uuid_getvar":
@@ -72,7 +72,7 @@ func channelCommand(name string) (run func(l *leg, arguments string) string, ifG
 	case "uuid_setvar_multi":
 		return func(l *leg, list string) string {
 			for name, value := range assignments(list, ';') {
-				l.set(name, value)
+				l.setChecked(name, value)
 			}
 			return ok
 		}, missing + "-USAGE: <uuid> <var>=<value>;<var>=<value>...\n"
@@ -82,7 +82,7 @@ func channelCommand(name string) (run func(l *leg, arguments string) string, ifG
 				l.set("rtp_audio_in_media_packet_count", strconv.FormatUint(l.media.packets, 10))
 			}
 			return "+OK:\n"
-		}, missing
+		}, "-ERR No such channel " + id + "!\n"
 	case "uuid_kill":
 		return func(l *leg, cause string) string {
 			l.hangUp(cmp.Or(cause, "NORMAL_CLEARING"))
@@ -102,7 +102,7 @@ func channelCommand(name string) (run func(l *leg, arguments string) string, ifG
 		return func(l *leg, display string) string {
 			l.updateDisplay(display)
 			return success
-		}, failed
+		}, "-ERR Operation failed\n"
 	case "uuid_send_info":
 		return func(l *leg, arguments string) string {
 			args := append(split(arguments, ' ', 3), "", "", "")
@@ -113,11 +113,16 @@ func channelCommand(name string) (run func(l *leg, arguments string) string, ifG
 	return nil, ""
 }
 
-// set sets a channel variable. No value unsets it, and one with ${ is silently ignored.
+// set sets a channel variable. No value unsets it.
 func (l *leg) set(name, value string) {
-	if value == "" {
+	if l.vars[name] = value; value == "" {
 		delete(l.vars, name)
-	} else if !strings.Contains(value, "${") {
-		l.vars[name] = value
+	}
+}
+
+// setChecked is how all but uuid_setvar set one: a value with ${ is silently ignored.
+func (l *leg) setChecked(name, value string) {
+	if !strings.Contains(value, "${") {
+		l.set(name, value)
 	}
 }

@@ -91,6 +91,7 @@ func (c *core) serveInvite(tx *serverTx) {
 func (l *leg) route(destination string) {
 	c := l.core
 	l.leave()
+	l.vars["destination_number"] = destination
 	switch {
 	case !dialplan.MatchString(destination):
 		l.hangUp("NO_ROUTE_DESTINATION")

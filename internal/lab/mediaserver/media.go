@@ -130,27 +130,35 @@ func mixRoom(out []datagram, members []*leg) []datagram {
 			sum[j] += int(sample)
 		}
 	}
+	common := encode(sum, nil, nil)
 	for i, l := range members {
-		m, heard := l.media, sum
-		for j, sample := range spoken[i] {
-			heard[j] -= int(sample) // Talkers do not hear themselves.
+		m, payload := l.media, common
+		if n := min(len(m.tones), frameSize); n > 0 || spoken[i] != nil {
+			payload, m.tones = encode(sum, spoken[i], m.tones[:n]), m.tones[n:]
 		}
-		n := min(len(m.tones), frameSize)
-		for j, sample := range m.tones[:n] {
-			heard[j] += int(sample)
-		}
-		m.tones = m.tones[n:]
 		m.header.Timestamp += frameSize
 		if !strings.HasPrefix(m.direction, "send") {
 			continue
 		}
 		m.header.SequenceNumber++
-		data, _ := m.header.Marshal() // Only extensions can fail.
+		data, _ := (&rtp.Packet{Header: m.header, Payload: payload}).Marshal() // Only extensions can fail.
 		m.header.Marker = false
-		for _, sample := range heard {
-			data = append(data, compress(sample))
-		}
 		out = append(out, datagram{m.conn, m.remote, data})
 	}
 	return out
+}
+
+// encode is what one member hears: the room without its own speech, and its tones.
+func encode(room [frameSize]int, own, tones []int16) []byte {
+	for i, sample := range own {
+		room[i] -= int(sample)
+	}
+	for i, sample := range tones {
+		room[i] += int(sample)
+	}
+	payload := make([]byte, frameSize)
+	for i, sample := range room {
+		payload[i] = compress(sample)
+	}
+	return payload
 }

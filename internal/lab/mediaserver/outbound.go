@@ -37,7 +37,7 @@ func (c *core) originate(arguments string, onOutcome func(string)) {
 		return
 	}
 	for name, value := range vars {
-		l.set(name, value)
+		l.setChecked(name, value)
 	}
 	l.name(cmp.Or(vars["sip_invite_call_id"], uuid.NewString()), from)
 	l.vars["sip_from_tag"] = tag(l.from.Params)

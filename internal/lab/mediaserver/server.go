@@ -1,7 +1,8 @@
 // Package mediaserver stands in for FreeSWITCH 1.10.12 with the configuration in
 // deploy/freeswitch: SIP on UDP, the event socket, and conference rooms that mix
 // PCMU. It has the real program's faults, so that code which works here works
-// there. The contract tests in package esl run on both.
+// there. It knows only the commands that package esl sends, whose contract
+// tests run on both.
 package mediaserver
 
 import (
