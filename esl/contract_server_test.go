@@ -38,25 +38,27 @@ func TestContractMaxSessions(t *testing.T) {
 }
 
 // fanOut calls n members who are all busy, and counts the calls that met the session limit.
-func (s *stage) fanOut(n int) (limited int) {
-	s.t.Helper()
+func fanOut(n int, clients ...*stage) (limited int) {
+	t := clients[0].t
+	t.Helper()
 	var outcomes []<-chan error
-	for range n {
+	for i := range n {
+		s := clients[i%len(clients)]
 		p, outcome := s.originate(s.newCall())
 		outcomes = append(outcomes, outcome)
 		go func() {
 			select {
 			case m := <-p.inbox:
 				p.respond(m.(*sip.Request), sip.StatusBusyHere, "")
-			case <-s.t.Context().Done():
+			case <-t.Context().Done():
 			}
 		}()
 	}
 	for _, outcome := range outcomes {
-		if cause := causeOf(next(s.t, outcome, "an outcome")); cause == "DESTINATION_OUT_OF_ORDER" {
+		if cause := causeOf(next(t, outcome, "an outcome")); cause == "DESTINATION_OUT_OF_ORDER" {
 			limited++
 		} else {
-			equal(s.t, "outcome", cause, "USER_BUSY")
+			equal(t, "outcome", cause, "USER_BUSY")
 		}
 	}
 	return limited
@@ -65,9 +67,12 @@ func (s *stage) fanOut(n int) (limited int) {
 func TestContractSessionsPerSecond(t *testing.T) {
 	t.Parallel()
 	onBoth(t, rig.MediaOptions{SessionsPerSecond: 30}, func(t *testing.T, m *rig.Media) {
-		equal(t, "paced calls lost", newStage(t, m, esl.Config{}).fanOut(70), 0)
-		unpaced := newStage(t, m, esl.Config{SessionsPerSecond: 100_000})
-		rig.Await(t, "an unpaced call to be lost", func() bool { return unpaced.fanOut(70) > 0 })
+		equal(t, "paced calls lost", fanOut(70, newStage(t, m, esl.Config{SessionsPerSecond: 400})), 0)
+		var greedy []*stage // Each takes the whole limit for its share.
+		for range 8 {
+			greedy = append(greedy, newStage(t, m, esl.Config{}))
+		}
+		rig.Await(t, "a call to be lost", func() bool { return fanOut(80, greedy...) > 0 })
 	})
 }
 

@@ -47,12 +47,12 @@ func (l *link) open(cfg Config) error {
 		}
 		*place, l.coreUUID = c, core[0]
 	}
-	perSecond := cfg.SessionsPerSecond
-	if perSecond <= 0 {
-		var err error
-		if _, perSecond, err = limits(l.alive, l.general); err != nil {
-			return err
-		}
+	_, perSecond, err := limits(l.alive, l.general)
+	if err != nil {
+		return err
+	}
+	if cfg.SessionsPerSecond > 0 {
+		perSecond = min(perSecond, cfg.SessionsPerSecond)
 	}
 	l.pacer = newPacer(perSecond)
 	l.tasks.Go(func() { l.pacer.run(l.alive) })

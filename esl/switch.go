@@ -27,7 +27,8 @@ type Config struct {
 	// Proxy is the SIP URI of the next hop for calls, such as sip:192.0.2.1:5060.
 	Proxy string
 	// SessionsPerSecond is this client's share of FreeSWITCH's sessions-per-second.
-	// Calls are paced under it. Zero means the whole limit, read on connecting.
+	// Calls are paced under it. The limit is read on connecting; zero, or a share
+	// above the limit, means all of it.
 	SessionsPerSecond int
 	// Timeout bounds connecting and each command; zero means 5 s. A connection
 	// that is silent for twice as long, in spite of pings, is dead.
