@@ -2,6 +2,7 @@ package esl_test
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/emiago/sipgo/sip"
@@ -57,6 +58,23 @@ func tonesReachOneMember(t *testing.T, s *stage) {
 		rig.Await(t, fmt.Sprint(want.hz, " Hz"), func() bool { return p.recording().Count(want.hz) >= want.frames*8/10 })
 		equal(t, "frames heard by another member", other.recording().Count(want.hz), 0)
 	}
+}
+
+func hold(t *testing.T, s *stage) {
+	held, other := s.dialIn(), s.dialIn()
+	offer := func(version, direction string) {
+		held.request("INVITE", "", strings.Replace(held.sdp(), "o=- 1 1", "o=- 1 "+version, 1)+"a="+direction+"\r\n")
+		held.status(sip.StatusOK)
+	}
+	offer("2", "sendonly")
+	rig.Await(t, "audio to stop", func() bool {
+		before := len(held.recording())
+		other.listen()
+		return len(held.recording()) == before
+	})
+	equal(t, "members", len(s.members()), 2)
+	offer("3", "sendrecv")
+	held.listen()
 }
 
 func keys(t *testing.T, s *stage) {

@@ -1,6 +1,8 @@
 package esl_test
 
 import (
+	"context"
+	"fmt"
 	"strings"
 	"testing"
 
@@ -30,6 +32,9 @@ func TestContract(t *testing.T) {
 			"multipart 200 is fatal":           multipartAnswerIsFatal,
 			"prompted requests":                promptedRequests,
 			"refused re-INVITE":                refusedReinvite,
+			"lost dialog":                      lostDialog,
+			"route set":                        routeSet,
+			"hold":                             hold,
 			"glare":                            glare,
 			"UPDATE while a re-INVITE is held": updateBeforeReinvite,
 			"hang-up":                          hangUp,
@@ -158,6 +163,39 @@ func refusedReinvite(t *testing.T, s *stage) {
 		p.accept(sip.BYE, "")
 		s.await(esl.HungUp, p.channel)
 	})
+}
+
+func lostDialog(t *testing.T, s *stage) {
+	for status, cause := range map[int]string{408: "RECOVERY_ON_TIMER_EXPIRE", 481: "NORMAL_TEMPORARY_FAILURE"} {
+		for method, prompt := range map[sip.RequestMethod]func(context.Context, string) error{sip.INVITE: s.Renegotiate, sip.UPDATE: s.Update} {
+			s.eachLeg(func(p *phone) {
+				must(t, prompt(t.Context(), p.channel))
+				p.respond(p.expect(method), status, "")
+				equal(t, fmt.Sprint("cause after ", status, " to ", method), s.await(esl.HungUp, p.channel).Cause, cause)
+			})
+		}
+	}
+}
+
+// RFC 3261 12.1: the proxy stays in the path, whichever side began the dialog.
+func routeSet(t *testing.T, s *stage) {
+	near, far := "<"+s.peer.uri()+";lr;hop=near>", "<"+s.peer.uri()+";lr;hop=far>"
+	in := s.caller(s.room)
+	in.request("INVITE", "Record-Route: "+near+"\r\nRecord-Route: "+far+"\r\n"+sdpType, in.sdp())
+	s.joined(in)
+
+	out, outcome := s.originate(s.newCall())
+	invite := out.expect(sip.INVITE)
+	invite.AppendHeader(sip.NewHeader("Record-Route", far))
+	invite.AppendHeader(sip.NewHeader("Record-Route", near))
+	out.respond(invite, sip.StatusOK, out.sdp())
+	equal(t, "first route of the ACK", header(out.expect(sip.ACK), "Route"), near)
+	must(t, next(t, outcome, "the outcome"))
+
+	for _, p := range []*phone{in, out} {
+		must(t, s.Hangup(t.Context(), p.channel, "", ""))
+		equal(t, "routes of the BYE", fmt.Sprint(p.accept(sip.BYE, "").GetHeaders("Route")), "[Route: "+near+" Route: "+far+"]")
+	}
 }
 
 func glare(t *testing.T, s *stage) {
