@@ -39,12 +39,16 @@ type attempt struct {
 	done chan struct{}
 	conn *conn
 	err  error
+	// replaced is closed once a later attempt is the link's current one.
+	replaced chan struct{}
 }
+
+func newAttempt() *attempt { return &attempt{done: make(chan struct{}), replaced: make(chan struct{})} }
 
 func newLink(addr string, dialer *net.Dialer, log *slog.Logger) *link {
 	return &link{
 		addr: addr, dialer: dialer, log: log, wanted: make(chan struct{}, 1),
-		current: &attempt{done: make(chan struct{})}, fault: errNotYetAnswered,
+		current: newAttempt(), fault: errNotYetAnswered,
 	}
 }
 
@@ -76,7 +80,8 @@ func (l *link) run(ctx context.Context, interval, patience time.Duration) {
 func (l *link) renew() *attempt {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.current = &attempt{done: make(chan struct{})}
+	close(l.current.replaced)
+	l.current = newAttempt()
 	return l.current
 }
 
@@ -129,7 +134,15 @@ func (l *link) send(ctx context.Context, msg *sip.Request) (int, error) {
 	if a.err != nil {
 		return 0, a.err
 	}
-	return a.conn.transact(ctx, msg)
+	status, err := a.conn.transact(ctx, msg)
+	if err != nil {
+		// Otherwise a second try could pick up the same dead connection.
+		select {
+		case <-a.replaced:
+		case <-ctx.Done():
+		}
+	}
+	return status, err
 }
 
 func (l *link) health() error {

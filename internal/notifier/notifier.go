@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
+	"strconv"
 	"sync"
 	"time"
 )
@@ -55,7 +56,8 @@ func start(cfg Config, interval, patience time.Duration) (*Notifier, error) {
 		return nil, errors.New("notifier: no proxy is configured")
 	}
 	for _, addr := range cfg.Proxies {
-		if host, port, err := net.SplitHostPort(addr); err != nil || host == "" || port == "" {
+		host, port, _ := net.SplitHostPort(addr) // Both are empty after an error.
+		if _, err := strconv.ParseUint(port, 10, 16); err != nil || host == "" {
 			return nil, fmt.Errorf("notifier: proxy %q is not host:port", addr)
 		}
 	}

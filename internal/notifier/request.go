@@ -112,8 +112,10 @@ func (r Request) check() error {
 	return nil
 }
 
+// parseURI refuses the characters that no URI may have (RFC 3986 2). Kamailio answers
+// some of them by closing the connection that every other request shares.
 func parseURI(field, text string, uri *sip.Uri) error {
-	if !isWord(text, `<>"`) || !strings.Contains(text, ":") || sip.ParseUri(text, uri) != nil || uri.Host == "" {
+	if !isWord(text, "<>\"\\^`{|}") || !strings.Contains(text, ":") || sip.ParseUri(text, uri) != nil || uri.Host == "" {
 		return fmt.Errorf("%s %q is not a bare URI", field, text)
 	}
 	return nil
