@@ -11,11 +11,16 @@ const alice = "sip:alice@mc.example"
 
 // both runs a test of the hook contract against real Kamailio and against the stand-in.
 func both(t *testing.T, o rig.KamailioOptions, test func(*testing.T, *world)) {
+	each(t, func(t *testing.T, start starter) { test(t, start(t, o)) })
+}
+
+// each is both for a test that must start the proxy itself.
+func each(t *testing.T, test func(*testing.T, starter)) {
 	t.Parallel()
 	for name, start := range map[string]starter{"kamailio": kamailio, "stand-in": standIn} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			test(t, start(t, o))
+			test(t, start)
 		})
 	}
 }

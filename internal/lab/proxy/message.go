@@ -115,6 +115,20 @@ func (d *draft) edit(v *Verdict) {
 	}
 }
 
+// makeOrdinary removes from the draft of m every claim to priority, since nobody has checked it.
+func (d *draft) makeOrdinary(m message) {
+	d.remove("Resource-Priority", "Priority")
+	plain := Verdict{DropBody: true}
+	parts, _ := sipmsg.SplitBody(m.Header("Content-Type"), m.Body) // What cannot be read is dropped.
+	for _, part := range parts {
+		if part.Type == sipmsg.TypeSDP {
+			plain.ContentType, plain.Body = part.Type, string(part.Data)
+			break
+		}
+	}
+	d.edit(&plain)
+}
+
 func (d *draft) bytes() []byte {
 	d.remove("Content-Length")
 	var b bytes.Buffer

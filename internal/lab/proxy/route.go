@@ -179,7 +179,7 @@ func (t *transaction) withoutMayday() *Verdict {
 	t.hooked = false
 	switch {
 	case m.is("BYE") || t.from.role == Handset && m.is("UPDATE") && len(m.Body) == 0:
-		t.out.remove("Resource-Priority")
+		t.out.makeOrdinary(m)
 		return &Verdict{}
 	case t.from.role == Handset || !m.inDialog():
 		t.unavailable()
@@ -213,12 +213,16 @@ func (t *transaction) dress(m message) *draft {
 			d.alias(t.to)
 		}
 	}
-	if t.hooked && m.is("INVITE", "UPDATE") {
+	if !m.is("INVITE", "UPDATE") {
+		d.remove("Resource-Priority")
+		return d
+	}
+	if t.hooked {
 		if v, err := t.p.ask(m, t.to, query(t.to, "")); err == nil {
 			d.edit(v)
 			return d
 		}
 	}
-	d.remove("Resource-Priority")
+	d.makeOrdinary(m)
 	return d
 }

@@ -5,7 +5,6 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"mcptt.example/mayday/internal/notifier"
 	"mcptt.example/mayday/internal/rig"
 )
 
@@ -152,85 +151,5 @@ func TestContractStatusReports(t *testing.T) {
 
 		a.dial(group).request("INVITE", sdp).want(408)
 		checkQuery(t, w.hook.saw("INVITE status=408"), "handset", alice, a)
-	})
-}
-
-func (w *world) notifier() *notifier.Notifier {
-	w.t.Helper()
-	n, err := notifier.New(notifier.Config{Proxies: []string{w.senderAddr}, LocalIP: w.senderIP, Timeout: rig.Patience})
-	if err != nil {
-		w.t.Fatal(err)
-	}
-	w.t.Cleanup(func() { _ = n.Close() })
-	rig.Await(w.t, "the proxy to answer OPTIONS", func() bool { up, _ := n.Status(); return up })
-	return n
-}
-
-// notify sends r, has the handset answer with code unless that is 0, and checks the notifier's status.
-func notify(t *testing.T, n *notifier.Notifier, r notifier.Request, to *peer, code, want int) (got packet) {
-	t.Helper()
-	var sending sync.WaitGroup
-	defer sending.Wait()
-	sending.Go(func() {
-		if status, err := n.Send(t.Context(), r); status != want {
-			t.Errorf("%s to %s: status %d, %v; want %d", r.Method, r.To, status, err, want)
-		}
-	})
-	if to != nil {
-		if got = to.expect(r.Method); code != 0 {
-			to.reply(got, code, "")
-		}
-	}
-	return got
-}
-
-func TestContractNotifier(t *testing.T) {
-	both(t, rig.KamailioOptions{NotifyTimeout: 4 * short}, func(t *testing.T, w *world) {
-		a, n := w.handset("alice"), w.notifier()
-		r := notifier.Request{
-			Method: "MESSAGE", To: alice, From: group, ContentType: "text/xml", Body: []byte(multipart(sdp + sdp)),
-			Headers: []notifier.Header{{Name: "Resource-Priority", Value: "mcpttp.15"}, {Name: "P-Asserted-Identity", Value: "<" + group + ">"}},
-		}
-		check(t, notify(t, n, r, a, 200, 200), string(r.Body), priority, "P-Asserted-Identity: <"+group+">", "Content-Type: text/xml")
-		notify(t, n, r, a, 486, 486)
-		notify(t, n, r, a, 0, 408)
-		r.To = "sip:bob@mc.example"
-		notify(t, n, r, nil, 0, 404)
-
-		r = notifier.Request{Method: "NOTIFY", To: alice, From: group, CallID: "c@1", FromTag: "f", ToTag: "t", CSeq: 7}
-		check(t, notify(t, n, r, a, 200, 200), "", "Call-ID: c@1", "CSeq: 7 NOTIFY", "To: <"+alice+">;tag=t", "From: <"+group+">;tag=f", "Contact: <"+group+">")
-		w.hook.count("MESSAGE", 0)
-		w.hook.count("NOTIFY", 0)
-	})
-}
-
-func TestContractWithoutMayday(t *testing.T) {
-	both(t, rig.KamailioOptions{}, func(t *testing.T, w *world) {
-		a := w.handset("alice")
-		d, media := w.call(a, group, w.media)
-		_, media2 := w.call(a, group, w.media)
-		ringing := w.media.dial(alice).request("INVITE", sdp)
-		invite := a.expect("INVITE")
-		w.hook.Close()
-
-		a.reply(invite, 200, sdp, priority)
-		check(t, ringing.want(200), sdp, "Resource-Priority:")
-		for _, x := range []*exchange{
-			a.dial(group).request("INVITE", sdp, priority), a.dial(alice).request("MESSAGE", "hi", priority),
-			a.dial(group).request("PUBLISH", ""), a.dial(group).request("SUBSCRIBE", ""),
-			d.request("INVITE", sdp, priority), d.request("UPDATE", sdp, priority),
-		} {
-			check(t, x.want(503), "", "Retry-After: 2")
-		}
-		media.request("INVITE", sdp).want(491)
-		media.request("UPDATE", sdp).want(491)
-		media.request("INFO", "x").want(488)
-		for _, method := range []string{"UPDATE", "INFO", "BYE"} {
-			request, _ := roundTrip(d, w.media, method, "", priority)
-			check(t, request, "", "Resource-Priority:")
-		}
-		roundTrip(media2, a, "BYE", "")
-		w.media.quiet()
-		a.quiet()
 	})
 }

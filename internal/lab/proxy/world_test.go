@@ -23,6 +23,10 @@ const (
 	room     = "sip:room-1f@127.0.0.98"
 	priority = "Resource-Priority: mcpttp.15"
 	sdp      = "v=0\r\no=- 1 1 IN IP4 127.0.0.1\r\ns=-\r\nc=IN IP4 127.0.0.1\r\nt=0 0\r\nm=audio 4000 RTP/AVP 0\r\n"
+	mixed    = "Content-Type: multipart/mixed;boundary=b1"
+	// emergency is an offer with an emergency indication (TS 24.379 F.1).
+	emergency = "--b1\r\nContent-Type: application/sdp\r\n\r\n" + sdp + "\r\n--b1\r\nContent-Type: application/vnd.3gpp.mcptt-info+xml\r\n\r\n" +
+		"<mcpttinfo><mcptt-Params><emergency-ind>true</emergency-ind></mcptt-Params></mcpttinfo>\r\n--b1--\r\n"
 	// short is the timer of a test that waits for a time-out.
 	short = 500 * time.Millisecond
 )
@@ -141,8 +145,8 @@ type world struct {
 // starter starts one of the two proxies. The stand-in takes the timers of the options.
 type starter func(t *testing.T, o rig.KamailioOptions) *world
 
-func newWorld(t *testing.T, mediaIP string) *world {
-	w := &world{t: t, hook: newHook(t), addr: fmt.Sprintf("127.0.0.1:%d", rig.FreePort(t))}
+func newWorld(t *testing.T, addr, mediaIP string) *world {
+	w := &world{t: t, hook: newHook(t), addr: addr}
 	for _, media := range []**peer{&w.media, &w.media2} {
 		p := newPeer(t, "udp", mediaIP+":0", w.addr, "media")
 		p.password, p.contact = "", "sip:media@"+p.addr
@@ -153,11 +157,11 @@ func newWorld(t *testing.T, mediaIP string) *world {
 
 func kamailio(t *testing.T, o rig.KamailioOptions) *world {
 	t.Helper()
-	w := newWorld(t, rig.MediaIP)
+	o.Port = rig.FreePort(t)
+	w := newWorld(t, fmt.Sprintf("127.0.0.1:%d", o.Port), rig.MediaIP)
 	if o.Hooks == nil {
 		o.Hooks = []string{w.hook.URL}
 	}
-	_, _ = fmt.Sscanf(w.addr, "127.0.0.1:%d", &o.Port)
 	o.Media, o.SharedMB = []string{w.media.addr, w.media2.addr}, 32
 	o.Users = map[string]string{"alice": "pw:alice", "bob": "pw:bob", "desk": "pw:desk"}
 	o.HookTimeout = cmp.Or(o.HookTimeout, rig.Patience)
@@ -170,19 +174,21 @@ func standIn(t *testing.T, o rig.KamailioOptions) *world { return tracedStandIn(
 
 func tracedStandIn(t *testing.T, o rig.KamailioOptions, trace func(proxy.Event)) *world {
 	t.Helper()
-	w := newWorld(t, "127.0.0.1")
-	if o.Hooks == nil {
-		o.Hooks = []string{w.hook.URL}
-	}
 	p, err := proxy.Start(proxy.Config{
-		Addr: w.addr, Hooks: o.Hooks, Media: []string{w.media.addr, w.media2.addr}, Trace: trace,
-		HookTimeout:   cmp.Or(o.HookTimeout, rig.Patience),
+		Hooks: o.Hooks, Trace: trace, HookTimeout: cmp.Or(o.HookTimeout, rig.Patience),
 		NotifyTimeout: o.NotifyTimeout, InCallTimeout: o.InCallTimeout, NewCallTimeout: o.NewCallTimeout,
 	})
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = p.Close() })
+	w := newWorld(t, p.Addr(), "127.0.0.1")
+	if o.Hooks == nil {
+		p.SetHooks(w.hook.URL)
+	}
+	if err := p.SetMedia(w.media.addr, w.media2.addr); err != nil {
+		t.Fatal(err)
+	}
 	w.senderAddr = p.SenderAddr()
 	return w
 }
