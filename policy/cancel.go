@@ -104,6 +104,9 @@ func (s *step) confirmCancel(r *Request, standing Indications) {
 	if r.Alert == False && standing.Alert == Absent {
 		receipt.Alert, receipt.AlertReceived = False, true
 	}
+	if receipt.Alert != Absent && r.OriginatedBy != r.User {
+		receipt.OriginatedBy = r.OriginatedBy
+	}
 	s.receipt(r, receipt)
 }
 

@@ -120,7 +120,7 @@ func (u *Unit) Told(topic, user string) DeliveryState {
 		return d.State
 	}
 	for _, leg := range u.LegsOf(user) {
-		if leg.Told < state.Seq {
+		if leg.Told < state.Seq && !leg.Plain && (!leg.Multicast || leg.Phase != Joined) {
 			return Pending
 		}
 	}

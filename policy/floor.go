@@ -155,6 +155,7 @@ func (s *step) requestFloor(leg Leg, priority int, implicit bool) {
 	case s.Floor.Holder == leg.ID:
 		s.showFloor(leg)
 	case leg.ReceiveOnly && !urgent:
+		s.dequeue(leg.ID)
 		s.denyFloor(leg.ID, denyReceiveOnly)
 	case s.Floor.Holder != "":
 		s.contend(request, talker)

@@ -91,6 +91,12 @@ func (s *step) outranked(holder Queued) bool {
 
 // reconsiderQueue follows a change in who is in the emergency state.
 func (s *step) reconsiderQueue() {
+	for _, waiting := range s.Floor.Queue {
+		if talker := s.talker(waiting); s.Legs.rows[waiting.Leg].ReceiveOnly && !talker.Emergency && !talker.System {
+			s.dequeue(waiting.Leg)
+			s.denyFloor(waiting.Leg, denyReceiveOnly)
+		}
+	}
 	holder := Queued{Leg: s.Floor.Holder, Priority: s.Floor.Priority}
 	switch {
 	case holder.Leg == "":

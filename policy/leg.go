@@ -168,7 +168,8 @@ func (s *step) endLeg(id, cause string) {
 func (s *step) left(leg Leg, cause string) {
 	s.closeBearer(leg.Session)
 	s.leaveFloor(leg.ID)
-	if notice := s.Notices.rows[StateTopic]; leg.Told < notice.Seq && s.carriesNotices(leg) && notice.Actor != leg.User && s.affiliated(leg.User) {
+	if notice := s.Notices.rows[StateTopic]; leg.Told < notice.Seq && s.carriesNotices(leg) && s.affiliated(leg.User) &&
+		(notice.Actor != leg.User || !notice.stands()) {
 		s.deliverOnce(StateTopic, leg.User)
 	}
 	switch {

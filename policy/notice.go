@@ -61,13 +61,16 @@ func (s *step) post(topic string, notice Notice, users []string) Notice {
 	return notice
 }
 
+// isNews is false for the user whose handset learns the outcome from its answer.
+func (s *step) isNews(notice Notice, user string) bool { return user != notice.Actor || s.tellActor }
+
 // announce posts a notice to the affiliated members that tell picks, and to others.
 func (s *step) announce(topic string, notice Notice, tell Selection, others ...string) {
 	if owner, ok := strings.CutPrefix(topic, AlertTopic("")); ok && notice.Alert == True {
 		others = s.outsiders(owner)
 	}
 	for _, m := range s.audience() {
-		if m.ID != notice.Actor && tell.picks(m.ID, m.Priority) {
+		if s.isNews(notice, m.ID) && tell.picks(m.ID, m.Priority) {
 			others = append(others, m.ID)
 		}
 	}
@@ -79,11 +82,21 @@ func (s *step) announce(topic string, notice Notice, tell Selection, others ...s
 func (s *step) announceState(notice Notice, tell Selection, invite bool) {
 	audience := s.audience()
 	s.releaseCarriedAlert(notice, audience)
+	if slices.ContainsFunc(audience, func(m Member) bool { return s.Told(StateTopic, m.ID) == Pending }) {
+		// Handsets keep emergency and peril apart, so the end of one must not be lost with its notice.
+		old := s.Notices.rows[StateTopic]
+		if old.Emergency == False {
+			notice.Emergency = cmp.Or(notice.Emergency, False)
+		}
+		if old.Peril == False {
+			notice.Peril = cmp.Or(notice.Peril, False)
+		}
+	}
 	notice = s.post(StateTopic, notice, nil)
 	s.rework = true
 	var idle []string
 	for _, m := range audience {
-		if m.ID != notice.Actor && !s.inCall(m.ID) && tell.picks(m.ID, m.Priority) {
+		if s.isNews(notice, m.ID) && !s.inCall(m.ID) && tell.picks(m.ID, m.Priority) {
 			idle = append(idle, m.ID)
 		}
 	}
@@ -92,7 +105,7 @@ func (s *step) announceState(notice Notice, tell Selection, invite bool) {
 	}
 	for _, m := range audience {
 		present := s.inCall(m.ID)
-		if m.ID != notice.Actor && (present || tell.picks(m.ID, m.Priority)) && !s.toldByLeg(m.ID, notice) {
+		if s.isNews(notice, m.ID) && (present || tell.picks(m.ID, m.Priority)) && !s.toldByLeg(m.ID, notice) {
 			s.deliver(StateTopic, m.ID, invite && s.env.Settings.Links.Media && !present)
 		}
 	}
@@ -133,10 +146,9 @@ func (n Notice) alertOwner() string {
 // dropStaleAlert takes a user's alert, or its cancel, out of the other notices
 // that carry it, so that their retries cannot contradict newer word of it.
 func (s *step) dropStaleAlert(owner string) {
-	for _, topic := range []string{StateTopic, receiptTopic(owner)} {
-		notice, ok := s.Notices.Get(topic)
+	for topic, notice := range s.Notices.rows {
 		switch {
-		case !ok || notice.alertOwner() != owner:
+		case topic == AlertTopic(owner) || notice.alertOwner() != owner:
 			continue
 		case topic != StateTopic && !notice.EmergencyReceived:
 			s.withdraw(topic)

@@ -61,7 +61,7 @@ const (
 )
 
 func (r Request) apply(s *step) {
-	s.key, s.callID = r.Key, r.CallID
+	s.key, s.callID, s.tellActor = r.Key, r.CallID, r.Via == ViaAPI
 	if before, ok := s.seen.Get(r.Key); ok && s.env.Now.Sub(before.At) < answeredFor {
 		s.Verdict = before.Verdict
 	} else {

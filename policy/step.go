@@ -27,6 +27,8 @@ type step struct {
 	group *Group
 	// key and callID identify the request being handled, if any.
 	key, callID string
+	// tellActor is set when the user acts from elsewhere than their handset.
+	tellActor bool
 	// legsBefore and preempted tell how the step has changed the use of capacity.
 	legsBefore int
 	preempted  []CallSummary

@@ -1,0 +1,322 @@
+package policy_test
+
+import (
+	"encoding"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"net/netip"
+	"reflect"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"mcptt.example/mayday/policy"
+)
+
+var errNoLeg = errors.New("the user is not in that call")
+
+// run carries out one command of the language in testdata/README.md, and all that follows at once.
+func (w *world) run(command string) error {
+	words := strings.Fields(command)
+	// Real requests are never at the same microsecond.
+	w.env.Now = w.env.Now.Add(time.Microsecond)
+	err := w.command(words[0], words[1:])
+	w.settle()
+	return err
+}
+
+func (w *world) command(name string, args []string) (err error) {
+	units := slices.Sorted(maps.Keys(w.units))
+	switch name {
+	case "set":
+		return w.set(args)
+	case "rule":
+		return w.addRule(strings.Join(args, " "))
+	case "capacity":
+		w.env.Capacity = w
+		_, err = fmt.Sscanf(strings.Join(args, " "), "calls=%d legs=%d", &w.maxCalls, &w.maxLegs)
+	case "nearby":
+		for _, user := range args {
+			w.nearby = append(w.nearby, uri(user))
+		}
+	case "hide", "unhide":
+		for _, topic := range args {
+			w.ladder.hidden[topic] = name == "hide"
+		}
+	case "pause", "resume":
+		for _, peer := range args {
+			w.paused[peer] = name == "pause"
+		}
+	case "answer":
+		w.answers[args[0]] = strings.TrimSuffix(args[1], "ok")
+	case "wait":
+		var d time.Duration
+		d, err = time.ParseDuration(args[0])
+		w.wait(d)
+	case "show":
+		w.show(w.unit(w.unitID(args[len(args)-1], args[0])))
+	case "again":
+		if w.lastUnit != "" {
+			w.ask(w.lastUnit, w.lastRequest)
+		}
+	case "store":
+		if w.env.StoreDown = args[0] == "down"; !w.env.StoreDown {
+			for _, id := range units {
+				w.merge(w.units[id])
+			}
+		}
+	case "restart":
+		return w.restart(args[0], units)
+	default:
+		if len(args) < 2 {
+			return errors.New("want USER VERB TARGET")
+		}
+		return w.userCommand(uri(name), args[0], w.unitID(name, args[1]), args[2:])
+	}
+	return err
+}
+
+// unitID names a group, or the pair of a user and a target who is a user too.
+func (w *world) unitID(user, target string) string {
+	if w.env.Directory.Users[uri(target)] != nil {
+		return policy.PairID(uri(user), uri(target))
+	}
+	return uri(target)
+}
+
+func (w *world) merge(local *policy.Unit) {
+	w.units[local.Head.ID] = w.load(local.Head.ID)
+	w.step(local.Head.ID, policy.Merge{Local: local})
+}
+
+func (w *world) restart(what string, units []string) error {
+	from := w.env.Replica
+	switch what {
+	case "mayday":
+		w.env.Replica, w.env.FloorAddr = from+"'", netip.AddrPortFrom(w.env.FloorAddr.Addr(), w.env.FloorAddr.Port()+1)
+		w.inFlight, w.busy = nil, map[unitTask]bool{}
+		for _, id := range units {
+			w.units[id] = w.load(id)
+			w.step(id, policy.Adopt{From: from})
+		}
+	case "media":
+		w.env.Core += "'"
+		for _, id := range units {
+			w.step(id, policy.Reconcile{At: w.env.Now, Core: w.env.Core})
+		}
+	case "pcrf":
+		clear(w.sessions)
+		for _, id := range units {
+			w.step(id, policy.Reassert{})
+		}
+	default:
+		return fmt.Errorf("cannot restart %s", what)
+	}
+	return nil
+}
+
+// dialog is the user's newest leg, as their handset sees it: a hang-up may still be on its way.
+func (w *world) dialog(unit, user string) (found policy.Leg, err error) {
+	err = errNoLeg
+	for _, leg := range legs(w.unit(unit)) {
+		if leg.User == user && (leg.Phase != policy.Ending || err != nil) && (!leg.Outbound || leg.Media.Audio.IsValid()) {
+			found, err = leg, nil
+		}
+	}
+	return found, err
+}
+
+func (w *world) userCommand(user, verb, unit string, args []string) error {
+	switch verb {
+	case "invite", "reinvite", "message", "api", "offnet":
+		return w.request(user, verb, unit, args)
+	case "affiliate", "deaffiliate":
+		ev := policy.ChangeAffiliation{Via: policy.ViaSIP, User: user, Client: strings.Join(args, ""), Affiliated: verb == "affiliate"}
+		w.ladder.say("sip", user, verdictLine(w.step(unit, ev)))
+		return nil
+	case "unheard":
+		w.step(unit, policy.ContactLost{User: user})
+		return nil
+	}
+	leg, err := w.dialog(unit, user)
+	if err != nil {
+		return err
+	}
+	if verb == "keys" {
+		for _, digit := range []byte(args[0]) {
+			w.step(unit, policy.Key{Channel: leg.Channel, Digit: digit})
+		}
+		return nil
+	}
+	press := policy.FloorRequest{Leg: leg.ID}
+	if _, err := fmt.Sscanf(strings.Join(args, ""), "priority=%d", &press.Priority); err == nil {
+		press.HasPriority = true
+	}
+	burst := w.unit(unit).Floor.Burst
+	ev := map[string]policy.Event{
+		"bye":            policy.Bye{Leg: leg.ID, User: user},
+		"cancel":         policy.Cancel{Leg: leg.ID, CSeq: leg.Answer.CSeq},
+		"vanishes":       policy.ChannelGone{Channel: leg.Channel},
+		"press":          press,
+		"release":        policy.FloorRelease{Leg: leg.ID},
+		"position":       policy.QueuePositionRequest{Leg: leg.ID},
+		"speaks":         policy.TalkerHeard{Burst: burst},
+		"silent":         policy.TalkerSilent{Burst: burst},
+		"bearer-lost":    policy.BearerTrouble{Session: leg.Session, Error: "bearer lost"},
+		"bearer-aborted": policy.BearerTrouble{Session: leg.Session, Error: "session aborted", Aborted: true},
+	}[verb]
+	if ev == nil {
+		return fmt.Errorf("unknown verb %q", verb)
+	}
+	w.step(unit, ev)
+	return nil
+}
+
+func (w *world) request(user, verb, unit string, args []string) error {
+	n := w.next()
+	r := policy.Request{Key: fmt.Sprint("key", n), Via: policy.ViaSIP, User: user, CSeq: uint32(n), CallID: fmt.Sprint("call", n)}
+	options := map[string]string{"dialog": short(user)}
+	for _, arg := range args {
+		name, value, _ := strings.Cut(arg, "=")
+		options[name] = value
+	}
+	switch verb {
+	case "invite":
+		r.Method, r.Leg, r.Offer = policy.Invite, fmt.Sprintf("%06d", n), w.media(user)
+		r.Plain = !r.Offer.Floor.Addr.IsValid()
+	case "reinvite":
+		leg, err := w.dialog(unit, uri(options["dialog"]))
+		if err != nil || leg.Phase == policy.Early {
+			return errNoLeg
+		}
+		r.Method, r.Leg, r.Offer = policy.Reinvite, leg.ID, w.media(user)
+	case "api":
+		r.Via = policy.ViaAPI
+	case "offnet":
+		r.Via = policy.ViaOffNetwork
+	}
+	values := map[string]policy.Indication{"true": policy.True, "false": policy.False}
+	r.Indications = policy.Indications{Emergency: values[options["emergency"]], Alert: values[options["alert"]], Peril: values[options["peril"]]}
+	// A handset asks for the value that the service configuration has (TS 24.379 6.2.8.1.15).
+	switch service := w.env.Directory.Service; {
+	case r.Emergency == policy.True:
+		r.Priorities = []policy.Priority{service.Emergency}
+	case r.Peril == policy.True:
+		r.Priorities = []policy.Priority{service.ImminentPeril}
+	default:
+		r.Priorities = []policy.Priority{service.Normal}
+	}
+	for _, name := range slices.Sorted(maps.Keys(options)) {
+		var err error
+		switch value := options[name]; name {
+		case "emergency", "alert", "peril", "dialog":
+		case "floor":
+			r.Offer.Floor.Implicit = true
+		case "system":
+			r.System = true
+		case "no-sdp":
+			r.Offer = nil
+		case "stale":
+			r.CSeq = 0
+		case "answer":
+			r.AnswerMode = policy.AnswerMode(value)
+		case "originated-by":
+			r.OriginatedBy = uri(value)
+		case "pair":
+			a, b, _ := strings.Cut(value, ",")
+			unit = policy.PairID(uri(a), uri(b))
+		case "audio":
+			r.Offer.Audio, err = netip.ParseAddrPort(value)
+		case "at":
+			r.Location = &policy.Location{HasCoordinate: true}
+			_, err = fmt.Sscanf(value, "%g,%g", &r.Location.Latitude, &r.Location.Longitude)
+		case "rp":
+			err = r.Priorities[0].UnmarshalText([]byte(strings.TrimSuffix(value, "none")))
+		default:
+			err = fmt.Errorf("unknown option %q", name)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	w.lastUnit, w.lastRequest = unit, r
+	w.ask(unit, r)
+	return nil
+}
+
+func (w *world) addRule(rule string) error {
+	w.rules = append(w.rules, rule)
+	evaluator, err := policy.NewEvaluator(policy.EvaluatorConfig{Deadline: time.Minute, OnFault: func(err error) { w.t.Error(err) }})
+	if err != nil {
+		return err
+	}
+	w.env.Decider = evaluator
+	return evaluator.Load("site", map[string]string{"site.rego": "package mayday.site\n" + strings.Join(w.rules, "\n")}, nil)
+}
+
+// set changes fields of the settings or the directory, named in snake case.
+func (w *world) set(args []string) error {
+	d := w.env.Directory
+	var record any
+	switch kind := args[0]; kind {
+	case "settings":
+		record = w.env.Settings
+	case "links":
+		record = &w.env.Settings.Links
+	case "service":
+		record = &d.Service
+	case "user":
+		record, args = d.Users[uri(args[1])], args[1:]
+	case "group":
+		record, args = d.Groups[uri(args[1])], args[1:]
+	case "member":
+		members := d.Groups[uri(args[1])].Members
+		record = &members[slices.IndexFunc(members, func(m policy.Member) bool { return m.ID == uri(args[2]) })]
+		args = args[2:]
+	case "mbms":
+		d.Groups[uri(args[1])].MBMS = &policy.MBMSBearer{
+			Normal: policy.ARP{Level: 9, Preemptible: true}, ImminentPeril: policy.ARP{Level: 4, MayPreempt: true, Preemptible: true},
+			Emergency: policy.ARP{Level: 1, MayPreempt: true},
+		}
+		return nil
+	default:
+		return fmt.Errorf("cannot set %q", kind)
+	}
+	for _, arg := range args[1:] {
+		name, value, _ := strings.Cut(arg, "=")
+		target := reflect.ValueOf(record).Elem().FieldByNameFunc(func(field string) bool {
+			return strings.EqualFold(field, strings.ReplaceAll(name, "_", ""))
+		})
+		if !target.IsValid() {
+			return fmt.Errorf("no field %q", name)
+		}
+		if err := assign(target.Addr().Interface(), value); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func assign(target any, value string) (err error) {
+	switch target := target.(type) {
+	case *time.Duration:
+		*target, err = time.ParseDuration(value)
+	case *string:
+		*target = uri(value)
+	case *bool:
+		*target, err = strconv.ParseBool(value)
+	case *[]policy.Action:
+		*target = nil
+		for action := range strings.SplitSeq(value, ",") {
+			*target = append(*target, policy.Action(action))
+		}
+	case encoding.TextUnmarshaler:
+		err = target.UnmarshalText([]byte(value))
+	default:
+		err = json.Unmarshal([]byte(value), target)
+	}
+	return err
+}
