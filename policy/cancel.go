@@ -51,7 +51,7 @@ func (s *step) askCancel(r *Request) {
 
 // cancel ends the emergency, the alert or both, and tells the members who did it.
 func (s *step) cancel(r *Request, emergency, alert bool) {
-	notice := Notice{Actor: r.User}
+	notice := Notice{Actor: r.User, OffNetwork: r.Via == ViaOffNetwork}
 	var outsiders []string
 	if alert {
 		notice.Alert = False

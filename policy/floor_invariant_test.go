@@ -111,7 +111,7 @@ func checkAnswered(w *world, tr *transition) {
 		}
 	}
 	for _, q := range asking {
-		withdrawn := tr.event == policy.Event(policy.FloorRelease{Leg: q.Leg})
+		withdrawn := tr.event == policy.FloorRelease{Leg: q.Leg} || tr.event == policy.Key{Channel: q.Leg, Digit: '*'}
 		if joined(u, q.Leg) && !queued(u, q.Leg) && !withdrawn && !tr.signalled(q.Leg, policy.FloorGranted, policy.FloorDenied, policy.FloorRevoked) {
 			w.t.Fatalf("after %+v, the request of %s has no answer", tr.event, tr.user(q.Leg))
 		}

@@ -60,15 +60,15 @@ func (s *step) contend(request Queued, talker Talker) {
 	}
 }
 
-// enqueue places a request ahead of those that it would override. A repeat keeps its place.
+// enqueue places a request ahead of those that it would override. A repeat loses no place.
 func (s *step) enqueue(request Queued) {
-	if at := s.queued(request.Leg); at >= 0 && s.Floor.Queue[at] == request {
-		return
+	last := slices.Index(s.Floor.Queue, request)
+	if s.dequeue(request.Leg); last < 0 {
+		last = len(s.Floor.Queue)
 	}
-	s.dequeue(request.Leg)
-	at := slices.IndexFunc(s.Floor.Queue, func(other Queued) bool { return s.overrides(request, other) })
+	at := slices.IndexFunc(s.Floor.Queue[:last], func(other Queued) bool { return s.overrides(request, other) })
 	if at < 0 {
-		at = len(s.Floor.Queue)
+		at = last
 	}
 	s.Floor.Queue = slices.Insert(slices.Clone(s.Floor.Queue), at, request)
 }

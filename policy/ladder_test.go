@@ -28,7 +28,7 @@ var shortener = strings.NewReplacer("sip:", "", "@mc.example", "")
 
 func short(s string) string { return shortener.Replace(s) }
 
-func (l *ladder) mark(since time.Duration) { l.pending = "after " + since.String() + ":" }
+func (l *ladder) mark(since time.Duration) { l.pending = "after " + since.Round(100*time.Millisecond).String() + ":" }
 
 func (l *ladder) note(topic, text string) { l.add(topic, "", topic+": "+text) }
 
@@ -84,12 +84,12 @@ func (l *ladder) floor(to policy.Leg, m *policy.FloorSignal) {
 		return
 	}
 	text := map[policy.FloorKind]string{
-		policy.FloorGranted:  fmt.Sprintf("Floor Granted priority=%d for %v", m.Priority, m.Duration),
+		policy.FloorGranted:  fmt.Sprintf("Floor Granted priority=%d for %v", m.Priority, m.Duration.Round(time.Second)),
 		policy.FloorTaken:    "Floor Taken by " + m.Party,
 		policy.FloorDenied:   fmt.Sprintf("Floor Deny %d (%s)", m.Cause, denyCauses[m.Cause]),
 		policy.FloorRevoked:  fmt.Sprintf("Floor Revoke %d (%s)", m.Cause, revokeCauses[m.Cause]),
 		policy.FloorIdle:     "Floor Idle",
-		policy.FloorPosition: fmt.Sprintf("Floor Queue Position %d", m.Position),
+		policy.FloorPosition: fmt.Sprintf("Floor Queue Position %d", m.Position) + when(m.Position == 0, "(not queued)"),
 	}[m.Kind]
 	l.say("floor", to.User, text+when(m.CallType != policy.Normal, "["+string(m.CallType)+"]"))
 }
@@ -135,11 +135,20 @@ func verdictLine(v policy.Verdict) string {
 	return fmt.Sprint(v.Status) + when(v.Warning != 0, fmt.Sprint("warning=", v.Warning)) + indicationsLine(v.Indications)
 }
 
+// recordLine gives codes only, since a policy's wording may change.
 func recordLine(r policy.Record) string {
-	if r.Kind == policy.RecordEvent {
-		return r.Code + when(r.User != "", "("+r.User+")")
+	who := when(r.User != "", "("+r.User+")")
+	switch {
+	case r.Kind == policy.RecordRequest && r.Decision.Allow:
+		return "allowed " + string(r.Input.Action) + who
+	case r.Kind == policy.RecordRequest:
+		return "refused " + string(r.Input.Action) + who + ": " + r.Code
+	case r.Kind == policy.RecordRefusal:
+		return "refused" + who + ": " + r.Code
+	case r.Kind == policy.RecordPreemption:
+		return "may pre-empt [" + strings.Join(r.PreemptionDecision.Victims, ", ") + "]"
 	}
-	return r.Code + ": " + r.Message
+	return r.Code + who
 }
 
 func stateLine(u *policy.Unit) string {

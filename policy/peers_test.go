@@ -213,7 +213,7 @@ func (w *world) ask(unit string, r policy.Request) {
 	state := u.Head.State
 	_, alerting := u.Alerts.Get(r.OriginatedBy)
 	v := w.step(unit, r)
-	if _, still := u.Alerts.Get(r.OriginatedBy); alerting && !still && r.Method == policy.Reinvite {
+	if _, still := u.Alerts.Get(r.OriginatedBy); alerting && !still && r.Via == policy.ViaSIP {
 		w.send(r.User, func() { w.view(unit, r.User).alerts[r.OriginatedBy] = false })
 	}
 	if now := u.Head.State; r.Via != policy.ViaAPI && (now != state || v.Status == 0 && (r.Emergency == policy.True || r.Peril == policy.True)) {

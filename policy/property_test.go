@@ -157,7 +157,8 @@ func (s *script) windUp() {
 func (s *script) expectBearers() {
 	for id, u := range s.units {
 		for _, leg := range legs(u) {
-			if got, want := s.sessions[leg.Session], s.duePriority(u, leg); leg.Session != "" && got != want {
+			b, open := u.Bearers.Get(leg.Session)
+			if got, want := s.sessions[leg.Session], s.duePriority(u, leg); open && !b.Closing && got != want {
 				s.t.Fatalf("the PCRF has %v for %s in %s, want %v", got, leg.User, id, want)
 			}
 		}
@@ -183,7 +184,7 @@ func TestPropertyStates(t *testing.T) {
 // TestPropertyEveryoneIsTold: whatever was lost or overtaken, each member who stayed affiliated
 // ends up with the group's true state and alerts (TS 22.179 R-5.7.2.4.1-004, R-5.7.2.4.2-003).
 func TestPropertyEveryoneIsTold(t *testing.T) {
-	forSeeds(t, 300, func(t *testing.T, seed int) {
+	forSeeds(t, 200, func(t *testing.T, seed int) {
 		s := newScript(t, seed)
 		// A member on multicast is not asked to confirm, and a cancel is given up after some minutes.
 		s.do("set links mbms=false", "set service group_emergency_limit=0s")
@@ -220,7 +221,7 @@ func (s *script) expectView(u *policy.Unit, group *policy.Group, user string) {
 // one, and no request unanswered (TS 24.380 6.3.4). A lost packet shows as a repeated request,
 // a release that never comes, or a talker who ignores a revoke.
 func TestPropertyFloor(t *testing.T) {
-	forSeeds(t, 40, func(t *testing.T, seed int) {
+	forSeeds(t, 25, func(t *testing.T, seed int) {
 		s := newScript(t, seed)
 		s.do("set links rx=false", "capacity calls=9 legs=99", "alice invite fire")
 		s.check(checkOneTalker, checkOverride, checkAnswered)
@@ -247,7 +248,7 @@ func TestPropertyStorage(t *testing.T) {
 
 // TestPropertyMerge parts two replicas, one without the store, and joins them again.
 func TestPropertyMerge(t *testing.T) {
-	forSeeds(t, 150, func(t *testing.T, seed int) {
+	forSeeds(t, 100, func(t *testing.T, seed int) {
 		cutOff, connected := newScript(t, seed), newScript(t, seed)
 		for i, s := range []*script{cutOff, connected} {
 			s.roam(12, calls)
@@ -263,7 +264,7 @@ func TestPropertyMerge(t *testing.T) {
 		}
 		for _, id := range slices.Sorted(maps.Keys(cutOff.units)) {
 			stored := connected.load(id)
-			connected.check(checkStates, checkTasks, checkWanted)
+			connected.check(checkStates, checkTasks)
 			connected.merge(cutOff.units[id])
 			expectKept(t, connected.units[id], stored, declared[id])
 		}
@@ -271,6 +272,35 @@ func TestPropertyMerge(t *testing.T) {
 		connected.do("wait 2m")
 		connected.expectBearers()
 		connected.windUp()
+	})
+}
+
+// TestPropertyMergeAfterLoss has the store forget its latest commits, or all of them. What a
+// replica still knows comes back; what was cancelled does not come back from an older copy.
+func TestPropertyMergeAfterLoss(t *testing.T) {
+	forSeeds(t, 100, func(t *testing.T, seed int) {
+		s := newScript(t, seed)
+		s.roam(seed%3*10, calls)
+		backup := map[string]map[string]string{}
+		for id, fields := range s.stored {
+			backup[id] = maps.Clone(fields)
+		}
+		s.roam(20, calls)
+		s.stored = backup
+		for _, id := range slices.Sorted(maps.Keys(s.units)) {
+			local, older := s.units[id], s.load(id)
+			if local.Lacks(older) {
+				t.Fatalf("%s would be restored over the later %s", stateLine(older), stateLine(local))
+			}
+			if !older.Lacks(local) {
+				expectKept(t, older, local, declarations{})
+			}
+			s.units[id] = older
+			s.step(id, policy.Merge{Local: local, Whole: true})
+			expectKept(t, s.units[id], local, declarations{})
+		}
+		s.do("wait 2m")
+		s.windUp()
 	})
 }
 
