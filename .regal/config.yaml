@@ -16,3 +16,9 @@ rules:
     external-reference:
       ignore:
         files: ["*_test.rego"]
+  idiomatic:
+    # A new site starts with one flat folder.
+    directory-package-mismatch:
+      exclude-test-suffix: true
+      ignore:
+        files: ["internal/starter/**"]

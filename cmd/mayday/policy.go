@@ -1,5 +1,324 @@
 package main
 
-import "github.com/urfave/cli/v2"
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+	"time"
 
-func policyCommands() []*cli.Command { return nil }
+	"github.com/urfave/cli/v2"
+
+	"mcptt.example/mayday/internal/directory"
+	"mcptt.example/mayday/internal/policytool"
+	"mcptt.example/mayday/internal/sitepolicy"
+	"mcptt.example/mayday/internal/starter"
+	"mcptt.example/mayday/policy"
+)
+
+// The exit codes of "mayday policy".
+const (
+	policyFinding  = 1 // the command ran, and found fault with the policy
+	policyNoResult = 2 // it could not do its work
+)
+
+func policyCommands() []*cli.Command {
+	command := func(name, usage, examples string, action func(*cli.Context, *sitepolicy.Site) error, flags ...cli.Flag) *cli.Command {
+		return &cli.Command{
+			Name: name, Usage: usage, ArgsUsage: "[PATH]", HideHelpCommand: true,
+			Description: examples + "\n\nPATH is a Rego file, a folder, or a bundle as a file or URL. Without it, and without\n" +
+				"$MAYDAY_POLICY, the built-in policy stands alone.",
+			Flags: append(flags,
+				&cli.StringFlag{Name: "policy", Usage: "the same as `PATH`"},
+				&cli.StringFlag{Name: "policy-public-key", EnvVars: []string{"MAYDAY_POLICY_PUBLIC_KEY"}, Usage: "PEM `FILE` of the key that must have signed the bundle"},
+				&cli.StringFlag{Name: "policy-key-id", EnvVars: []string{"MAYDAY_POLICY_KEY_ID"}, Usage: "`NAME` that the signature gives the key"},
+				&cli.BoolFlag{Name: "json", Usage: "print the result as JSON"}),
+			Action: func(c *cli.Context) error { return policyRun(c, action) },
+		}
+	}
+	directoryFlag := func(usage string) cli.Flag {
+		return &cli.StringFlag{Name: "directory", EnvVars: []string{"MAYDAY_DIRECTORY"}, Usage: usage}
+	}
+	at := func() cli.Flag {
+		return &cli.StringFlag{Name: "at", Usage: "decide at this `TIME`, such as 2030-01-31T22:00:00Z"}
+	}
+	return []*cli.Command{{
+		Name:  "policy",
+		Usage: "check, test, try and replay site rules",
+		Subcommands: []*cli.Command{
+			command("check", "compile site rules as the server would, and look for slips",
+				"mayday policy check policy --directory directory.yaml", policyCheck,
+				directoryFlag("warn of users in this `PATH` whose emergency calls would be refused"), at(),
+				&cli.BoolFlag{Name: "strict", Usage: "fail on a warning too"}),
+			command("test", "run the tests of site rules, and show their coverage",
+				"mayday policy test policy --threshold 100", policyTest,
+				&cli.StringFlag{Name: "run", Usage: "run only the tests that match this `REGEXP`"},
+				&cli.Float64Flag{Name: "threshold", Usage: "fail if coverage is under this `PERCENT`"},
+				&cli.BoolFlag{Name: "coverage", Hidden: true}, // always on; taken because `opa test` has it
+				&cli.BoolFlag{Name: "verbose", Aliases: []string{"v"}, Usage: "list the tests that pass too"}),
+			command("eval", "make one decision, and explain it",
+				"mayday policy eval policy --directory directory.yaml --action alert --user sip:engine1@mc.example --group sip:fire@mc.example\n"+
+					"mayday policy eval policy --input input.json", policyEval,
+				&cli.StringFlag{Name: "input", Usage: "JSON `FILE` with an input or an audit record; - is standard input"},
+				directoryFlag("build the input from this `PATH`, with the flags below"),
+				&cli.StringFlag{Name: "action", Value: string(policy.EmergencyCall), Usage: "the `ACTION` asked for"},
+				&cli.StringFlag{Name: "user", Usage: "`URI` of the user who asks"},
+				&cli.StringFlag{Name: "group", Usage: "`URI` of the group"},
+				&cli.StringFlag{Name: "target", Usage: "`URI` of the other user of a private call"},
+				&cli.StringFlag{Name: "via", Value: string(policy.ViaSIP), Usage: "the `WAY` in: sip, dtmf, api or offnet"}, at(),
+				&cli.BoolFlag{Name: "trace", Usage: "also show each expression that was tried"}),
+			command("replay", "list the recorded decisions that site rules would change",
+				"mayday audit --json | mayday policy replay policy", policyReplay,
+				&cli.StringFlag{Name: "records", Value: "-", Usage: "`FILE` of audit records, one a line; - is standard input"}),
+			{
+				Name: "export", Usage: "write out the built-in policy and its schemas, for reading and for OPA's tools", ArgsUsage: "FOLDER",
+				Action: func(c *cli.Context) error {
+					folder, err := onePath(c)
+					if err != nil || folder == "" {
+						return cli.Exit("want one folder: mayday policy export FOLDER", policyNoResult)
+					}
+					return writeFiles(c, starter.WriteBuiltin, folder)
+				},
+			},
+		},
+	}}
+}
+
+// onePath returns the only argument, if any. It also sets the flags that follow
+// it, where the flag parser has stopped.
+func onePath(c *cli.Context) (path string, err error) {
+	args := c.Args().Slice()
+	if len(args) == 0 {
+		return "", nil
+	}
+	for path, args = args[0], args[1:]; len(args) > 0; args = args[1:] {
+		name, value, hasValue := strings.Cut(strings.TrimLeft(args[0], "-"), "=")
+		i := slices.IndexFunc(c.Command.Flags, func(f cli.Flag) bool { return slices.Contains(f.Names(), name) })
+		if i < 0 || name == "help" || name == "h" || !strings.HasPrefix(args[0], "-") {
+			return "", cli.Exit(fmt.Sprintf("unexpected argument %q; see `%s --help`", args[0], c.Command.HelpName), policyNoResult)
+		}
+		flag := c.Command.Flags[i]
+		switch _, isBool := flag.(*cli.BoolFlag); {
+		case hasValue:
+		case isBool:
+			value = "true"
+		case len(args) == 1:
+			return "", cli.Exit(args[0]+" needs a value", policyNoResult)
+		default:
+			value, args = args[1], args[1:]
+		}
+		if err := c.Set(flag.Names()[0], value); err != nil {
+			return "", cli.Exit(fmt.Sprintf("--%s cannot be %q", name, value), policyNoResult)
+		}
+	}
+	return path, nil
+}
+
+func policyRun(c *cli.Context, action func(*cli.Context, *sitepolicy.Site) error) error {
+	path, err := onePath(c)
+	if err != nil {
+		return err
+	}
+	if path != "" && c.IsSet("policy") {
+		return cli.Exit("give the policy once, as PATH or with --policy", policyNoResult)
+	}
+	source := cmp.Or(path, c.String("policy"), os.Getenv("MAYDAY_POLICY"))
+	site, err := sitepolicy.Read(c.Context, sitepolicy.Config{Source: source, PublicKeyFile: c.String("policy-public-key"), KeyID: c.String("policy-key-id")})
+	if err == nil && source != "" && len(site.Modules)+len(site.Tests) == 0 {
+		err = errors.New("the policy holds no .rego file")
+	}
+	if err == nil {
+		err = action(c, site)
+	}
+	if _, coded := errors.AsType[cli.ExitCoder](err); err != nil && !coded {
+		return cli.Exit(err, policyNoResult)
+	}
+	return err
+}
+
+func policyCheck(c *cli.Context, site *sitepolicy.Site) error {
+	now, err := policyTime(c, time.Now())
+	if err != nil {
+		return err
+	}
+	var d *policy.Directory
+	if path := c.String("directory"); path != "" {
+		if d, err = directory.Load(path); err != nil {
+			return err
+		}
+	}
+	var result struct {
+		OK       bool   `json:"ok"`
+		Revision string `json:"revision,omitempty"`
+		policytool.Findings
+	}
+	if candidate, broken := policytool.Load(site); broken != nil {
+		result.Errors, result.Warnings = []string{broken.Error()}, []string{}
+	} else {
+		result.Revision = candidate.Revision()
+		if result.Findings, err = candidate.Check(d, now); err != nil {
+			return err
+		}
+	}
+	result.OK = len(result.Errors) == 0 && (!c.Bool("strict") || len(result.Warnings) == 0)
+	return policyResult(c, result, result.OK, func(w io.Writer) error {
+		for _, text := range result.Errors {
+			fmt.Fprintln(w, text)
+		}
+		for _, text := range result.Warnings {
+			fmt.Fprintln(w, "warning:", text)
+		}
+		if result.OK {
+			fmt.Fprintln(w, "ok: revision", result.Revision)
+		}
+		if result.OK && d == nil {
+			fmt.Fprintln(w, "add --directory to try each user's emergency calls")
+		}
+		return nil
+	})
+}
+
+func policyTest(c *cli.Context, site *sitepolicy.Site) error {
+	threshold := c.Float64("threshold")
+	if !(threshold >= 0 && threshold <= 100) {
+		return errors.New("--threshold must be from 0 to 100")
+	}
+	candidate, err := policytool.Load(site)
+	if err != nil {
+		return err
+	}
+	run, err := candidate.Test(c.Context, c.String("run"))
+	if err != nil {
+		return err
+	}
+	if len(run.Results) == 0 && c.IsSet("run") {
+		return fmt.Errorf("no test matches %q", c.String("run"))
+	}
+	covered := run.Coverage.Coverage >= threshold
+	return policyResult(c, run, run.Failed == 0 && covered, func(w io.Writer) error {
+		if len(run.Results) == 0 {
+			fmt.Fprintln(w, "no tests: write rules named test_… in a file named …_test.rego")
+		}
+		err := run.Print(w, c.Bool("verbose"))
+		if !covered {
+			fmt.Fprintf(w, "coverage is under the threshold of %v%%\n", threshold)
+		}
+		return err
+	})
+}
+
+func policyEval(c *cli.Context, site *sitepolicy.Site) error {
+	record, err := policyQuestion(c)
+	if err != nil {
+		return err
+	}
+	if record.Time, err = policyTime(c, cmp.Or(record.Time, time.Now())); err != nil {
+		return err
+	}
+	candidate, err := policytool.Load(site)
+	if err != nil {
+		return err
+	}
+	explanation, err := candidate.Eval(c.Context, record)
+	if err != nil {
+		return err
+	}
+	return policyResult(c, explanation, explanation.Fault == "", func(w io.Writer) error {
+		explanation.Print(w, c.Bool("trace"))
+		return nil
+	})
+}
+
+func policyQuestion(c *cli.Context) (*policy.Record, error) {
+	switch {
+	case c.IsSet("input") && !slices.ContainsFunc([]string{"action", "user", "group", "target", "via"}, c.IsSet):
+		file, name, err := policyOpen(c, "input")
+		if err != nil {
+			return nil, err
+		}
+		defer file.Close()
+		record, err := policytool.ReadQuestion(file)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", name, err)
+		}
+		return record, nil
+	case !c.IsSet("input") && c.String("directory") != "" && c.String("user") != "":
+		d, err := directory.Load(c.String("directory"))
+		if err != nil {
+			return nil, err
+		}
+		return policytool.Request{
+			Action: c.String("action"), Via: c.String("via"), User: c.String("user"), Group: c.String("group"), Target: c.String("target"),
+		}.Record(d)
+	}
+	return nil, errors.New("want either --input, or --directory with --user and the rest of a request")
+}
+
+func policyReplay(c *cli.Context, site *sitepolicy.Site) error {
+	candidate, err := policytool.Load(site)
+	if err != nil {
+		return err
+	}
+	file, name, err := policyOpen(c, "records")
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	summary, encoder := c.App.Writer, json.NewEncoder(c.App.Writer)
+	report := func(change policytool.Change) { fmt.Fprintln(c.App.Writer, change) }
+	if c.Bool("json") {
+		summary, report = c.App.ErrWriter, func(change policytool.Change) { _ = encoder.Encode(change) }
+	}
+	tally, err := candidate.Replay(c.Context, file, report)
+	if tally.Replayed > 0 {
+		fmt.Fprintln(summary, tally)
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", name, err)
+	}
+	if tally.Changed+tally.Failed > 0 {
+		return cli.Exit("", policyFinding)
+	}
+	return nil
+}
+
+func policyOpen(c *cli.Context, flag string) (file io.ReadCloser, name string, err error) {
+	if name = c.String(flag); name != "-" {
+		file, err = os.Open(name)
+		return file, name, err
+	}
+	// A read from a terminal would look like a hang, and outlast Ctrl-C.
+	if info, err := os.Stdin.Stat(); err == nil && info.Mode()&os.ModeCharDevice != 0 {
+		return nil, "", fmt.Errorf("nothing is piped in; name a file with --%s", flag)
+	}
+	return io.NopCloser(c.App.Reader), "standard input", nil
+}
+
+func policyTime(c *cli.Context, otherwise time.Time) (time.Time, error) {
+	if !c.IsSet("at") {
+		return otherwise, nil
+	}
+	at, err := time.Parse(time.RFC3339, c.String("at"))
+	if err != nil {
+		return at, fmt.Errorf("--at %q: want a time with its zone, such as 2030-01-31T22:00:00Z", c.String("at"))
+	}
+	return at, nil
+}
+
+func policyResult[T any](c *cli.Context, result T, ok bool, text func(io.Writer) error) (err error) {
+	if c.Bool("json") {
+		encoder := json.NewEncoder(c.App.Writer)
+		encoder.SetIndent("", "  ")
+		err = encoder.Encode(result)
+	} else {
+		err = text(c.App.Writer)
+	}
+	if err == nil && !ok {
+		return cli.Exit("", policyFinding)
+	}
+	return err
+}

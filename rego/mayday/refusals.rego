@@ -58,10 +58,10 @@ refusals contains ["wrong_group", $"{input.user.id} may {actions[input.action]} 
 	dedicated_group != input.group.id
 }
 
-refusals contains ["wrong_recipient", $"{input.user.id} may {actions[input.action]} only to {recipient}."] if {
+refusals contains ["wrong_recipient", $"{input.user.id} may {what} only to {dedicated_recipient}."] if {
 	input.target.known == true
-	recipient := dedicated_recipient
-	recipient != input.target.id
+	dedicated_recipient != input.target.id
+	what := actions[input.action]
 }
 
 refusals contains ["target_not_authorised", $"{input.target.id} is disabled."] if {

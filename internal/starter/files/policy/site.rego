@@ -1,0 +1,10 @@
+# This site's rules, which join the built-in policy. Mayday reads deny, grant,
+# waive, priority, raise, tell, floor and victims from this package.
+package mayday.site
+
+# An example to change or delete. It leaves emergency private calls alone.
+deny contains {"code": "other_service", "message": "Call other services through the control room."} if {
+	input.action == "private_call"
+	input.user.organization != input.target.organization
+	not "Control" in {input.user.organization, input.target.organization}
+}
