@@ -60,20 +60,20 @@ func cutFolded(s string) (line, rest string) {
 	return strings.Join(pieces, " "), rest
 }
 
-// parseFields returns every header that it can read, and the first fault.
-func parseFields(head string) (fields, error) {
-	fs := make(fields, 0, strings.Count(head, "\n")+1)
+// parseFields appends to fs every header that it can read, and returns the first fault.
+func parseFields(fs fields, head string) (fields, error) {
 	var fault error
 	for head != "" {
 		var line string
 		line, head = cutFolded(head)
-		name, value, ok := strings.Cut(line, ":")
-		name = strings.TrimSpace(name)
-		switch {
-		case ok && isToken(name) && !hasBreak(value):
+		line = line[span(line, classSpace):]
+		name := line[:span(line, classToken)]
+		value, ok := strings.CutPrefix(line[len(name)+span(line[len(name):], classSpace):], ":")
+		switch ok = ok && name != ""; {
+		case ok && !hasBreak(line):
 			fs = append(fs, field{longName(name), strings.TrimSpace(value)})
 		case fault != nil:
-		case ok && isToken(name):
+		case ok:
 			fault = fmt.Errorf("control character in header %s", excerpt(name))
 		default:
 			// The line is not quoted: it could be a piece of a credential.

@@ -88,9 +88,10 @@ func (i *Info) readChildren(parent element) error {
 }
 
 func (i *Info) readStandard(e element) error {
-	switch e.name() {
-	case "mcptt-params", "anyext":
+	if e.is("mcptt-Params") || e.is("anyExt") {
 		return i.readChildren(e)
+	}
+	switch e.name() {
 	case "encrypteddata": // It could stand for any element.
 		return ErrEncrypted
 	case "session-type":

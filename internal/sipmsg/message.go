@@ -36,7 +36,7 @@ func Parse(raw []byte) (*Message, error) {
 		return nil, cmp.Or(tooLarge, err)
 	}
 	var fault error
-	m.fields, fault = parseFields(head)
+	m.fields, fault = parseFields(make(fields, 0, strings.Count(head, "\n")+1), head)
 	if err := cmp.Or(tooLarge, fault, m.readDialog()); err != nil {
 		return m, err
 	}

@@ -63,7 +63,7 @@ func (s *splitter) add(contentType, disposition string, data []byte) error {
 		}
 		data, rest, last = cutDelimiter(rest, delimiter)
 		head, content := cutHead(data)
-		fs, err := parseFields(head)
+		fs, err := parseFields(make(fields, 0, 4), head)
 		if err != nil {
 			return fmt.Errorf("body part %d: %w", s.seen, err)
 		}

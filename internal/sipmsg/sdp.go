@@ -45,7 +45,8 @@ func ParseSDP(data []byte) (*SDP, error) {
 	if err := s.split(strings.TrimPrefix(string(data), "\uFEFF")); err != nil {
 		return nil, err
 	}
-	layout := make([]string, len(s.media))
+	var slots [maxMedia]string
+	layout := slots[:len(s.media)]
 	floorAt := -1
 	for i, medium := range s.media {
 		words := strings.Fields(medium[0][len("m="):])
@@ -82,7 +83,7 @@ func (s *SDP) split(text string) error {
 	for text != "" {
 		var line string
 		line, text = cutLine(text)
-		line = strings.TrimLeft(line, " \t")
+		line = line[span(line, classSpace):]
 		switch {
 		case line == "":
 		case len(line) < 2 || line[1] != '=' || hasBreak(line):
@@ -190,8 +191,11 @@ func (s *SDP) Marshal(version uint64) []byte {
 }
 
 func (s *SDP) write(origin []string, media ...section) []byte {
-	b := appendAll(make([]byte, 0, 512), "v=0\r\no=", strings.Join(origin, " "), "\r\n")
-	b = s.session.appendTo(b)
+	b := appendAll(make([]byte, 0, 512), "v=0\r\no=", origin[0])
+	for _, word := range origin[1:] {
+		b = appendAll(b, " ", word)
+	}
+	b = s.session.appendTo(append(b, "\r\n"...))
 	for _, medium := range media {
 		b = medium.appendTo(b)
 	}
