@@ -18,14 +18,10 @@ type fileReader struct {
 }
 
 func (c *Config) readFile(path string) error {
-	data, err := textfile.Read(path)
-	if err != nil {
-		return fmt.Errorf("%s: %w", path, err)
-	}
 	r := fileReader{settings: c.settings(), folder: filepath.Dir(path), taken: claims{}}
-	if text, ok := textfile.Decode(path, data, &r.report); ok {
+	textfile.Open(path, &r.report, func(text textfile.Text) {
 		textfile.ReadYAML(path, text, &r.report, nil, func(root textfile.Value) { r.section(root, "") })
-	}
+	})
 	return r.report.Err()
 }
 

@@ -3,6 +3,7 @@ package directory
 import (
 	"crypto/sha256"
 	"hash"
+	"runtime"
 	"time"
 
 	"mcptt.example/mayday/internal/textfile"
@@ -15,6 +16,8 @@ type builder struct {
 	report *textfile.Report
 	hash   hash.Hash
 	size   int
+	// entries counts the users and members so far.
+	entries int
 	// incomplete is set when a file could not be read to its end.
 	incomplete bool
 
@@ -84,7 +87,19 @@ func (b *builder) claim(kind, id string, at textfile.Place) bool {
 	return true
 }
 
+// collectEvery is how many users and members are read between two collections.
+const collectEvery = 40_000
+
+// count keeps the peak of a large load near what it holds. Left to itself the
+// collector lets the heap grow to twice the old and the new revision together.
+func (b *builder) count() {
+	if b.entries++; b.entries%collectEvery == 0 {
+		runtime.GC()
+	}
+}
+
 func (b *builder) addUser(u *policy.User, at textfile.Place) {
+	b.count()
 	if b.claim("user", u.ID, at) {
 		b.users[u.ID] = userEntry{u, at}
 	}
@@ -99,6 +114,7 @@ func (b *builder) addGroup(g *groupEntry) {
 }
 
 func (b *builder) addMember(g *groupEntry, m policy.Member, line int) {
+	b.count()
 	if u, known := b.users[m.ID]; known {
 		m.ID = u.ID // frees the second copy early
 	}

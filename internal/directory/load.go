@@ -3,10 +3,10 @@
 package directory
 
 import (
-	"bytes"
+	"bufio"
 	"encoding/hex"
-	"encoding/json"
 	"fmt"
+	"io"
 	"path/filepath"
 	"runtime/debug"
 	"strings"
@@ -30,7 +30,9 @@ func Load(path string) (*policy.Directory, error) {
 func Parse(data []byte) (*policy.Directory, error) {
 	const name = "directory"
 	b := newBuilder()
-	b.read(name, data, false)
+	if text, ok := textfile.Decode(name, data, b.report); ok {
+		b.read(name, textfile.NewText(text), false)
+	}
 	d := b.finish(name)
 	return d, b.report.Err()
 }
@@ -41,13 +43,9 @@ func Check(path string) (*policy.Directory, *textfile.Report) {
 	found := scan(path, b.report)
 	b.incomplete = b.report.Errors > 0
 	for _, name := range found.files {
-		data, err := textfile.Read(name)
-		if err != nil {
-			b.report.Errorf(textfile.Place{File: name}, "%v", err)
+		if !textfile.Open(name, b.report, func(text textfile.Text) { b.read(name, text, name != path) }) {
 			b.incomplete = true
-			continue
 		}
-		b.read(name, data, name != path)
 	}
 	d, report := b.finish(path), b.report
 	if b.size > releaseAbove {
@@ -57,31 +55,42 @@ func Check(path string) (*policy.Directory, *textfile.Report) {
 }
 
 // read takes in one file, which is the whole directory or one of a folder.
-func (b *builder) read(name string, data []byte, inFolder bool) {
-	text, ok := textfile.Decode(name, data, b.report)
-	if !ok {
-		b.incomplete = true
-		return
-	}
-	b.size += len(text)
-	fmt.Fprintln(b.hash, len(text))
-	b.hash.Write(text)
+func (b *builder) read(name string, text textfile.Text, inFolder bool) {
+	b.size += text.Size()
+	fmt.Fprintln(b.hash, text.Size())
+	_, err := io.Copy(b.hash, text.Reader())
 
-	long := []string{"users", "groups"}
+	long, ok := []string{"users", "groups"}, false
 	extension := strings.ToLower(filepath.Ext(name))
-	switch start := bytes.TrimSpace(text); {
-	case len(start) == 0:
+	switch start := opening(text); {
+	case err != nil:
+		b.report.Errorf(textfile.Place{File: name}, "%v", textfile.Cause(err))
+	case start == "":
 		// In a folder too: this is how a file looks while it is being saved.
 		b.report.Errorf(textfile.Place{File: name, Line: 1}, "the file is empty")
-		ok = false
-	case extension == ".xml" || start[0] == '<' && !bytes.HasPrefix(start, []byte("<<")):
+	case extension == ".xml" || start[0] == '<' && start != "<<":
 		ok = b.readXML(name, text, inFolder)
-	case extension == ".json" || start[0] == '{' && json.Valid(text):
+	case extension == ".json" || start == `{"` && extension != ".yaml" && extension != ".yml":
 		ok = textfile.ReadJSON(name, text, b.report, long, b.readRoot)
 	default:
 		ok = textfile.ReadYAML(name, text, b.report, long, b.readRoot)
 	}
 	b.incomplete = b.incomplete || !ok
+}
+
+// opening returns the first two bytes that are not white space.
+func opening(text textfile.Text) string {
+	var start []byte
+	for r := bufio.NewReaderSize(text.Reader(), 64); len(start) < 2; {
+		c, err := r.ReadByte()
+		if err != nil {
+			break
+		}
+		if c > ' ' {
+			start = append(start, c)
+		}
+	}
+	return string(start)
 }
 
 // finish joins what the files said.

@@ -29,7 +29,7 @@ type element struct {
 }
 
 // readXML returns false if the document could not be read.
-func (b *builder) readXML(name string, text []byte, inFolder bool) bool {
+func (b *builder) readXML(name string, text textfile.Text, inFolder bool) bool {
 	root := parseXML(name, text, b.report)
 	switch {
 	case root == nil:
@@ -56,8 +56,8 @@ func (b *builder) readXML(name string, text []byte, inFolder bool) bool {
 }
 
 // parseXML expands no entity that a document declares, and fetches nothing.
-func parseXML(file string, text []byte, report *textfile.Report) *element {
-	decoder := xml.NewDecoder(bytes.NewReader(text))
+func parseXML(file string, text textfile.Text, report *textfile.Report) *element {
+	decoder := xml.NewDecoder(text.Reader())
 	decoder.CharsetReader = func(_ string, decoded io.Reader) (io.Reader, error) { return decoded, nil }
 	open := []*element{{}}
 	for count := 0; ; {

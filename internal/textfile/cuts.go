@@ -1,6 +1,7 @@
 package textfile
 
 import (
+	"bufio"
 	"bytes"
 	"io"
 	"slices"
@@ -17,11 +18,13 @@ const partSize = 32 << 10
 type cut struct {
 	offset, line int
 	key          string
+	// plain marks a part that plainParser reads. The parser is shown blank lines for it.
+	plain bool
 }
 
 type cuts []cut
 
-func findCuts(text []byte, long []string) cuts {
+func findCuts(text Text, long []string) cuts {
 	var (
 		found              cuts
 		seen               []string
@@ -29,10 +32,15 @@ func findCuts(text []byte, long []string) cuts {
 		indent             int    // of that list's dashes, or -1 before the first
 		offset, line, last int
 	)
-	for raw := range bytes.Lines(text) {
-		start := offset
-		offset += len(raw)
+	lines := bufio.NewScanner(text.Reader())
+	lines.Buffer(nil, MaxSize)
+	for lines.Scan() {
+		raw, start := lines.Bytes(), offset
+		offset += len(raw) + 1
 		line++
+		if bytes.Contains(raw, []byte("\u2028")) || bytes.Contains(raw, []byte("\u2029")) {
+			return nil // the parser counts these as line ends, and would be out of step
+		}
 		content := bytes.TrimLeft(raw, " ")
 		depth := len(raw) - len(content)
 		if content = bytes.TrimSpace(content); len(content) == 0 || content[0] == '#' {
@@ -54,7 +62,7 @@ func findCuts(text []byte, long []string) cuts {
 		case indent < 0:
 			key = ""
 		case isEntry && depth == indent && start-last >= partSize:
-			found, last = append(found, cut{start, line, key}), start
+			found, last = append(found, cut{offset: start, line: line, key: key}), start
 		}
 	}
 	return found
@@ -70,16 +78,34 @@ func listKey(line string, long []string) string {
 	return ""
 }
 
-// reader gives the text with the added lines.
-func (cs cuts) reader(text []byte) io.Reader {
-	var pieces []io.Reader
-	offset := 0
-	for _, c := range cs {
-		pieces = append(pieces, bytes.NewReader(text[offset:c.offset]), strings.NewReader("---\n"+c.key+":\n"))
-		offset = c.offset
+// reader gives the text with the added lines, and with the plain parts blanked.
+func (cs cuts) reader(text Text) io.Reader {
+	pieces := []io.Reader{cs.body(text, -1)}
+	for i, c := range cs {
+		pieces = append(pieces, strings.NewReader("---\n"+c.key+":\n"))
+		if !c.plain {
+			pieces = append(pieces, cs.body(text, i))
+		} else if i+1 < len(cs) {
+			pieces = append(pieces, strings.NewReader(strings.Repeat("\n", cs[i+1].line-c.line)))
+		}
 	}
-	return io.MultiReader(append(pieces, bytes.NewReader(text[offset:]))...)
+	return io.MultiReader(pieces...)
 }
+
+// body gives the text from cut i to the next. Cut -1 is the start.
+func (cs cuts) body(text Text, i int) io.Reader {
+	from, to := 0, text.size
+	if i >= 0 {
+		from = cs[i].offset
+	}
+	if i+1 < len(cs) {
+		to = cs[i+1].offset
+	}
+	return text.section(from, to)
+}
+
+// keyLine is the parser's number for the line "key:" of cut i.
+func (cs cuts) keyLine(i int) int { return cs[i].line + 2*i + 1 }
 
 // fileLine takes the added lines out of one of the parser's line numbers.
 func (cs cuts) fileLine(line int) int {

@@ -80,7 +80,7 @@ func Decode(file string, data []byte, report *Report) ([]byte, bool) {
 		case r == utf8.RuneError && name != "":
 			report.Errorf(Place{file, line}, "the text is not in the declared encoding %s", name)
 			return nil, false
-		case r < ' ' && r != '\t', 0x7f <= r && r <= 0x9f:
+		case isControl(r):
 			report.Errorf(Place{file, line}, "control character %U; the file is damaged or is not text", r)
 			return nil, false
 		}

@@ -16,8 +16,9 @@ const partEntries = 128
 
 // ReadJSON is ReadYAML for JSON, which a YAML parser reads only in part (it refuses
 // escaped surrogate pairs) and could not deliver in parts.
-func ReadJSON(file string, text []byte, report *Report, long []string, visit func(root Value)) bool {
-	r := jsonReader{decoder: json.NewDecoder(bytes.NewReader(text)), text: text, line: 1, long: long}
+func ReadJSON(file string, text Text, report *Report, long []string, visit func(root Value)) bool {
+	r := &jsonReader{line: 1, long: long}
+	r.decoder = json.NewDecoder(io.TeeReader(text.Reader(), &r.ahead))
 	doc := newDocument(file, text, report)
 	r.visit = func(root *yaml.Node) { visit(Value{node: root, doc: doc}) }
 	r.decoder.UseNumber()
@@ -38,7 +39,7 @@ func ReadJSON(file string, text []byte, report *Report, long []string, visit fun
 
 type jsonReader struct {
 	decoder      *json.Decoder
-	text         []byte
+	ahead        bytes.Buffer // what the decoder has read past offset
 	offset, line int
 	long         []string
 	visit        func(*yaml.Node)
@@ -48,7 +49,7 @@ type jsonReader struct {
 func (r *jsonReader) token() (json.Token, error) {
 	token, err := r.decoder.Token()
 	offset := int(r.decoder.InputOffset())
-	r.line += bytes.Count(r.text[r.offset:offset], []byte("\n"))
+	r.line += bytes.Count(r.ahead.Next(offset-r.offset), []byte("\n"))
 	r.offset = offset
 	return token, err
 }

@@ -21,8 +21,8 @@ type document struct {
 	budget int
 }
 
-func newDocument(file string, text []byte, report *Report) *document {
-	return &document{file: file, report: report, budget: 1_000_000 + 2*len(text)}
+func newDocument(file string, text Text, report *Report) *document {
+	return &document{file: file, report: report, budget: 1_000_000 + 2*text.size}
 }
 
 // Value is one value of a YAML or JSON file. Its methods report what is wrong with
@@ -107,7 +107,7 @@ func (v Value) fields(keys []string, taken []bool, depth int, visit func(Value))
 		return
 	}
 	var merges []Value
-	lines := make([]int, len(keys))
+	lines := append(make([]int, 0, 16), make([]int, len(keys))...) // on the stack, if it fits
 	for pair := range slices.Chunk(v.node.Content, 2) {
 		name, ok := v.child(v.Key, pair[0])
 		value, valueOK := v.child(v.Key, pair[1])

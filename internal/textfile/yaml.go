@@ -16,23 +16,54 @@ import (
 //
 // A syntax tree is some thirty times the size of its text, so the top-level lists
 // named in long come in parts: each part is a root that holds the next few entries.
-func ReadYAML(file string, text []byte, report *Report, long []string, visit func(root Value)) bool {
+// A root and its values last only until visit returns.
+func ReadYAML(file string, text Text, report *Report, long []string, visit func(root Value)) bool {
 	doc := newDocument(file, text, report)
 	doc.cuts = findCuts(text, long)
+	plain, part := newPlainParser(), bytes.Buffer{}
+	parsePart := func(i int) *yaml.Node {
+		part.Reset()
+		part.WriteString(doc.cuts[i].key + ":\n")
+		if _, err := part.ReadFrom(doc.cuts.body(text, i)); err != nil {
+			return nil
+		}
+		return plain.parse(part.Bytes(), doc.cuts.keyLine(i))
+	}
+	// The decoder reads ahead, so this must be known before it starts.
+	for i := range doc.cuts {
+		doc.cuts[i].plain = parsePart(i) != nil
+	}
 	decoder := yaml.NewDecoder(doc.cuts.reader(text))
-	for doc.budget >= 0 {
-		var root yaml.Node
-		err := decoder.Decode(&root)
+	for next := 0; doc.budget >= 0; {
+		var document yaml.Node
+		err := decoder.Decode(&document)
 		if errors.Is(err, io.EOF) {
+			if next < len(doc.cuts) {
+				break
+			}
 			return true
 		}
 		if err != nil {
-			doc.syntaxError(text, err)
+			whole, _ := io.ReadAll(text.Reader()) // only to find the line
+			doc.syntaxError(whole, err)
 			return false
 		}
-		if v, ok := (Value{node: &root, doc: doc}).child("", root.Content[0]); ok && v.node.Tag != "!!null" {
+		root := document.Content[0]
+		if next < len(doc.cuts) && root.Line == doc.cuts.keyLine(next) && root.Kind == yaml.MappingNode {
+			if doc.cuts[next].plain {
+				root = parsePart(next)
+			}
+			next++
+		}
+		if root == nil {
+			break
+		}
+		if v, ok := (Value{node: root, doc: doc}).child("", root); ok && v.node.Tag != "!!null" {
 			visit(v)
 		}
+	}
+	if doc.budget >= 0 {
+		report.Errorf(Place{File: file}, "the file changed while it was read")
 	}
 	return false
 }
