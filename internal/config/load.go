@@ -44,15 +44,13 @@ func Flags() []cli.Flag {
 		if !inSection {
 			category = ""
 		}
-		if _, isBool := s.target.(*bool); isBool {
+		switch _, isBool := s.target.(*bool); {
+		case isBool:
 			flags = append(flags, &cli.BoolFlag{Name: s.flag(), Category: category, Usage: usage, DisableDefaultText: true})
-			continue
-		}
-		usage = "`" + s.placeholder() + "`: " + usage
-		if s.isList() {
+		case s.isList():
 			flags = append(flags, &cli.StringSliceFlag{Name: s.flag(), Category: category, Usage: usage})
-		} else {
-			flags = append(flags, &cli.StringFlag{Name: s.flag(), Category: category, Usage: usage, DefaultText: standard, TakesFile: s.placeholder() == "PATH"})
+		default:
+			flags = append(flags, &cli.StringFlag{Name: s.flag(), Category: category, Usage: usage, DefaultText: standard, TakesFile: s.isPath(".")})
 		}
 	}
 	return flags

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -139,21 +138,6 @@ func (s setting) parseText(text string) (string, error) {
 		return "", nil
 	}
 	return parseForm(s.tag.Get("is"), text)
-}
-
-// placeholder names the value in --help.
-func (s setting) placeholder() string {
-	names := map[string]string{"path": "PATH", "source": "PATH", "listen": "ADDR", "peer": "ADDR", "redis": "URL", "uri": "URI", "ip": "IP"}
-	switch s.target.(type) {
-	case *int:
-		return "N"
-	case *time.Duration:
-		return "TIME"
-	}
-	if s.inFile {
-		return "PATH"
-	}
-	return cmp.Or(names[s.tag.Get("is")], "TEXT")
 }
 
 func splitList(text string) []string {

@@ -38,8 +38,10 @@ func (c *Config) Validate() error {
 	p.checkTLS("redis_tls", c.RedisTLS.Config)
 
 	c.checkListeners(&p)
-	p.check(!strings.HasPrefix(c.Phone.EmergencyKeys, c.Phone.TalkKey+c.Phone.TalkKey) && c.Phone.EmergencyKeys != c.Phone.TalkKey ||
-		c.Phone.EmergencyKeys == "", "phone.emergency_keys: taking and releasing the floor with %s would start the sequence", c.Phone.TalkKey)
+	talk, sequence := c.Phone.TalkKey, c.Phone.EmergencyKeys
+	p.check(sequence != talk && !strings.HasPrefix(sequence, talk+talk),
+		"phone.emergency_keys: taking and releasing the floor with %s would start the sequence", talk)
+	p.check(c.Offnet.Listen == "" || c.Offnet.User != "", "offnet.user: missing, though offnet.listen is set")
 
 	media := c.FreeSWITCH
 	p.check(len(media.ESL) == 0 || media.Password != "", "freeswitch.password: missing, though freeswitch.esl is set")
