@@ -146,3 +146,11 @@ type ARP struct {
 	MayPreempt  bool `json:"pci"`
 	Preemptible bool `json:"pvi"`
 }
+
+// Address is the SIP identity at which a user is reached.
+func (d *Directory) Address(user string) string {
+	if u := d.Users[user]; u != nil && u.Address != "" {
+		return u.Address
+	}
+	return user
+}

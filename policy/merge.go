@@ -51,6 +51,10 @@ func (e Merge) apply(s *step) {
 		if _, kept := s.Notices.Get(StateTopic); told && !kept {
 			s.Notices.put(StateTopic, notice)
 		}
+	} else if e.Whole && stored != Normal && local.Head.State == Normal && local.Head.Declared >= s.Head.Declared {
+		// The store has gone back to before a cancel of this very declaration.
+		s.backToNormal(local.Notices.rows[StateTopic])
+		told = false
 	}
 	if s.Head.Call.Started.IsZero() && s.running() {
 		s.Head.Call, s.Head.Server, s.Head.Core = local.Head.Call, local.Head.Server, local.Head.Core
