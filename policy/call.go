@@ -218,7 +218,7 @@ func (s *step) renew(r *Request, info Indications, correct bool) {
 		return
 	}
 	leg.Answer = Answer{CSeq: r.CSeq, Media: r.Offer, Info: info}
-	if notice, ok := s.Notices.Get(StateTopic); ok && correct && notice.Actor == r.User {
+	if notice, ok := s.Notices.Get(StateTopic); ok && s.announced {
 		leg.Told = notice.Seq
 	}
 	if correct {
@@ -233,7 +233,7 @@ func (s *step) answer(r *Request, info Indications, implicitCounts bool) {
 	if !ok {
 		return
 	}
-	if notice, ok := s.Notices.Get(StateTopic); ok && (r.Method == Invite || notice.Actor == r.User) {
+	if notice, ok := s.Notices.Get(StateTopic); ok && (r.Method == Invite || s.announced) {
 		leg.Told = notice.Seq
 	}
 	implicit := implicitCounts && r.Offer != nil && r.Offer.Floor.Implicit

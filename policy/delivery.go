@@ -113,7 +113,7 @@ func (u *Unit) Told(topic, user string) DeliveryState {
 	}
 	state, ok := u.Notices.Get(StateTopic)
 	carried := topic == StateTopic || state.Alert == True && topic == AlertTopic(state.Actor)
-	if !ok || !carried || user == state.Actor {
+	if !ok || !carried || user == state.Actor && state.stands() {
 		return ""
 	}
 	if d, ok := u.Deliveries.Get(DeliveryID(StateTopic, user)); ok {

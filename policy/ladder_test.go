@@ -28,7 +28,9 @@ var shortener = strings.NewReplacer("sip:", "", "@mc.example", "")
 
 func short(s string) string { return shortener.Replace(s) }
 
-func (l *ladder) mark(since time.Duration) { l.pending = "after " + since.Round(100*time.Millisecond).String() + ":" }
+func (l *ladder) mark(since time.Duration) {
+	l.pending = "after " + since.Round(100*time.Millisecond).String() + ":"
+}
 
 func (l *ladder) note(topic, text string) { l.add(topic, "", topic+": "+text) }
 

@@ -93,7 +93,7 @@ func (s *step) announceState(notice Notice, tell Selection, invite bool) {
 		}
 	}
 	notice = s.post(StateTopic, notice, nil)
-	s.rework = true
+	s.rework, s.announced = true, true
 	var idle []string
 	for _, m := range audience {
 		if s.isNews(notice, m.ID) && !s.inCall(m.ID) && tell.picks(m.ID, m.Priority) {
@@ -175,7 +175,7 @@ func (s *step) releaseCarriedAlert(next Notice, audience []Member) {
 		s.Notices.put(topic, Notice{Seq: old.Seq, Actor: old.Actor, OriginatedBy: old.OriginatedBy, Indications: Indications{Alert: False}})
 	}
 	for _, m := range audience {
-		if m.ID != old.Actor && (old.Alert == True || s.Told(StateTopic, m.ID) == Pending) {
+		if old.Alert == True && m.ID != old.Actor || old.Alert == False && s.Told(StateTopic, m.ID) == Pending {
 			s.deliverOnce(topic, m.ID)
 		}
 	}

@@ -29,6 +29,8 @@ type step struct {
 	key, callID string
 	// tellActor is set when the user acts from elsewhere than their handset.
 	tellActor bool
+	// announced is set once the step has posted a new state, which its own answer tells.
+	announced bool
 	// legsBefore and preempted tell how the step has changed the use of capacity.
 	legsBefore int
 	preempted  []CallSummary
