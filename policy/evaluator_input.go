@@ -5,134 +5,153 @@ import "github.com/open-policy-agent/opa/v1/ast"
 // The inputs are built by hand because a trip through JSON would cost more than
 // the decision. They must equal the JSON form, with [] for null.
 
-// regoObject collects the fields of one object.
-type regoObject struct{ ast.Object }
+// regoTerms hands out terms from one allocation.
+type regoTerms struct{ free []ast.Term }
 
-func newRegoObject(size int) regoObject { return regoObject{ast.NewObjectWithCapacity(size)} }
-
-func (o regoObject) term() *ast.Term { return ast.NewTerm(o.Object) }
-
-func (o regoObject) put(key ast.String, value *ast.Term) { o.Insert(ast.NewTerm(key), value) }
-
-func (o regoObject) text(key ast.String, value string) { o.put(key, ast.StringTerm(value)) }
-
-func (o regoObject) flag(key ast.String, value bool) { o.put(key, ast.InternedTerm(value)) }
-
-func (o regoObject) number(key ast.String, value int) { o.put(key, ast.InternedTerm(value)) }
-
-func (o regoObject) optional(key ast.String, value string) {
-	if value != "" {
-		o.text(key, value)
-	}
+// regoField is a key and its value. A nil value leaves the field out.
+type regoField struct {
+	key   ast.Value
+	value *ast.Term
 }
 
-func textsTerm[S ~string](values []S) *ast.Term {
+// regoKey is a constant at every call, which Go puts in an interface without allocating.
+type regoKey = ast.String
+
+func (b *regoTerms) term(value ast.Value) *ast.Term {
+	if len(b.free) == 0 {
+		b.free = make([]ast.Term, 48) // enough for a group request
+	}
+	term := &b.free[0]
+	term.Value, b.free = value, b.free[1:]
+	return term
+}
+
+func (b *regoTerms) object(fields ...regoField) *ast.Term {
+	items := make([][2]*ast.Term, 0, 16)
+	for _, field := range fields {
+		if field.value != nil {
+			items = append(items, ast.Item(b.term(field.key), field.value))
+		}
+	}
+	return b.term(ast.NewObject(items...))
+}
+
+func (b *regoTerms) text(value string) *ast.Term { return b.term(ast.String(value)) }
+
+func (b *regoTerms) optional(value string) *ast.Term {
+	if value == "" {
+		return nil
+	}
+	return b.text(value)
+}
+
+func textsTerm[S ~string](b *regoTerms, values []S) *ast.Term {
 	terms := make([]*ast.Term, len(values))
 	for i, value := range values {
-		terms[i] = ast.StringTerm(string(value))
+		terms[i] = b.text(string(value))
 	}
-	return ast.ArrayTerm(terms...)
+	return b.term(ast.NewArray(terms...))
 }
 
 func requestTerm(in *Input) *ast.Term {
-	o := newRegoObject(6)
-	o.text("action", string(in.Action))
-	o.text("via", string(in.Via))
-	o.put("user", userTerm(&in.User))
-	if in.Group != nil {
-		o.put("group", groupTerm(in.Group))
-	}
-	if in.Target != nil {
-		o.put("target", userTerm(in.Target))
-	}
+	var b regoTerms
+	var pair, forced, notify *ast.Term
 	if in.Pair != nil {
-		pair := newRegoObject(2)
-		pair.text("state", string(in.Pair.State))
-		pair.flag("call_running", in.Pair.CallRunning)
-		o.put("pair", pair.term())
+		pair = b.object(
+			regoField{regoKey("state"), b.text(string(in.Pair.State))},
+			regoField{regoKey("call_running"), ast.InternedTerm(in.Pair.CallRunning)})
 	}
-	request := newRegoObject(0)
-	request.optional("alert_owner", in.Request.AlertOwner)
 	if in.Request.ForceAutoAnswer {
-		request.flag("force_auto_answer", true)
+		forced = ast.InternedTerm(true)
 	}
 	if len(in.Request.Notify) > 0 {
-		request.put("notify", textsTerm(in.Request.Notify))
+		notify = textsTerm(&b, in.Request.Notify)
 	}
-	o.put("request", request.term())
-	return o.term()
+	return b.object(
+		regoField{regoKey("action"), b.text(string(in.Action))},
+		regoField{regoKey("via"), b.text(string(in.Via))},
+		regoField{regoKey("user"), b.user(&in.User)},
+		regoField{regoKey("group"), b.group(in.Group)},
+		regoField{regoKey("target"), b.user(in.Target)},
+		regoField{regoKey("pair"), pair},
+		regoField{regoKey("request"), b.object(
+			regoField{regoKey("alert_owner"), b.optional(in.Request.AlertOwner)},
+			regoField{regoKey("force_auto_answer"), forced},
+			regoField{regoKey("notify"), notify})})
 }
 
-func userTerm(u *UserInput) *ast.Term {
-	o := newRegoObject(10)
-	o.text("id", u.ID)
-	o.flag("known", u.Known)
-	o.flag("disabled", u.Disabled)
-	o.text("organization", u.Organization)
-	o.put("allow", textsTerm(u.Allow))
-	o.optional("emergency_group", u.EmergencyGroup)
-	o.optional("imminent_peril_group", u.ImminentPerilGroup)
-	o.optional("alert_group", u.AlertGroup)
-	o.optional("emergency_recipient", u.EmergencyRecipient)
-	o.optional("alert_recipient", u.AlertRecipient)
-	o.flag("member", u.Member)
-	o.flag("affiliated", u.Affiliated)
-	o.number("priority", u.Priority)
-	o.flag("initiator", u.Initiator)
-	return o.term()
+func (b *regoTerms) user(u *UserInput) *ast.Term {
+	if u == nil {
+		return nil
+	}
+	return b.object(
+		regoField{regoKey("id"), b.text(u.ID)},
+		regoField{regoKey("known"), ast.InternedTerm(u.Known)},
+		regoField{regoKey("disabled"), ast.InternedTerm(u.Disabled)},
+		regoField{regoKey("organization"), b.text(u.Organization)},
+		regoField{regoKey("allow"), textsTerm(b, u.Allow)},
+		regoField{regoKey("emergency_group"), b.optional(u.EmergencyGroup)},
+		regoField{regoKey("imminent_peril_group"), b.optional(u.ImminentPerilGroup)},
+		regoField{regoKey("alert_group"), b.optional(u.AlertGroup)},
+		regoField{regoKey("emergency_recipient"), b.optional(u.EmergencyRecipient)},
+		regoField{regoKey("alert_recipient"), b.optional(u.AlertRecipient)},
+		regoField{regoKey("member"), ast.InternedTerm(u.Member)},
+		regoField{regoKey("affiliated"), ast.InternedTerm(u.Affiliated)},
+		regoField{regoKey("priority"), ast.InternedTerm(u.Priority)},
+		regoField{regoKey("initiator"), ast.InternedTerm(u.Initiator)})
 }
 
-func groupTerm(g *GroupInput) *ast.Term {
-	o := newRegoObject(8)
-	o.text("id", g.ID)
-	o.flag("known", g.Known)
-	o.flag("disabled", g.Disabled)
-	o.text("type", string(g.Type))
-	o.put("allow", textsTerm(g.Allow))
-	o.number("priority", g.Priority)
-	o.text("state", string(g.State))
-	o.flag("call_running", g.CallRunning)
-	return o.term()
+func (b *regoTerms) group(g *GroupInput) *ast.Term {
+	if g == nil {
+		return nil
+	}
+	return b.object(
+		regoField{regoKey("id"), b.text(g.ID)},
+		regoField{regoKey("known"), ast.InternedTerm(g.Known)},
+		regoField{regoKey("disabled"), ast.InternedTerm(g.Disabled)},
+		regoField{regoKey("type"), b.text(string(g.Type))},
+		regoField{regoKey("allow"), textsTerm(b, g.Allow)},
+		regoField{regoKey("priority"), ast.InternedTerm(g.Priority)},
+		regoField{regoKey("state"), b.text(string(g.State))},
+		regoField{regoKey("call_running"), ast.InternedTerm(g.CallRunning)})
 }
 
 func floorTerm(in *FloorInput) *ast.Term {
-	o := newRegoObject(4)
-	o.optional("group", in.Group)
-	o.text("call_type", string(in.CallType))
-	o.put("requester", talkerTerm(&in.Requester))
-	o.put("holder", talkerTerm(&in.Holder))
-	return o.term()
+	var b regoTerms
+	return b.object(
+		regoField{regoKey("group"), b.optional(in.Group)},
+		regoField{regoKey("call_type"), b.text(string(in.CallType))},
+		regoField{regoKey("requester"), b.talker(&in.Requester)},
+		regoField{regoKey("holder"), b.talker(&in.Holder)})
 }
 
-func talkerTerm(t *Talker) *ast.Term {
-	o := newRegoObject(6)
-	o.text("id", t.ID)
-	o.flag("system", t.System)
-	o.flag("emergency", t.Emergency)
-	o.flag("imminent_peril", t.ImminentPeril)
-	o.number("priority", t.Priority)
-	o.flag("queueing", t.Queueing)
-	return o.term()
+func (b *regoTerms) talker(t *Talker) *ast.Term {
+	return b.object(
+		regoField{regoKey("id"), b.text(t.ID)},
+		regoField{regoKey("system"), ast.InternedTerm(t.System)},
+		regoField{regoKey("emergency"), ast.InternedTerm(t.Emergency)},
+		regoField{regoKey("imminent_peril"), ast.InternedTerm(t.ImminentPeril)},
+		regoField{regoKey("priority"), ast.InternedTerm(t.Priority)},
+		regoField{regoKey("queueing"), ast.InternedTerm(t.Queueing)})
 }
 
 func preemptionTerm(in *PreemptionInput) *ast.Term {
+	var b regoTerms
 	candidates := make([]*ast.Term, len(in.Candidates))
 	for i := range in.Candidates {
-		candidates[i] = callSummaryTerm(&in.Candidates[i])
+		candidates[i] = b.call(&in.Candidates[i])
 	}
-	o := newRegoObject(2)
-	o.put("call", callSummaryTerm(&in.Call))
-	o.put("candidates", ast.ArrayTerm(candidates...))
-	return o.term()
+	return b.object(
+		regoField{regoKey("call"), b.call(&in.Call)},
+		regoField{regoKey("candidates"), ast.ArrayTerm(candidates...)})
 }
 
-func callSummaryTerm(c *CallSummary) *ast.Term {
-	o := newRegoObject(6)
-	o.text("id", c.ID)
-	o.flag("private", c.Private)
-	o.text("call_type", string(c.CallType))
-	o.number("priority", c.Priority)
-	o.number("legs", c.Legs)
-	o.put("started", ast.InternedTerm(c.Started))
-	return o.term()
+func (b *regoTerms) call(c *CallSummary) *ast.Term {
+	return b.object(
+		regoField{regoKey("id"), b.text(c.ID)},
+		regoField{regoKey("private"), ast.InternedTerm(c.Private)},
+		regoField{regoKey("call_type"), b.text(string(c.CallType))},
+		regoField{regoKey("priority"), ast.InternedTerm(c.Priority)},
+		regoField{regoKey("legs"), ast.InternedTerm(c.Legs)},
+		regoField{regoKey("started"), ast.InternedTerm(c.Started)})
 }

@@ -101,6 +101,8 @@ func (s *snapshot) run(q question, input *ast.Term, now time.Time, deadline time
 		WithTransaction(s.txn).
 		WithInput(input).
 		WithTime(now).
+		WithVirtualCache(new(ruleCache)).
+		WithBaseCache(noBaseCache{}).
 		WithMetrics(metrics.NoOp()).
 		WithStrictBuiltinErrors(true)
 	if deadline > 0 {
