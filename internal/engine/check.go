@@ -1,0 +1,90 @@
+package engine
+
+import (
+	"context"
+	"math/rand/v2"
+	"time"
+
+	"mcptt.example/mayday/policy"
+)
+
+// taskCheck compares a room with the unit's legs, and probes for handsets that have vanished.
+const taskCheck policy.TaskKind = 255
+
+const (
+	checkRetry = 500 * time.Millisecond
+	// giveUpAfter is how long a media server may be away before its calls move to another.
+	giveUpAfter = 3 * time.Second
+)
+
+func (a *actor) checkDue(now time.Time) (time.Time, bool) {
+	head, interval := &a.unit.Head, a.e.cfg.ProbeInterval
+	if len(a.e.links.Media) == 0 || a.unit.Legs.Len() == 0 && head.State != policy.Emergency {
+		a.checkAt, a.probeAt = time.Time{}, time.Time{}
+		return time.Time{}, false
+	}
+	if a.checkAt.IsZero() && (head.Recall || !a.server().Status().Up) {
+		a.checkAt = now.Add(checkRetry)
+	}
+	if a.probeAt.IsZero() && interval > 0 && a.unit.Legs.Len() > 0 {
+		// Calls that began together, as after an adoption, are not probed together.
+		a.probeAt = now.Add(interval - rand.N(interval/4+1))
+	}
+	if a.checkAt.IsZero() || !a.probeAt.IsZero() && a.probeAt.Before(a.checkAt) {
+		return a.probeAt, !a.probeAt.IsZero()
+	}
+	return a.checkAt, true
+}
+
+func (a *actor) checkWork() work {
+	e, server, now := a.e, a.server(), a.e.cfg.Now()
+	var probed []string
+	if a.checkAt = (time.Time{}); !a.probeAt.IsZero() && !a.probeAt.After(now) {
+		a.probeAt = time.Time{}
+		for _, leg := range a.unit.Legs.All() {
+			if leg.Phase == policy.Joined && leg.Channel != "" && !leg.Offer.Open {
+				probed = append(probed, leg.Channel)
+			}
+		}
+	}
+	return func(ctx context.Context) policy.Event {
+		status := server.Status()
+		if !status.Up {
+			if other, _ := e.pickServer(a.room); other.Status().Up && other.MediaServer != server && now.Sub(status.Since) > giveUpAfter {
+				return policy.Reconcile{At: now}
+			}
+			return nil
+		}
+		members, err := server.Members(ctx, a.room)
+		if e.failed(err) {
+			return nil
+		}
+		channels := make(map[string]bool, len(members))
+		for _, member := range members {
+			channels[member.Channel] = true
+		}
+		go a.probe(ctx, server, probed)
+		return policy.Reconcile{Channels: channels, At: now, Core: status.CoreUUID}
+	}
+}
+
+// probe sends an UPDATE on each leg, one at a time. One that gets no answer ends its leg.
+func (a *actor) probe(ctx context.Context, server MediaServer, channels []string) {
+	for _, channel := range channels {
+		if a.e.failed(server.Update(ctx, channel)) {
+			return
+		}
+	}
+}
+
+// watchMedia has the owned units check their rooms when a media server has gone,
+// which is how they come to move to another.
+func (e *Engine) watchMedia(wasUp []bool) {
+	for i, server := range e.links.Media {
+		up := server.Status().Up
+		if wasUp[i] && !up && len(wasUp) > 1 {
+			e.CheckRooms()
+		}
+		wasUp[i] = up
+	}
+}

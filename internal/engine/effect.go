@@ -1,0 +1,71 @@
+package engine
+
+import (
+	"context"
+
+	"mcptt.example/mayday/esl"
+	"mcptt.example/mayday/policy"
+)
+
+// perform runs a batch's effects. Any replica can, except for the floor, whose
+// packets must come from the address that the handsets were given.
+func (a *actor) perform(jobs []*job, effects []policy.Effect, owner bool) {
+	var cues []cue
+	for _, j := range jobs {
+		for i := range j.signals {
+			cues = append(cues, a.cue(&j.signals[i]))
+		}
+	}
+	for _, effect := range effects {
+		switch {
+		case effect.Floor != nil && owner:
+			cues = append(cues, a.cue(effect.Floor))
+		case effect.Preempt != "":
+			_ = a.e.submit(a.e.alive, effect.Preempt, &job{event: policy.Preempt{By: a.id}, own: true, urgent: true})
+		case effect.Affiliated != "" && a.e.links.Affiliated != nil:
+			a.e.links.Affiliated(effect.Affiliated)
+		case effect.Update != "":
+			a.command(effect.Update, MediaServer.Update)
+		case effect.Info != "":
+			a.command(effect.Info, MediaServer.Info)
+		case effect.Alarm != "":
+			a.command(effect.Alarm, func(server MediaServer, ctx context.Context, channel string) error {
+				return server.Play(ctx, a.room, channel, esl.ToneAlarm)
+			})
+		}
+	}
+	if !owner {
+		a.stage.resign()
+		return
+	}
+	floor := &a.unit.Floor
+	holder, _ := a.unit.Legs.Get(floor.Holder)
+	a.stage.direct(scene{server: a.server(), talker: holder.Channel, burst: floor.Burst}, cues)
+}
+
+func (a *actor) command(leg string, send func(MediaServer, context.Context, string) error) {
+	if leg, ok := a.unit.Legs.Get(leg); ok && leg.Channel != "" && len(a.e.links.Media) > 0 {
+		server, channel := a.server(), leg.Channel
+		go func() { a.e.failed(send(server, a.e.alive, channel)) }()
+	}
+}
+
+// cue works out who gets a floor signal as a packet, and who as a tone.
+func (a *actor) cue(signal *policy.FloorSignal) cue {
+	c := cue{signal: signal}
+	if signal.To == "" {
+		for id, leg := range a.indexed {
+			if leg.floor.IsValid() && id != signal.Except {
+				c.to = append(c.to, leg.floor)
+			}
+		}
+		return c
+	}
+	switch leg, _ := a.unit.Legs.Get(signal.To); {
+	case leg.FloorPeer().IsValid():
+		c.to = append(c.to, leg.FloorPeer())
+	case !signal.Repeat:
+		c.phone = leg.Channel
+	}
+	return c
+}

@@ -1,0 +1,173 @@
+package engine
+
+import (
+	"context"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/redis"
+)
+
+// shardState is what this replica knows of one shard of the store.
+type shardState struct {
+	// down sends every batch straight to the journal, so that only the first waits for a hung Redis.
+	down atomic.Bool
+	// failed is set with down, and cleared when the outage has been made good.
+	failed atomic.Bool
+	fault  atomic.Pointer[string]
+	live   atomic.Pointer[[]string]
+}
+
+// commit tries again if this process, and not Redis, was the one that stalled.
+func (e *Engine) commit(shard int, c *redis.Commit) (redis.Outcome, error) {
+	began := e.cfg.Now()
+	outcome, err := e.cfg.Store.Commit(e.alive, c)
+	if err != nil && e.stalledSince(began) {
+		outcome, err = e.cfg.Store.Commit(e.alive, c)
+	}
+	result := "stored"
+	switch {
+	case err != nil:
+		result = "failed"
+		e.shardAnswered(shard, err)
+	case outcome.Conflict:
+		result = "conflict"
+	case outcome.Unreplicated:
+		result = "unreplicated"
+	}
+	e.cfg.Metrics.Commits.WithLabelValues(result).Inc()
+	return outcome, err
+}
+
+func (e *Engine) stalledSince(began time.Time) bool {
+	return e.cfg.Now().Sub(began) > e.cfg.Store.Timeout()*3/2
+}
+
+func (e *Engine) shardAnswered(shard int, err error) {
+	s := &e.shards[shard]
+	if err != nil {
+		s.fault.Store(new(err.Error()))
+		s.failed.Store(true)
+	}
+	if s.down.Swap(err != nil) == (err != nil) || e.alive.Err() != nil {
+		return
+	}
+	// One line for each outage, and not one for each shard.
+	switch down := e.shardsDown(); {
+	case err != nil && down == 1:
+		e.cfg.Log.Error("Redis is away: emergencies are admitted from memory, and cancels are refused", "error", err)
+	case err == nil && down == 0:
+		e.cfg.Log.Info("Redis is back")
+	}
+}
+
+func (e *Engine) shardsDown() (down int) {
+	for i := range e.shards {
+		if e.shards[i].down.Load() {
+			down++
+		}
+	}
+	return down
+}
+
+// keepLease renews the lease on a shard, and acts on what the shard then reports.
+func (e *Engine) keepLease(shard int) {
+	s := &e.shards[shard]
+	resume, adoptFrom := true, time.Time{}
+	tick := time.NewTicker(e.cfg.Lease / 5)
+	defer tick.Stop()
+	for e.alive.Err() == nil {
+		began := e.cfg.Now()
+		beat, err := e.cfg.Store.Beat(e.alive, shard, e.cfg.Lease)
+		if err != nil && e.stalledSince(began) {
+			beat, err = e.cfg.Store.Beat(e.alive, shard, e.cfg.Lease)
+		}
+		if e.shardAnswered(shard, err); err == nil {
+			s.live.Store(&beat.Live)
+			outage := s.failed.Swap(false) || beat.Lost
+			if outage {
+				// The others could not renew their leases either, and need time to.
+				adoptFrom = e.cfg.Now().Add(e.cfg.Lease)
+			}
+			e.refresh(shard, beat, outage)
+			if e.cfg.Now().Before(adoptFrom) || e.draining.Load() {
+				beat.Gone = nil
+			}
+			if resume {
+				beat.Gone = append(beat.Gone, e.cfg.Replica)
+			}
+			resume = !e.survey(shard, beat) && resume
+		}
+		select {
+		case <-tick.C:
+		case <-e.alive.Done():
+		}
+	}
+}
+
+// refresh has the actors that may differ from the store compare themselves with it.
+func (e *Engine) refresh(shard int, beat redis.Beat, outage bool) {
+	for _, unit := range beat.Woken {
+		e.woken(unit, nil)
+	}
+	if outage {
+		for _, a := range e.residents(func(a *actor) bool { return a.shard == shard }) {
+			a.post(&job{})
+		}
+	}
+}
+
+// survey reads a shard's index if it has to: to adopt the units of replicas that
+// have gone, or to count the calls of the others. It reports whether it could.
+func (e *Engine) survey(shard int, beat redis.Beat) bool {
+	if len(beat.Gone) == 0 && (e.census == nil || len(beat.Live) < 2 && !e.census.countsOthers(shard, e.cfg.Replica)) {
+		return true
+	}
+	entries, err := e.cfg.Store.Active(e.alive, shard)
+	if err != nil {
+		return false
+	}
+	if e.census != nil {
+		e.census.noteOthers(shard, e.cfg.Replica, entries)
+	}
+	for _, entry := range entries {
+		if a := e.resident(entry.Call.ID); slices.Contains(beat.Gone, entry.Owner) && (a == nil || !a.owned() || entry.Owner != e.cfg.Replica) {
+			j := &job{event: policy.Adopt{From: entry.Owner}, own: true, urgent: true, check: true}
+			_ = e.submit(e.alive, entry.Call.ID, j) // If there is no room, another replica may have some.
+		}
+	}
+	return true
+}
+
+// woken is told that another replica has changed a unit.
+func (e *Engine) woken(unit string, signals []policy.FloorSignal) {
+	_ = e.submit(e.alive, unit, &job{signals: signals, own: len(signals) == 0, urgent: true}) // A floor client asks again.
+}
+
+// Settle stops adopting units, and waits, until ctx ends, for the requests in flight
+// and for the journal to reach Redis.
+func (e *Engine) Settle(ctx context.Context) {
+	e.draining.Store(true)
+	for tick := time.Tick(20 * time.Millisecond); ctx.Err() == nil && (e.working.Load() > 0 || e.Status().Unsaved > 0); {
+		select {
+		case <-tick:
+		case <-ctx.Done():
+		}
+	}
+}
+
+// Drain settles and stops the engine, and gives up the lease so that another replica takes over at once.
+func (e *Engine) Drain(ctx context.Context) {
+	e.Settle(ctx)
+	if unsaved := e.Status().Unsaved; unsaved > 0 {
+		e.cfg.Log.Error("Stopping with state that Redis has not taken", "units", unsaved)
+	}
+	e.Close()
+	for shard := range e.shards {
+		if !e.shards[shard].down.Load() {
+			_, _ = e.cfg.Store.Beat(context.WithoutCancel(ctx), shard, 0) // The lease ends by itself anyway.
+		}
+	}
+}

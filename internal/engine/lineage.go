@@ -1,0 +1,139 @@
+package engine
+
+import (
+	"slices"
+	"time"
+
+	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/redis"
+)
+
+// maxHistory is how many of its own past versions an actor can recognise.
+const maxHistory = 128
+
+// lineage is how an actor's unit relates to the stored one.
+type lineage struct {
+	version redis.Version
+	// history lists versions of which the unit in memory is a continuation.
+	history []redis.Version
+	// known is set once the unit has been seen in Redis: last at synced, and last changed at changed.
+	known           bool
+	synced, changed time.Time
+	// dirty is set while the unit holds something that Redis does not. With lost,
+	// that includes what Redis once held.
+	dirty, lost bool
+	// reloaded is set when the unit has changed other than by the open batch.
+	reloaded bool
+	// held are the audit records that wait for Redis.
+	held struct{ priority, routine []policy.Record }
+}
+
+func (l *lineage) remember(v redis.Version) {
+	if len(l.history) == maxHistory {
+		l.history = slices.Delete(l.history, 0, maxHistory/2)
+	}
+	l.history = append(l.history, v)
+}
+
+// reached notes that the unit is now what Redis holds at v.
+func (a *actor) reached(v redis.Version) {
+	a.known, a.synced = true, a.e.cfg.Now()
+	if v != a.version {
+		a.version, a.changed = v, a.synced
+		a.remember(v)
+	}
+}
+
+// catchUp takes in what a refused commit has revealed.
+func (a *actor) catchUp(o redis.Outcome) {
+	a.reloaded = true
+	stored, err := a.unit, error(nil)
+	switch {
+	case !o.Whole:
+		err = stored.CatchUp(o.Fields)
+	case o.Version.IsZero():
+		stored = policy.NewUnit(a.id)
+	default:
+		stored, err = policy.DecodeUnit(o.Fields)
+	}
+	switch {
+	case err != nil:
+		a.unreadable(err)
+	case o.Whole && a.trustworthy() && (!o.Version.MayFollow(a.version) || stored.Lacks(a.unit)):
+		a.dirty, a.lost = true, true
+	default:
+		a.unit = stored
+		a.reached(o.Version)
+	}
+}
+
+// trustworthy reports whether a difference from the unit in memory can mean that
+// Redis has lost something, and not that the unit has since ended and expired.
+func (a *actor) trustworthy() bool {
+	if a.version.IsZero() || a.e.pausedSince(a.synced) {
+		return false
+	}
+	return a.unit.Active() || a.unit.Affiliations.Len() > 0 || a.e.cfg.Now().Sub(a.changed) < redis.IdleLife/2
+}
+
+// unreadable goes on from memory, and never overwrites what it cannot read.
+func (a *actor) unreadable(err error) {
+	if !a.dirty {
+		a.e.cfg.Log.Error("Stored state cannot be read, so this unit is served from memory", "unit", a.id, "error", err)
+	}
+	a.e.cfg.Metrics.Commits.WithLabelValues("unreadable").Inc()
+	a.dirty = true
+}
+
+// restore writes to Redis what only this actor holds. It replaces a stored unit
+// that this one continues, and merges with any other.
+func (a *actor) restore() {
+	b := &batch{}
+	a.encode(a.unit, b, true)
+	c := redis.Commit{
+		Unit: a.unit, Version: a.version, Next: a.version.Next(), Change: b.change, Replace: true,
+		Priority: a.held.priority, Routine: a.held.routine, Durable: true,
+	}
+	for range 8 {
+		if c.Replace {
+			a.remember(c.Next)
+		}
+		o, err := a.e.commit(a.shard, &c)
+		switch {
+		case err != nil:
+			return
+		case !o.Conflict:
+			a.restored(&c, b)
+			return
+		case c.Replace && (o.Version.IsZero() || slices.Contains(a.history, o.Version)):
+			c.Version = o.Version
+			continue
+		case o.Version.IsZero():
+			return // Redis was emptied during the merge; the next attempt replaces.
+		}
+		stored, err := policy.DecodeUnit(o.Fields)
+		if err != nil {
+			a.unreadable(err)
+			return
+		}
+		env := a.env(false)
+		b = &batch{}
+		a.apply(stored, &env, policy.Merge{Local: a.unit, Whole: a.lost || !o.Version.MayFollow(a.version)}, b)
+		a.encode(stored, b, false)
+		c = redis.Commit{
+			Unit: stored, Version: o.Version, Next: o.Version.Next(), Change: b.change, Whole: true, Durable: true,
+			Priority: slices.Concat(a.held.priority, b.priority), Routine: slices.Concat(a.held.routine, b.routine),
+		}
+	}
+}
+
+func (a *actor) restored(c *redis.Commit, b *batch) {
+	a.unit = c.Unit
+	a.unit.Settle(true)
+	a.reached(c.Next)
+	a.e.journal.release(a)
+	a.dirty, a.lost, a.reloaded = false, false, true
+	a.e.cfg.Metrics.Commits.WithLabelValues("restored").Inc()
+	a.report(b, true)
+	a.perform(nil, b.effects, a.unit.Head.Owner == a.e.cfg.Replica)
+}

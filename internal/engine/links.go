@@ -1,0 +1,64 @@
+package engine
+
+import (
+	"context"
+	"net/netip"
+
+	"mcptt.example/mayday/diameter"
+	"mcptt.example/mayday/esl"
+	"mcptt.example/mayday/policy"
+)
+
+// Links are the engine's ways to act. Each but Floor may be missing.
+type Links struct {
+	Media     []Media
+	PCRF      PCRF
+	BMSC      BMSC
+	Messenger Messenger
+	Floor     FloorSender
+	// Affiliated is told of a user whose affiliations have changed. It must not block.
+	Affiliated func(user string)
+}
+
+// Media is one media server. Name is its SIP address, by which all replicas know it.
+type Media struct {
+	Name string
+	MediaServer
+}
+
+// MediaServer is what the engine needs of an event socket client; see esl.Switch.
+type MediaServer interface {
+	Status() esl.Status
+	Originate(ctx context.Context, call esl.Call) error
+	Admit(ctx context.Context, channel, room string) error
+	Hangup(ctx context.Context, channel, cause, reason string) error
+	Renegotiate(ctx context.Context, channel string) error
+	Update(ctx context.Context, channel string) error
+	Info(ctx context.Context, channel string) error
+	Members(ctx context.Context, room string) ([]esl.Member, error)
+	Mute(ctx context.Context, room, channel string) error
+	Unmute(ctx context.Context, room, channel string) error
+	Play(ctx context.Context, room, channel string, tone esl.Tone) error
+	Packets(ctx context.Context, channel string) (uint64, error)
+}
+
+// PCRF is an Rx client; see diameter.Rx.
+type PCRF interface {
+	Authorize(ctx context.Context, aar diameter.AAR) error
+	Terminate(ctx context.Context, session string) error
+}
+
+// BMSC is an MB2-C client; see diameter.MB2.
+type BMSC interface {
+	Modify(ctx context.Context, bearer diameter.Bearer) error
+}
+
+// Messenger tells a user of a notice by MESSAGE, and returns the final status, or 0 if none came.
+type Messenger interface {
+	Deliver(ctx context.Context, unit, user string, notice policy.Notice, priority policy.Priority) int
+}
+
+// FloorSender sends a floor control message to handsets.
+type FloorSender interface {
+	Send(signal *policy.FloorSignal, to []netip.AddrPort)
+}

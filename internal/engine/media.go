@@ -1,0 +1,124 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"hash/fnv"
+
+	"mcptt.example/mayday/esl"
+	"mcptt.example/mayday/policy"
+)
+
+// pickServer chooses the media server for a new call. Rendezvous hashing lets
+// replicas agree without Redis, and moves only a lost server's rooms.
+func (e *Engine) pickServer(room string) (best Media, ok bool) {
+	if len(e.links.Media) == 1 {
+		return e.links.Media[0], true
+	}
+	var top uint64
+	for _, server := range e.links.Media {
+		hash := fnv.New64a()
+		_, _ = hash.Write([]byte(server.Name + room))
+		score := hash.Sum64() * 0x9e3779b97f4a7c15 >> 1
+		if server.Status().Up {
+			score |= 1 << 63
+		}
+		if !ok || score > top {
+			best, top, ok = server, score, true
+		}
+	}
+	return best, ok
+}
+
+// server is the media server of the unit's call; nil without any.
+func (a *actor) server() MediaServer {
+	for _, server := range a.e.links.Media {
+		if server.Name == a.unit.Head.Server {
+			return server.MediaServer
+		}
+	}
+	server, _ := a.e.pickServer(a.room)
+	return server.MediaServer
+}
+
+// failed counts a command, and passes over a channel that has already ended.
+func (e *Engine) failed(err error) bool {
+	failed := err != nil && !errors.Is(err, esl.ErrGone)
+	if e.cfg.Metrics.Request("esl", !failed); failed {
+		e.cfg.Log.Debug("FreeSWITCH did not take a command", "error", err)
+	}
+	return failed
+}
+
+func (a *actor) legWork(task policy.Task) work {
+	e, server := a.e, a.server()
+	leg, _ := a.unit.Legs.Get(task.ID)
+	id, channel, cause, reason := leg.ID, leg.Channel, leg.Cause, leg.Reason
+	switch task.Kind {
+	case policy.TaskOriginate:
+		return a.originateWork(server, &leg)
+	case policy.TaskAdmit:
+		return func(ctx context.Context) policy.Event {
+			err := server.Admit(ctx, channel, a.room)
+			return policy.Admitted{Leg: id, Failed: e.failed(err) || err != nil}
+		}
+	case policy.TaskHangUp:
+		return func(ctx context.Context) policy.Event {
+			return policy.ChannelGone{Channel: channel, Failed: e.failed(server.Hangup(ctx, channel, cause, reason))}
+		}
+	}
+	return func(ctx context.Context) policy.Event {
+		err := server.Renegotiate(ctx, channel)
+		if failed := e.failed(err); failed || err == nil {
+			return policy.Prompted{Leg: id, Failed: failed}
+		}
+		return policy.ChannelGone{Channel: channel}
+	}
+}
+
+func (a *actor) originateWork(server MediaServer, leg *policy.Leg) work {
+	e, id := a.e, leg.ID
+	call := esl.Call{
+		Channel: leg.Channel, CallID: leg.CallID, Room: a.room, To: e.address(leg.User), From: a.id,
+		Timeout: e.cfg.Settings.RingLimit, Urgent: a.unit.CallType() != policy.Normal,
+	}
+	if one, other, private := policy.Pair(a.id); private {
+		if call.From = e.address(one); one == leg.User {
+			call.From = e.address(other)
+		}
+	}
+	return func(ctx context.Context) policy.Event {
+		err := server.Originate(ctx, call)
+		if refusal, ok := errors.AsType[*esl.CallError](err); ok {
+			return policy.Originated{Leg: id, Cause: refusal.Cause}
+		}
+		return policy.Originated{Leg: id, Unreachable: e.failed(err)}
+	}
+}
+
+// MediaEvent takes an event of any media server. Every replica gets them all, and the owner acts.
+func (e *Engine) MediaEvent(ev esl.Event) {
+	switch ev.Kind {
+	case esl.Joined, esl.Unmuted:
+		if a := e.inRoom(ev.Room); a != nil && a.owned() {
+			a.stage.heard(ev)
+		}
+	case esl.HungUp:
+		if a := e.legs.actorOn(ev.Channel); a != nil {
+			// The cause matters for a member who was being called: a private caller is given it.
+			a.post(&job{event: policy.Originated{Leg: ev.Channel, Cause: ev.Cause}})
+			a.post(&job{event: policy.ChannelGone{Channel: ev.Channel}})
+		}
+	case esl.Digit:
+		if a := e.legs.actorOn(ev.Channel); a != nil {
+			e.Post(a.id, policy.Key{Channel: ev.Channel, Digit: ev.Digit}, true)
+		}
+	}
+}
+
+// CheckRooms has every owned unit check its room, as is needed when events may have been missed.
+func (e *Engine) CheckRooms() {
+	for _, a := range e.residents((*actor).owned) {
+		a.post(&job{check: true})
+	}
+}

@@ -1,0 +1,126 @@
+package engine
+
+import (
+	"context"
+	"time"
+
+	"mcptt.example/mayday/policy"
+)
+
+// schedule is the owner's view of a unit's tasks. None of it is stored: whoever
+// adopts the unit reads the same tasks off its state.
+type schedule struct {
+	inFlight map[policy.Task]struct{}
+	waiting  map[policy.Task]time.Time
+	timer    *time.Timer
+	// next is when the timer fires, and is no later than anything that waits.
+	next time.Time
+	// checkAt and probeAt are when to compare the room with the legs, and to probe the handsets.
+	checkAt, probeAt time.Time
+}
+
+// dispatch starts those of the tasks that are due, and of the waiting ones. It
+// runs only after a commit, so a replica that has lost the unit starts nothing.
+func (a *actor) dispatch(tasks []policy.Task, owner bool) {
+	if !owner {
+		a.waiting, a.checkAt, a.probeAt = nil, time.Time{}, time.Time{}
+		a.wakeAt(time.Time{})
+		return
+	}
+	now, next := a.e.cfg.Now(), a.next
+	if !next.IsZero() && !next.After(now) {
+		next = time.Time{}
+		for task := range a.waiting {
+			tasks = append(tasks, task)
+		}
+	}
+	for _, task := range append(tasks, policy.Task{Kind: taskCheck}) {
+		if _, running := a.inFlight[task]; running {
+			continue
+		}
+		switch at, needed := a.due(task, now); {
+		case !needed:
+			delete(a.waiting, task)
+		case at.After(now):
+			if a.waiting == nil {
+				a.waiting = map[policy.Task]time.Time{}
+			}
+			if a.waiting[task] = at; next.IsZero() || at.Before(next) {
+				next = at
+			}
+		default:
+			delete(a.waiting, task)
+			a.start(task)
+		}
+	}
+	a.wakeAt(next)
+}
+
+func (a *actor) due(task policy.Task, now time.Time) (time.Time, bool) {
+	if task.Kind == taskCheck {
+		return a.checkDue(now)
+	}
+	return a.unit.Due(task, a.e.cfg.Settings.Links)
+}
+
+func (a *actor) wakeAt(at time.Time) {
+	switch a.next = at; {
+	case at.IsZero() && a.timer != nil:
+		a.timer.Stop()
+	case at.IsZero():
+	case a.timer == nil:
+		a.timer = time.AfterFunc(at.Sub(a.e.cfg.Now()), func() { a.post(&job{}) })
+	default:
+		a.timer.Reset(at.Sub(a.e.cfg.Now()))
+	}
+}
+
+// work is a task's I/O. It runs on a goroutine of its own, and returns the event that reports it.
+type work func(ctx context.Context) policy.Event
+
+func (a *actor) start(task policy.Task) {
+	if a.e.alive.Err() != nil {
+		return
+	}
+	if a.inFlight == nil {
+		a.inFlight = map[policy.Task]struct{}{}
+	}
+	a.inFlight[task] = struct{}{}
+	if task.Kind == policy.TaskTimer {
+		a.post(&job{event: policy.Tick{Leg: task.ID}, finished: &task, urgent: task.ID == ""})
+		return
+	}
+	do := a.prepare(task)
+	// A ringing member is no reason to delay a stop: the call goes on without this replica.
+	counted := task.Kind != policy.TaskOriginate
+	if counted {
+		a.e.working.Add(1)
+	}
+	go func() {
+		result := &job{event: do(a.e.alive), finished: &task, own: true}
+		if counted {
+			defer a.e.working.Add(-1)
+		}
+		if a.e.draining.Load() && a.e.alive.Err() == nil {
+			result.done = make(chan struct{})
+		}
+		a.post(result)
+	}()
+}
+
+// prepare copies from the unit all that the task's work needs.
+func (a *actor) prepare(task policy.Task) work {
+	switch task.Kind {
+	case policy.TaskBearer:
+		return a.bearerWork(task.ID)
+	case policy.TaskMBMS:
+		return a.mbmsWork()
+	case policy.TaskMessage:
+		return a.messageWork(task.ID)
+	case policy.TaskNearby:
+		return a.nearbyWork(task.ID)
+	case taskCheck:
+		return a.checkWork()
+	}
+	return a.legWork(task)
+}

@@ -1,0 +1,71 @@
+package engine
+
+import (
+	"context"
+	"slices"
+	"strings"
+
+	"mcptt.example/mayday/redis"
+)
+
+// Status is the engine's health.
+type Status struct {
+	// ShardsDown counts the shards of the store that cannot be reached, and Fault says why.
+	ShardsDown int
+	Fault      string
+	// Replicas lists those that have a lease.
+	Replicas []string
+	// Resident counts the units in memory, and Unsaved those that hold what Redis does not.
+	Resident, Unsaved int
+	// Owned describes the units that this replica runs.
+	Owned    []redis.Entry
+	Draining bool
+}
+
+// Status never waits for Redis.
+func (e *Engine) Status() Status {
+	status := Status{Draining: e.draining.Load()}
+	for i := range e.shards {
+		s := &e.shards[i]
+		if s.down.Load() {
+			status.ShardsDown, status.Fault = status.ShardsDown+1, *s.fault.Load()
+		} else if live := s.live.Load(); live != nil && status.Replicas == nil {
+			status.Replicas = slices.Sorted(slices.Values(*live))
+		}
+	}
+	for _, a := range e.residents(func(*actor) bool { return true }) {
+		if status.Resident++; a.unsaved.Load() {
+			status.Unsaved++
+		}
+		if entry := a.entry.Load(); entry != nil && entry.Owner == e.cfg.Replica {
+			status.Owned = append(status.Owned, *entry)
+		}
+	}
+	return status
+}
+
+// Active lists, by ID, the units of all replicas that have a state, a call or unfinished
+// work. It is not complete while a shard is away, and then has what this replica knows.
+func (e *Engine) Active(ctx context.Context) (entries []redis.Entry, complete bool) {
+	var missing [redis.Shards]bool
+	byID := map[string]redis.Entry{}
+	for shard := range e.shards {
+		if missing[shard] = e.shards[shard].down.Load(); !missing[shard] {
+			stored, err := e.cfg.Store.Active(ctx, shard)
+			missing[shard] = err != nil
+			for _, entry := range stored {
+				byID[entry.Call.ID] = entry
+			}
+		}
+	}
+	for _, a := range e.residents(func(a *actor) bool { return missing[a.shard] || a.unsaved.Load() }) {
+		if entry := a.entry.Load(); entry != nil && entry.Owner != "" {
+			byID[a.id] = *entry
+		}
+	}
+	for _, entry := range byID {
+		entries = append(entries, entry)
+	}
+	slices.SortFunc(entries, func(a, b redis.Entry) int { return strings.Compare(a.Call.ID, b.Call.ID) })
+	return entries, !slices.Contains(missing[:], true)
+}
