@@ -86,8 +86,9 @@ func (d *draft) popVia() {
 }
 
 func (d *draft) setURI(uri string) {
-	method, _, _ := strings.Cut(d.start, " ")
-	d.start = method + " " + uri + " SIP/2.0"
+	if uri != "" {
+		d.start = strings.Fields(d.start)[0] + " " + uri + " SIP/2.0"
+	}
 }
 
 func (d *draft) uri() string { return strings.Fields(d.start)[1] }

@@ -138,7 +138,7 @@ func (t *transaction) decide() *Verdict {
 			return nil
 		case err != nil:
 		case v.Action == "relay":
-			if v.RequestURI != "" && !t.req.inDialog() {
+			if !t.req.inDialog() {
 				t.out.setURI(v.RequestURI)
 			}
 			t.out.edit(v)
