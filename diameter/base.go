@@ -126,7 +126,7 @@ func (l *link) serve(m *message) {
 	b.origin(&l.node.Config)
 	b.number(resultCode, code)
 	for info := range m.all(proxyInfo) { // RFC 6733 6.2.
-		b.octets(proxyInfo, info)
+		b.text(proxyInfo, info)
 	}
 	l.send(h, b.buf)
 }

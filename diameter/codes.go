@@ -36,6 +36,7 @@ const (
 // RFC 6733, RFC 7155 and RFC 8506.
 const (
 	framedIPAddress        = ietfM | 8<<8
+	class                  = ietfM | 25<<8
 	framedIPv6Prefix       = ietfM | 97<<8
 	hostIPAddress          = ietfM | 257<<8
 	authApplicationID      = ietfM | 258<<8
@@ -47,9 +48,11 @@ const (
 	resultCode             = ietfM | 268<<8
 	productName            = ietf | 269<<8
 	disconnectCause        = ietfM | 273<<8
+	authRequestType        = ietfM | 274<<8
 	authSessionState       = ietfM | 277<<8
 	originStateID          = ietfM | 278<<8
 	errorMessage           = ietf | 281<<8
+	routeRecord            = ietfM | 282<<8
 	destinationRealm       = ietfM | 283<<8
 	proxyInfo              = ietfM | 284<<8
 	destinationHost        = ietfM | 293<<8
@@ -85,6 +88,8 @@ const (
 	supportedFeatures         = tgppV | 628<<8
 	featureListID             = tgppV | 629<<8
 	featureList               = tgppV | 630<<8
+	ipCANType                 = tgppM | 1027<<8
+	ratType                   = tgppV | 1032<<8
 	preemptionCapability      = tgppV | 1047<<8
 	preemptionVulnerability   = tgppV | 1048<<8
 )

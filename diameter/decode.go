@@ -12,8 +12,10 @@ import (
 	"github.com/fiorix/go-diameter/v4/diam/dict"
 )
 
-// maxMessage bounds what one length field can make us allocate.
-const maxMessage = 256 << 10
+const (
+	maxMessage = 256 << 10 // What one length field can make us allocate.
+	usualAVPs  = 10
+)
 
 // newDictionary makes a private, lenient dictionary that leaves every AVP as
 // octets. Only those we read are then interpreted, so a badly sized one elsewhere
@@ -21,10 +23,16 @@ const maxMessage = 256 << 10
 func newDictionary(app uint32) (*dict.Parser, error) {
 	var xml strings.Builder
 	fmt.Fprintf(&xml, `<diameter><application id="%d">`, app)
-	// The decoder formats a name and an error for each AVP that it does not know.
+	// The decoder formats an error for each command and AVP that it does not know,
+	// which costs more than all the rest. So those of usual answers are listed.
+	for _, command := range []int{diam.AA, diam.SessionTermination} {
+		rules := strings.Repeat(`<rule avp="AVP"/>`, usualAVPs) // Their number sizes the decoder's list.
+		fmt.Fprintf(&xml, `<command code="%d"><request>%s</request><answer>%[2]s</answer></command>`, command, rules)
+	}
 	for _, a := range []attr{
-		sessionID, authApplicationID, originHost, originRealm, originStateID, resultCode,
+		sessionID, authApplicationID, originHost, originRealm, originStateID, resultCode, experimentalResult,
 		destinationHost, destinationRealm, specificAction, supportedFeatures,
+		authRequestType, authSessionState, routeRecord, class, ipCANType, ratType,
 	} {
 		fmt.Fprintf(&xml, `<avp name="%d" code="%[1]d" vendor-id="%d"><data type="OctetString"/></avp>`, a.code(), a.vendor())
 	}
@@ -67,14 +75,21 @@ type avps struct {
 	dict *dict.Parser
 }
 
-func (s avps) all(want attr) iter.Seq[[]byte] {
-	return func(yield func([]byte) bool) {
+func (s avps) all(want attr) iter.Seq[string] {
+	return func(yield func(string) bool) {
 		for _, a := range s.list {
-			if a.Code == want.code() && a.VendorID == want.vendor() && a.Data != nil && !yield(a.Data.Serialize()) {
+			if a.Code == want.code() && a.VendorID == want.vendor() && a.Data != nil && !yield(octets(a.Data)) {
 				return
 			}
 		}
 	}
+}
+
+func octets(data datatype.Type) string {
+	if s, ok := data.(datatype.OctetString); ok {
+		return string(s) // Serialize would copy it.
+	}
+	return string(data.Serialize())
 }
 
 func (s avps) has(want attr) bool {
@@ -86,7 +101,7 @@ func (s avps) has(want attr) bool {
 
 func (s avps) text(want attr) string {
 	for data := range s.all(want) {
-		return string(data)
+		return data
 	}
 	return ""
 }
@@ -94,7 +109,7 @@ func (s avps) text(want attr) string {
 func (s avps) numbers(want attr) iter.Seq[uint32] {
 	return func(yield func(uint32) bool) {
 		for data := range s.all(want) {
-			if len(data) == 4 && !yield(binary.BigEndian.Uint32(data)) {
+			if len(data) == 4 && !yield(binary.BigEndian.Uint32([]byte(data))) {
 				return
 			}
 		}

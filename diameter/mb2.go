@@ -131,7 +131,7 @@ func (mb *MB2) handle(m *message) (result uint32) {
 	}
 	for expiry := range m.groups(tmgiExpiry) {
 		for id := range expiry.all(tmgi) {
-			mb.node.Log.Warn("TMGI has expired", "tmgi", hex.EncodeToString(id))
+			mb.node.Log.Warn("TMGI has expired", "tmgi", hex.EncodeToString([]byte(id)))
 		}
 	}
 	return diam.Success
