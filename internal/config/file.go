@@ -94,7 +94,7 @@ func (r *fileReader) token(entry textfile.Value) Token {
 			return Token{}
 		}
 		var err error
-		if given["token"], err = readSecret(r.resolve(path)); err != nil {
+		if given["token"], err = ReadSecret(r.resolve(path)); err != nil {
 			entry.Errorf("token_file: %v", err)
 			return Token{}
 		}

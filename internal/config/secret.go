@@ -25,8 +25,9 @@ func (s Secret) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, s.String(
 // MarshalText hides the value from JSON, YAML and slog.
 func (s Secret) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
 
-// readSecret leaves the path out of its errors: it may be the secret, under the wrong key.
-func readSecret(path string) (string, error) {
+// ReadSecret reads a file that holds one secret. It leaves the path out of its
+// errors: that may be the secret, under the wrong key.
+func ReadSecret(path string) (string, error) {
 	data, err := textfile.Read(path)
 	if err != nil {
 		return "", fmt.Errorf("cannot read the file: %w", err)

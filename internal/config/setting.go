@@ -84,7 +84,7 @@ func (s setting) clear() { reflect.ValueOf(s.target).Elem().SetZero() }
 func (s setting) set(text string) (err error) {
 	text = textfile.Trim(text)
 	if s.inFile && text != "" {
-		if text, err = readSecret(text); err != nil {
+		if text, err = ReadSecret(text); err != nil {
 			return err
 		}
 	}

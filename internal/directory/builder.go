@@ -13,6 +13,9 @@ import (
 // builder gathers the files of one revision. What one entry says of another is kept
 // with its place until all are read.
 type builder struct {
+	// mayBeEmpty allows a directory with no users and no groups.
+	mayBeEmpty bool
+
 	report *textfile.Report
 	hash   hash.Hash
 	size   int

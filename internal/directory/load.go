@@ -39,7 +39,22 @@ func Parse(data []byte) (*policy.Directory, error) {
 
 // Check is Load with the warnings too. The directory is nil if the report has errors.
 func Check(path string) (*policy.Directory, *textfile.Report) {
+	return newBuilder().load(path)
+}
+
+// LoadForClient is Load for a handset, which may hold nothing but the service
+// configuration. The empty path gives the default one.
+func LoadForClient(path string) (*policy.Directory, error) {
 	b := newBuilder()
+	b.mayBeEmpty = true
+	if path == "" {
+		return b.finish(path), nil
+	}
+	d, report := b.load(path)
+	return d, report.Err()
+}
+
+func (b *builder) load(path string) (*policy.Directory, *textfile.Report) {
 	found := scan(path, b.report)
 	b.incomplete = b.report.Errors > 0
 	for _, name := range found.files {
@@ -100,7 +115,7 @@ func (b *builder) finish(path string) *policy.Directory {
 		// What an unread file defines would be reported as unknown.
 		return nil
 	}
-	if len(b.users)+len(b.groups) == 0 && b.report.Errors == 0 {
+	if len(b.users)+len(b.groups) == 0 && b.report.Errors == 0 && !b.mayBeEmpty {
 		b.report.Errorf(textfile.Place{File: path}, "the directory is empty: it has no users and no groups")
 	}
 	d := b.link()

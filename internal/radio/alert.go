@@ -122,8 +122,10 @@ func (r *Radio) learn(e Event) {
 		in.Emergency, in.Peril = cmp.Or(in.Emergency, sipmsg.False), cmp.Or(in.Peril, sipmsg.False)
 	}
 	switch {
+	case i.OriginatedBy != "" && canonical(i.OriginatedBy) != r.cfg.User && i.Alert == sipmsg.False:
+		// The end of another user's alert, even at our request, says nothing of ours.
 	case e.Kind == GotInfo, i.AlertReceived == sipmsg.True:
-		in.Alert = i.Alert
+		in.Alert, in.Receipt = i.Alert, e.IsReceipt()
 	case i.Alert == sipmsg.False && canonical(i.OriginatedBy) == r.cfg.User:
 		in.Alert = sipmsg.False
 	case i.Alert == sipmsg.True && !e.IsReceipt():

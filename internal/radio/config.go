@@ -39,7 +39,7 @@ type Config struct {
 	User, Address string
 	// AuthUser is the digest user name; by default the user part of the address.
 	AuthUser, Password string
-	// Proxy is the host:port that gets every request.
+	// Proxy is the host:port that gets every request. The port is 5060 if left out.
 	Proxy string
 	// LocalIP is bound and advertised; by default the address that routes to Proxy.
 	LocalIP string
@@ -97,6 +97,12 @@ type settings struct {
 	clientID     string
 }
 
+// Check returns what [New] would find wrong with the configuration.
+func (c Config) Check() error {
+	_, err := c.settle()
+	return err
+}
+
 func (c Config) settle() (s settings, err error) {
 	s.Config = c
 	s.Transport = strings.ToLower(cmp.Or(c.Transport, "udp"))
@@ -151,7 +157,11 @@ func checkLocation(l *sipmsg.Location) error {
 }
 
 func (s *settings) resolve() error {
-	proxy, err := net.ResolveUDPAddr("udp", s.Proxy)
+	address, bare := s.Proxy, strings.Trim(s.Proxy, "[]")
+	if _, err := netip.ParseAddr(bare); err == nil || !strings.Contains(address, ":") {
+		address = net.JoinHostPort(bare, "5060")
+	}
+	proxy, err := net.ResolveUDPAddr("udp", address)
 	if err != nil {
 		return fmt.Errorf("proxy %q: want host:port: %w", s.Proxy, err)
 	}

@@ -110,6 +110,12 @@ func (e Event) Actor() string { return canonical(e.Info.CallingUser + e.Floor.Pa
 // Field is one named fact about an event.
 type Field struct{ Key, Value string }
 
+// FieldKeys lists the keys that [Event.Fields] can give.
+func FieldKeys() []string {
+	return strings.Fields("floor cause position target from emergency peril alert receipt originated-by organization " +
+		"location system off-network contact-lost notify priority warning reason affiliated text")
+}
+
 // Fields lists what the event says, without the empty values. The text is as it came from the network.
 func (e Event) Fields() (fields []Field) {
 	add := func(key, value string) {

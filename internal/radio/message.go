@@ -144,3 +144,12 @@ func Printable(text string) string {
 		return unicode.ReplacementChar
 	}, text)
 }
+
+// Indented is Printable for text of several lines, and indents those after the first.
+func Indented(text string) string {
+	lines := strings.Split(text, "\n")
+	for i, line := range lines {
+		lines[i] = Printable(strings.TrimPrefix(line, "\t"))
+	}
+	return strings.Join(lines, "\n    ")
+}

@@ -154,6 +154,39 @@ func (r *Radio) Affiliate(ctx context.Context, groups ...string) (Message, error
 	})
 }
 
+// CurrentAffiliations subscribes, unless the radio has, and returns the groups that the server gives.
+func (r *Radio) CurrentAffiliations(ctx context.Context) ([]string, error) {
+	if !read(r, func() bool { return r.subscription.held }) {
+		r.locked(func() { r.affiliations = nil })
+		if _, err := r.Subscribe(ctx); err != nil {
+			return nil, err
+		}
+	}
+	err := r.until(ctx, func() (bool, error) { return r.affiliations != nil, nil })
+	return r.Affiliations(), r.explain(err, "a NOTIFY of its affiliations")
+}
+
+// ChangeAffiliation joins or leaves groups, keeps the user's others, and waits until the server confirms it.
+func (r *Radio) ChangeAffiliation(ctx context.Context, join bool, groups ...string) error {
+	wanted, err := r.CurrentAffiliations(ctx)
+	if err != nil {
+		return err
+	}
+	for _, g := range groups {
+		g = canonical(g)
+		if wanted = slices.DeleteFunc(wanted, func(other string) bool { return other == g }); join {
+			wanted = append(wanted, g)
+		}
+	}
+	_, err = r.Affiliate(ctx, wanted...)
+	for _, g := range groups {
+		if err == nil {
+			err = r.AwaitAffiliation(ctx, g, join)
+		}
+	}
+	return err
+}
+
 // Affiliations lists the groups that the last NOTIFY gave as affiliated.
 func (r *Radio) Affiliations() []string {
 	return read(r, func() []string { return affiliated(r.affiliations) })

@@ -123,11 +123,20 @@ func (s *Stream) write(h rtp.Header, payload []byte) {
 	}
 }
 
-// DTMF sends keys as RFC 4733 events of 100 ms each.
-func (s *Stream) DTMF(ctx context.Context, payloadType uint8, keys string) error {
+// ParseKeys checks a run of DTMF keys, and returns it in upper case.
+func ParseKeys(keys string) (string, error) {
 	keys = strings.ToUpper(keys)
 	if keys == "" || strings.Trim(keys, dtmfKeys) != "" {
-		return fmt.Errorf("DTMF %q: the keys are %s", keys, dtmfKeys)
+		return "", fmt.Errorf("DTMF %q: the keys are %s", keys, dtmfKeys)
+	}
+	return keys, nil
+}
+
+// DTMF sends keys as RFC 4733 events of 100 ms each.
+func (s *Stream) DTMF(ctx context.Context, payloadType uint8, keys string) error {
+	keys, err := ParseKeys(keys)
+	if err != nil {
+		return err
 	}
 	defer func() {
 		s.mu.Lock()

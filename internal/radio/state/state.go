@@ -4,6 +4,7 @@ package state
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -84,6 +85,19 @@ func (v View) Names() []Named {
 		{"MEPP", condition(v.MEPP, "no-emergency")},
 		{"MPEA", alert[v.MPEA]},
 	}
+}
+
+// Values lists what a machine can be, in the order of Annex G.
+func Values(machine string) (values []string) {
+	for n := range uint8(4) {
+		condition, call, alert := Condition(n), min(Call(n), Granted), Alert(n)
+		for _, named := range (View{n > 0, Target{condition, call, alert, condition, call, condition, call, alert}}).Names() {
+			if named.Machine == machine {
+				values = append(values, named.Value)
+			}
+		}
+	}
+	return slices.Compact(values)
 }
 
 // String names the machines that are not at rest.

@@ -42,6 +42,8 @@ type Input struct {
 	Emergency, Alert, Peril sipmsg.Ind
 	// Unconfirmed marks a 2xx that leaves the alert's fate to a later INFO or receipt.
 	Unconfirmed bool
+	// Receipt marks what the server told in a receipt for the user's own MESSAGE.
+	Receipt bool
 }
 
 // View returns the state as it concerns one target.
@@ -103,6 +105,9 @@ func (c *Client) stepUser(in Input, alertBefore Alert) {
 		c.Emergency = c.Emergency && (alerting || calling)
 	case in.Kind == Told && in.Alert == sipmsg.True && alertBefore == AlertCancelPending:
 		c.Emergency = true // The alert was not cancelled after all.
+	case in.Receipt && in.Alert == sipmsg.False && alertBefore == AlertInitiated:
+		// It was: the receipt for the alert itself came late, and read as a refusal.
+		c.Emergency = c.Emergency && (alerting || calling)
 	}
 }
 
@@ -163,6 +168,7 @@ func (a Alert) step(in Input) Alert {
 	raise := in.Alert == sipmsg.True
 	switch {
 	case in.Alert == sipmsg.Absent, in.Kind == Accepted && in.Unconfirmed:
+	case in.Receipt && !raise && a == AlertConfirmPending: // It is for the cancel of an earlier alert.
 	case in.Kind == Sent && raise:
 		move(&a, NoAlert, AlertConfirmPending)
 		move(&a, AlertCancelPending, AlertConfirmPending)
