@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -29,12 +30,8 @@ type Evaluator struct {
 	current atomic.Pointer[snapshot]
 }
 
-// NewEvaluator returns an Evaluator that holds the built-in policy alone.
-func NewEvaluator(config EvaluatorConfig) (*Evaluator, error) {
-	config.Deadline = cmp.Or(config.Deadline, 100*time.Millisecond)
-	if config.OnFault == nil {
-		config.OnFault = func(error) {}
-	}
+// builtinSnapshot is a constant that takes a while to work out.
+var builtinSnapshot = sync.OnceValues(func() (*snapshot, error) {
 	builtin, err := compileSnapshot(nil, nil)
 	if err != nil {
 		return nil, fmt.Errorf("built-in policy: %w", err)
@@ -44,6 +41,19 @@ func NewEvaluator(config EvaluatorConfig) (*Evaluator, error) {
 		fmt.Fprintln(digest, builtin.compiler.Modules[name])
 	}
 	builtin.revision = fmt.Sprintf("builtin-%.4x", digest.Sum(nil))
+	return builtin, nil
+})
+
+// NewEvaluator returns an Evaluator that holds the built-in policy alone.
+func NewEvaluator(config EvaluatorConfig) (*Evaluator, error) {
+	config.Deadline = cmp.Or(config.Deadline, 100*time.Millisecond)
+	if config.OnFault == nil {
+		config.OnFault = func(error) {}
+	}
+	builtin, err := builtinSnapshot()
+	if err != nil {
+		return nil, err
+	}
 	e := &Evaluator{config: config, builtin: builtin}
 	e.current.Store(builtin)
 	return e, nil

@@ -38,6 +38,9 @@ func policyWith(t testing.TB, deadline time.Duration, rules string) (*Evaluator,
 func BenchmarkEvaluator(b *testing.B) {
 	builtin, _ := policyWith(b, time.Minute, "")
 	site, _ := policyWith(b, time.Minute, `deny contains "drill" if input.action == "imminent_peril_call"`)
+	general, _ := policyWith(b, time.Minute, "")
+	general.builtin = new(*general.builtin)
+	general.builtin.plan = nil
 	allowed, refused := policyEmergency(), policyEmergency()
 	refused.User.Allow = nil
 	floor := &FloorInput{Requester: Talker{ID: "sip:a@x", Emergency: true}, Holder: Talker{ID: "sip:b@x"}}
@@ -48,6 +51,7 @@ func BenchmarkEvaluator(b *testing.B) {
 	}{
 		{"emergency", "allowed", func() Reason { return builtin.Decide(allowed, now).Reason }},
 		{"emergency_with_site_rule", "allowed", func() Reason { return site.Decide(allowed, now).Reason }},
+		{"emergency_without_plan", "allowed", func() Reason { return general.Decide(allowed, now).Reason }},
 		{"refusal", "not_authorised", func() Reason { return builtin.Decide(refused, now).Reason }},
 		{"floor", "emergency_override", func() Reason { return builtin.Arbitrate(floor, now).Reason }},
 	} {

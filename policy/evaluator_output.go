@@ -4,7 +4,6 @@ import (
 	"fmt"
 
 	"github.com/open-policy-agent/opa/v1/ast"
-	"github.com/open-policy-agent/opa/v1/topdown"
 )
 
 // textField is the string under key, or "" if there is none.
@@ -46,28 +45,20 @@ func illFormed(rule string, got *ast.Term, want string) error {
 	return fmt.Errorf("%s gave %.200s; want %s", rule, got.String(), want)
 }
 
-// checkSiteSets checks the values that snapshot.prepare added to the query.
-func checkSiteSets(result topdown.QueryResult) error {
-	value := func(name ast.Var) *ast.Term {
-		if found := result[name]; found != nil {
-			return found.Get(ast.InternedTerm(0))
+// checkSiteSet checks deny, grant or waive, which is nil if undefined.
+func checkSiteSet(name string, set *ast.Term) error {
+	if set == nil {
+		return nil
+	}
+	if name != "deny" {
+		if _, ok := termTexts(set); !ok {
+			return illFormed(name, set, "a set of strings")
 		}
 		return nil
 	}
-	for _, name := range []ast.Var{"grant", "waive"} {
-		if set := value(name); set != nil {
-			if _, ok := termTexts(set); !ok {
-				return illFormed(string(name), set, "a set of strings")
-			}
-		}
-	}
-	deny := value("deny")
-	if deny == nil {
-		return nil
-	}
-	denials, ok := termMembers(deny)
+	denials, ok := termMembers(set)
 	if !ok {
-		return illFormed("deny", deny, "a set")
+		return illFormed("deny", set, "a set")
 	}
 	for _, denial := range denials {
 		if termText(denial) == "" && (textField(denial, "code") == "" || textField(denial, "message") == "") {

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/open-policy-agent/opa/v1/ast"
@@ -13,6 +15,7 @@ import (
 	"github.com/open-policy-agent/opa/v1/topdown"
 
 	"mcptt.example/mayday/rego"
+	"mcptt.example/mayday/rego/plan"
 )
 
 // question is one of the three things that Rego is asked.
@@ -33,9 +36,13 @@ type snapshot struct {
 	// txn stays open for the snapshot's life, since nothing writes to the store.
 	txn     storage.Transaction
 	queries [questionCount]preparedQuery
+	plan    *plan.Plan // the quick way to the same values; may be nil
 }
 
+const sitePackage = "data.mayday.site."
+
 type preparedQuery struct {
+	rules    []string // the entry point, then the site's sets
 	body     ast.Body
 	compiler ast.QueryCompiler
 	usesSite bool
@@ -62,6 +69,12 @@ func compileSnapshot(modules map[string]string, data map[string]any) (*snapshot,
 	s.queries[askRequest], errs[0] = s.prepare("data.mayday.decision", []string{"deny", "grant", "waive"}, "priority", "raise", "tell")
 	s.queries[askFloor], errs[1] = s.prepare("data.mayday.floor.decision", nil, "floor")
 	s.queries[askPreemption], errs[2] = s.prepare("data.mayday.preemption.decision", nil, "victims")
+	var rules []string
+	for _, q := range s.queries {
+		rules = append(rules, q.rules...)
+	}
+	// Rules that cannot be planned are only slower.
+	s.plan, _ = plan.New(compiler, root.(ast.Object), rules)
 	return s, errors.Join(errs[:]...)
 }
 
@@ -69,56 +82,83 @@ func compileSnapshot(modules map[string]string, data map[string]any) (*snapshot,
 // The query also fetches the sets, where Rego would pass over an ill-formed
 // member in silence; the other rules' values show in the decision itself.
 func (s *snapshot) prepare(entry string, sets []string, values ...string) (q preparedQuery, err error) {
-	defined := func(name string) bool {
-		return len(s.compiler.GetRules(ast.MustParseRef("data.mayday.site."+name))) > 0
-	}
-	text := "decision = " + entry
+	defined := func(name string) bool { return len(s.compiler.GetRules(ast.MustParseRef(sitePackage+name))) > 0 }
+	q.rules = []string{entry}
 	for _, name := range sets {
 		if defined(name) {
-			q.usesSite = true
-			text += fmt.Sprintf("; %s = [value | value = data.mayday.site.%[1]s]", name)
+			q.rules = append(q.rules, sitePackage+name)
 		}
 	}
-	for _, name := range values {
-		q.usesSite = q.usesSite || defined(name)
+	q.usesSite = len(q.rules) > 1 || slices.ContainsFunc(values, defined)
+	text := "values = ["
+	for _, rule := range q.rules {
+		text += "[value | value = " + rule + "],"
 	}
 	q.compiler = s.compiler.QueryCompiler()
-	q.body, err = q.compiler.Compile(ast.MustParseBody(text))
+	q.body, err = q.compiler.Compile(ast.MustParseBody(text + "]"))
 	return q, err
 }
 
 // run evaluates on the caller's goroutine. A zero deadline sets no timer.
-func (s *snapshot) run(q question, input *ast.Term, now time.Time, deadline time.Duration) (decision *ast.Term, err error) {
+func (s *snapshot) run(asked question, input *ast.Term, now time.Time, deadline time.Duration) (decision *ast.Term, err error) {
+	q := &s.queries[asked]
+	// The plan has a time of its own, so that it never causes an overrun.
+	cancel, stop := cancelAfter(deadline / 10)
+	values, ok := s.plan.Eval(q.rules, input, now, cancel)
+	stop()
+	if !ok {
+		if values, err = s.query(q, input, now, deadline); err != nil {
+			return nil, err
+		}
+	}
+	for i := 1; i < len(values); i++ {
+		if err := checkSiteSet(strings.TrimPrefix(q.rules[i], sitePackage), values[i]); err != nil {
+			return nil, err
+		}
+	}
+	if values[0] == nil {
+		return nil, errors.New("the decision is undefined")
+	}
+	return values[0], nil
+}
+
+// query has OPA's general evaluator give the value of each rule, or nil where it is undefined.
+func (s *snapshot) query(q *preparedQuery, input *ast.Term, now time.Time, deadline time.Duration) (values []*ast.Term, err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("the evaluator panicked: %v", cause)
 		}
 	}()
-	query := topdown.NewQuery(s.queries[q].body).
-		WithQueryCompiler(s.queries[q].compiler).
+	cancel, stop := cancelAfter(deadline)
+	defer stop()
+	values = make([]*ast.Term, len(q.rules))
+	err = topdown.NewQuery(q.body).
+		WithQueryCompiler(q.compiler).
 		WithCompiler(s.compiler).
 		WithStore(s.store).
 		WithTransaction(s.txn).
 		WithInput(input).
 		WithTime(now).
-		WithVirtualCache(new(ruleCache)).
-		WithBaseCache(noBaseCache{}).
+		WithCancel(cancel).
 		WithMetrics(metrics.NoOp()).
-		WithStrictBuiltinErrors(true)
-	if deadline > 0 {
-		cancel := topdown.NewCancel()
-		defer time.AfterFunc(deadline, cancel.Cancel).Stop()
-		query.WithCancel(cancel)
-	}
-	err = query.Iter(context.Background(), func(result topdown.QueryResult) error {
-		decision = result["decision"]
-		return checkSiteSets(result)
-	})
-	switch {
-	case topdown.IsCancel(err):
+		WithStrictBuiltinErrors(true).
+		Iter(context.Background(), func(result topdown.QueryResult) error {
+			for i := range values {
+				values[i] = result["values"].Get(ast.InternedTerm(i)).Get(ast.InternedTerm(0))
+			}
+			return nil
+		})
+	if topdown.IsCancel(err) {
 		return nil, fmt.Errorf("the rules overran their deadline of %v", deadline)
-	case err == nil && decision == nil:
-		return nil, errors.New("the decision is undefined")
 	}
-	return decision, err
+	return values, err
+}
+
+func cancelAfter(limit time.Duration) (cancel topdown.Cancel, stop func()) {
+	if limit == 0 {
+		return nil, func() {}
+	}
+	cancel = topdown.NewCancel()
+	timer := time.AfterFunc(limit, cancel.Cancel)
+	return cancel, func() { timer.Stop() }
 }
