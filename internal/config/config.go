@@ -97,6 +97,7 @@ type SIP struct {
 type FreeSWITCH struct {
 	ESL               []string `key:"esl" is:"peer" help:"event sockets, as host:port"`
 	SIP               []string `key:"sip" is:"peer" help:"SIP addresses of the same servers, in the same order"`
+	Proxy             string   `key:"proxy" is:"peer" help:"proxy through which they call members, as host:port; the first sip.proxy if unset"`
 	Password          Secret   `key:"password" help:"password of the event sockets"`
 	SessionsPerSecond int      `key:"sessions_per_second" default:"400" help:"calls that this replica may start on one server each second"`
 }
@@ -126,9 +127,10 @@ type Overload struct {
 
 // Offnet sets up the listener for off-network alerts. With no address it is off.
 type Offnet struct {
-	Listen    string `key:"listen" help:"UDP address or multicast group on which to hear off-network alerts"`
-	Interface string `key:"interface" help:"network interface for multicast"`
-	User      string `key:"user" is:"uri" help:"MCPTT ID that acknowledges them"`
+	Listen    string        `key:"listen" help:"UDP address or multicast group on which to hear off-network alerts"`
+	Interface string        `key:"interface" help:"network interface for multicast"`
+	User      string        `key:"user" is:"uri" help:"MCPTT ID that acknowledges them"`
+	Timeout   time.Duration `key:"timeout" default:"30s" min:"1ms" help:"silence after which an alert is marked as contact lost (TFE1)"`
 }
 
 // Log sets up the log.

@@ -1,0 +1,99 @@
+package hook
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"strings"
+
+	"mcptt.example/mayday/internal/engine"
+	"mcptt.example/mayday/policy"
+)
+
+func isUUID(s string) bool {
+	return len(s) == 36 && strings.Count(s, "-") == 4 && strings.Trim(s, "0123456789abcdef-") == ""
+}
+
+func isOutbound(callID string) bool {
+	id, ok := strings.CutPrefix(callID, policy.OutboundCallID)
+	return ok && isUUID(id)
+}
+
+// leg names the dialog. One that a handset began is known by its Call-ID and the handset's tag.
+func (x *exchange) leg() string {
+	if isOutbound(x.CallID) {
+		return strings.Clone(x.CallID[len(policy.OutboundCallID):])
+	}
+	tag := x.FromTag
+	if isRequest := x.Method != ""; isRequest == x.fromMedia {
+		tag = x.ToTag
+	}
+	sum := sha256.Sum256([]byte(x.CallID + "\n" + tag))
+	return hex.EncodeToString(sum[:12])
+}
+
+// inDialog steps an event on the leg's unit. The verdict is zero, and the message
+// passes as an ordinary one, if no unit has the leg.
+func (x *exchange) inDialog(leg string, event policy.Event) (policy.Verdict, error) {
+	unit := x.Engine.FindLeg(x.ctx, leg)
+	if unit == "" {
+		return policy.Verdict{}, nil
+	}
+	result, err := x.Engine.Do(x.ctx, unit, event, false)
+	if errors.Is(err, engine.ErrBusy) {
+		err = nil
+	}
+	return result, err
+}
+
+func (x *exchange) handsetInDialog() (verdict, error) {
+	leg, v := x.leg(), verdict{Action: relay, Remove: names(resourcePriority)}
+	var event policy.Event
+	switch x.Method {
+	case "ACK":
+		event = policy.Ack{Leg: leg, CSeq: x.CSeq}
+	case "CANCEL":
+		event = policy.Cancel{Leg: leg, CSeq: x.CSeq}
+	case "BYE":
+		event = policy.Bye{Leg: leg, User: x.user}
+	case "UPDATE":
+		sdp := x.description()
+		if v = x.toMedia(sdp); sdp != nil {
+			event = policy.HandsetUpdate{Leg: leg, Media: *mediaOf(sdp)}
+		}
+	}
+	if event == nil {
+		return v, nil
+	}
+	result, err := x.inDialog(leg, event)
+	if result.Refused() {
+		return x.refuse(result), nil
+	}
+	return v, err
+}
+
+func (x *exchange) handsetReply() (v verdict, err error) {
+	leg, sdp := x.leg(), x.description()
+	switch {
+	case x.Status < 200:
+	case x.CSeqMethod == "INVITE":
+		_, err = x.inDialog(leg, policy.HandsetReply{Leg: leg, CSeq: x.CSeq, Status: x.Status, Source: x.source, Media: mediaOf(sdp)})
+	case x.CSeqMethod == "UPDATE":
+		_, err = x.inDialog(leg, policy.UpdateReply{Leg: leg, Status: x.Status})
+	}
+	return x.toMedia(sdp), err
+}
+
+// endedByProxy takes the proxy's own answer to a request as if the other side had given it.
+func (x *exchange) endedByProxy() (v verdict, err error) {
+	switch leg := x.leg(); {
+	case x.ended < 300:
+	case x.Method == "INVITE" && x.fromMedia:
+		_, err = x.inDialog(leg, policy.HandsetReply{Leg: leg, CSeq: x.CSeq, Status: x.ended})
+	case x.Method == "INVITE":
+		_, err = x.inDialog(leg, policy.ServerReply{Leg: leg, CSeq: x.CSeq, Status: x.ended})
+	case x.Method == "UPDATE" && x.fromMedia:
+		_, err = x.inDialog(leg, policy.UpdateReply{Leg: leg, Status: x.ended})
+	}
+	return verdict{Action: relay}, err
+}
