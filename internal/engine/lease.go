@@ -27,6 +27,9 @@ func (e *Engine) commit(shard int, c *redis.Commit) (redis.Outcome, error) {
 	if err != nil && e.stalledSince(began) {
 		outcome, err = e.cfg.Store.Commit(e.alive, c)
 	}
+	if outcome.Conflict && c.Next != c.Version && outcome.Version == c.Next {
+		outcome = redis.Outcome{} // It was sent twice, and the first was written.
+	}
 	result := "stored"
 	switch {
 	case err != nil:

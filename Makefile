@@ -1,0 +1,42 @@
+# The tests and linters install what they lack: Debian packages by apt, Go programs into .tools.
+
+export PATH := $(CURDIR)/.tools:$(PATH):/usr/sbin:/sbin
+
+PACKAGES := kamailio kamailio-utils-modules kamailio-json-modules kamailio-extra-modules \
+	redis-server redis-sentinel sip-tester freediameterd freediameter-extensions tshark \
+	libxml2-utils iproute2 nftables baresip-core chromium prometheus
+OPA      := github.com/open-policy-agent/opa@v1.22.4
+REGAL    := github.com/open-policy-agent/regal@v0.42.0
+GOLANGCI := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+
+FUZZTIME ?= 5m
+FUZZ     ?= ./...
+
+.PHONY: build test lint fuzz programs
+
+build:
+	go build -o bin/mayday ./cmd/mayday
+
+# MAYDAY_TEST_REQUIRE turns a missing program from a skip into a failure.
+test: programs
+	MAYDAY_TEST_REQUIRE=1 go test -timeout 15m ./...
+
+programs:
+	@scripts/install-packages $(PACKAGES)
+	@scripts/install-tool $(OPA)
+
+lint:
+	@scripts/install-tool $(OPA)
+	@scripts/install-tool $(REGAL)
+	@scripts/install-tool $(GOLANGCI)
+	go mod tidy -diff
+	go vet ./...
+	golangci-lint run
+	opa fmt --fail --list rego internal/starter
+	opa check --strict --schema rego/schemas rego/mayday
+	regal lint rego internal/starter
+
+fuzz:
+	scripts/fuzz $(FUZZTIME) $(FUZZ)
+
+-include dist.mk
