@@ -31,6 +31,7 @@ type AuditQuery struct {
 
 // Audit returns the records that q selects, oldest first.
 func (s *Store) Audit(ctx context.Context, q AuditQuery) ([]policy.Record, error) {
+	q.Limit = max(0, q.Limit)
 	var records []policy.Record
 	for i := range s.shards {
 		if q.Unit != "" && i != Shard(q.Unit) {
@@ -63,15 +64,21 @@ func (s *Store) searchStream(ctx context.Context, key string, q AuditQuery) ([]p
 			return nil, fmt.Errorf("redis: %w", err)
 		}
 		for _, entry := range page {
+			if entry.ID == to {
+				continue // Pages overlap, since miniredis mistakes an exclusive bound in reverse.
+			}
 			var record policy.Record
 			text, _ := entry.Values["record"].(string)
 			if err := json.Unmarshal([]byte(text), &record); err != nil {
 				return nil, fmt.Errorf("%w: %s entry %s: %w", policy.ErrFormat, key, entry.ID, err)
 			}
+			if record.Format > policy.Format {
+				return nil, otherFormat("the audit", record.Format)
+			}
 			if (q.Unit == "" || record.Unit == q.Unit) && !record.Time.Before(q.Since) && (q.Match == nil || q.Match(&record)) {
 				records = append(records, record)
 			}
-			to = "(" + entry.ID
+			to = entry.ID
 		}
 		more = len(page) == auditPage && (q.Limit == 0 || len(records) < q.Limit)
 	}

@@ -3,9 +3,7 @@ package redis
 import (
 	"context"
 	_ "embed"
-	"encoding/json"
 	"fmt"
-	"strings"
 	"time"
 
 	goredis "github.com/redis/go-redis/v9"
@@ -42,25 +40,11 @@ func (s *Store) Beat(ctx context.Context, shard int, lease time.Duration) (Beat,
 		}
 		return Beat{}, fmt.Errorf("redis: %w", err)
 	case len(reply) == 1:
-		return Beat{}, fmt.Errorf("%w: Redis holds format %v and this release reads format %d; run the release that wrote it",
-			policy.ErrFormat, reply[0], policy.Format)
+		return Beat{}, otherFormat("Redis", texts(reply)[0])
 	case len(reply) != 4:
 		return Beat{}, errReply
 	}
 	mark, _ := reply[0].(int64)
 	h.saw(before, mark)
 	return Beat{Live: texts(reply[1]), Gone: texts(reply[2]), Woken: texts(reply[3]), Lost: h.lost.Swap(false)}, nil
-}
-
-// Listen calls wake, until ctx ends, when another replica changes a unit that this
-// one owns or owned. A message can be lost; the next Beat then names the unit.
-func (s *Store) Listen(ctx context.Context, wake func(unit string, signals []policy.FloorSignal)) {
-	subscription := s.client.Subscribe(ctx, "mayday:wake:"+s.cfg.Replica)
-	defer context.AfterFunc(ctx, func() { _ = subscription.Close() })()
-	for message := range subscription.Channel(goredis.WithChannelSize(4096), goredis.WithChannelHealthCheckInterval(time.Second)) {
-		unit, note, _ := strings.Cut(message.Payload, "\n")
-		var signals []policy.FloorSignal
-		_ = json.Unmarshal([]byte(note), &signals) // An earlier owner gets no note.
-		wake(unit, signals)
-	}
 }

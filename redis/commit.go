@@ -1,6 +1,7 @@
 package redis
 
 import (
+	"bytes"
 	"context"
 	_ "embed"
 	"encoding/json"
@@ -105,7 +106,7 @@ func (s *Store) commitArgs(c *Commit) ([]any, error) {
 		set = append(set[:len(set):len(set)], policy.Field{Name: "version", Value: []byte(c.Next.String())}, c.log())
 		if u.Head.Owner != "" {
 			entry = encodeEntry(u)
-		} else if u.Affiliations.Len() == 0 {
+		} else if !u.Active() && u.Affiliations.Len() == 0 {
 			ttl = strconv.Itoa(int(IdleLife / time.Second))
 		}
 	}
@@ -150,14 +151,18 @@ func (c *Commit) log() policy.Field {
 	for _, name := range c.Change.Delete {
 		log = append(append(log, '\n'), name...)
 	}
-	field.Value = log
+	// A name with a line break would be read as two.
+	if bytes.Count(log, []byte{'\n'}) == 1+len(c.Change.Set)+len(c.Change.Delete) {
+		field.Value = log
+	}
 	return field
 }
 
 // commitAndWait uses one pipeline, since WAIT counts only its own connection's writes.
 func (s *Store) commitAndWait(ctx context.Context, keys []string, args []any) (reply []any, replicated bool, err error) {
 	node := s.client
-	if cluster, ok := node.(*goredis.ClusterClient); ok {
+	cluster, isCluster := node.(*goredis.ClusterClient)
+	if isCluster {
 		if node, err = cluster.MasterForKey(ctx, keys[0]); err != nil {
 			return nil, false, err
 		}
@@ -167,6 +172,11 @@ func (s *Store) commitAndWait(ctx context.Context, keys []string, args []any) (r
 	wait := pipe.Do(ctx, "WAIT", s.cfg.WaitReplicas, max(1, s.cfg.Timeout.Milliseconds()/2))
 	_, _ = pipe.Exec(ctx) // Each command has its own error.
 	reply, err = commit.Slice()
+	if _, moved := goredis.IsMovedError(err); moved && isCluster {
+		// The slot has a new master. Better to commit there unconfirmed than to fail.
+		reply, err = s.commit.Run(ctx, cluster, keys, args...).Slice()
+		return reply, false, err
+	}
 	confirmed, _ := wait.Int()
 	return reply, confirmed >= s.cfg.WaitReplicas, err
 }

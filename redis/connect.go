@@ -2,13 +2,16 @@ package redis
 
 import (
 	"cmp"
+	"context"
 	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
+	"net/netip"
 	"net/url"
 	"strconv"
 	"strings"
+	"time"
 
 	goredis "github.com/redis/go-redis/v9"
 )
@@ -30,7 +33,19 @@ func connect(cfg Config) (goredis.UniversalClient, error) {
 	options.ContextTimeoutEnabled, options.DisableIdentity, options.Protocol = true, true, 2
 	options.DialTimeout, options.ReadTimeout, options.WriteTimeout = cfg.Timeout, cfg.Timeout, cfg.Timeout
 	options.PoolSize = 64
+	if options.MasterName != "" {
+		// The client leaves a hung Sentinel only if its dial of the master outlasts three waits for that one.
+		options.DialTimeout, options.Dialer = 5*cfg.Timeout, dialer(cfg.Timeout, options.TLSConfig)
+	}
 	return goredis.NewUniversalClient(options), nil
+}
+
+func dialer(timeout time.Duration, config *tls.Config) func(ctx context.Context, network, addr string) (net.Conn, error) {
+	plain := &net.Dialer{Timeout: timeout}
+	if config == nil {
+		return plain.DialContext
+	}
+	return (&tls.Dialer{NetDialer: plain, Config: config}).DialContext
 }
 
 // parseURL never quotes the URL, which may hold a password.
@@ -44,7 +59,12 @@ func parseURL(text string) (*goredis.UniversalOptions, error) {
 	end := strings.IndexAny(rest+"/", "/?")
 	start := strings.LastIndex(rest[:end], "@") + 1
 	parsed, err := url.Parse("redis://" + rest[:start] + "host" + rest[end:])
-	if err != nil || strings.Contains(rest[end:], "@") {
+	var query url.Values
+	if err == nil {
+		// A plus sign is no space here: it is common in generated passwords.
+		query, err = url.ParseQuery(strings.ReplaceAll(parsed.RawQuery, "+", "%2B"))
+	}
+	if err != nil || strings.Contains(rest[end:], "@") || strings.Contains(rest, "#") {
 		return nil, errors.New("it is malformed; percent-encode special characters in a password")
 	}
 	o := &goredis.UniversalOptions{IsClusterMode: mode == "cluster", Username: parsed.User.Username()}
@@ -53,7 +73,6 @@ func parseURL(text string) (*goredis.UniversalOptions, error) {
 		o.TLSConfig = &tls.Config{MinVersion: tls.VersionTLS12}
 	}
 	path, port := strings.Trim(parsed.Path, "/"), "6379"
-	query := parsed.Query()
 	if mode == "sentinel" {
 		if o.MasterName, path, _ = strings.Cut(path, "/"); o.MasterName == "" {
 			return nil, errors.New("the master's name must follow the sentinels, as in redis+sentinel://host:26379/mymaster")
@@ -84,10 +103,15 @@ func addresses(list, defaultPort string) ([]string, error) {
 		if err != nil {
 			host, port = strings.Trim(addr, "[] "), defaultPort
 		}
-		if _, err := strconv.ParseUint(port, 10, 16); err != nil || host == "" {
+		if _, err := strconv.ParseUint(port, 10, 16); err != nil || !isHost(host) {
 			return nil, errors.New("each server must be HOST or HOST:PORT")
 		}
 		addrs = append(addrs, net.JoinHostPort(host, port))
 	}
 	return addrs, nil
+}
+
+func isHost(text string) bool {
+	_, err := netip.ParseAddr(text)
+	return text != "" && !strings.ContainsAny(text, "[] \t") && (err == nil || !strings.Contains(text, ":"))
 }

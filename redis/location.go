@@ -1,9 +1,11 @@
 package redis
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
+	"sync"
 	"time"
 
 	goredis "github.com/redis/go-redis/v9"
@@ -59,17 +61,16 @@ func (s *Store) Position(ctx context.Context, user string, stale time.Time) (*po
 // Nearby lists the users whose position, no older than stale, is within so many
 // metres of centre. With an error it still returns those that it found.
 func (s *Store) Nearby(ctx context.Context, centre *policy.Location, metres float64, stale time.Time) ([]string, error) {
-	var users []string
-	var failure error
-	for shard := range s.shards {
-		found, err := s.nearbyIn(ctx, shard, centre, metres, stale)
-		if err != nil {
-			failure = err
-		}
-		users = append(users, found...)
+	var found [Shards][]string
+	var failures [Shards]error
+	var searches sync.WaitGroup // All at once, so that a hung node costs one timeout.
+	for shard := range Shards {
+		searches.Go(func() { found[shard], failures[shard] = s.nearbyIn(ctx, shard, centre, metres, stale) })
 	}
+	searches.Wait()
+	users := slices.Concat(found[:]...)
 	slices.Sort(users)
-	return users, failure
+	return users, cmp.Or(failures[:]...)
 }
 
 func (s *Store) nearbyIn(ctx context.Context, shard int, centre *policy.Location, metres float64, stale time.Time) ([]string, error) {

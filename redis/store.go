@@ -5,12 +5,15 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
+	"fmt"
 	"hash/crc32"
 	"strconv"
 	"sync/atomic"
 	"time"
 
 	goredis "github.com/redis/go-redis/v9"
+
+	"mcptt.example/mayday/policy"
 )
 
 // Shards is the number of hash tags. It is part of the stored format.
@@ -118,6 +121,11 @@ func (h *shard) saw(before, mark int64) {
 	}
 	for known := h.mark.Load(); mark > known && !h.mark.CompareAndSwap(known, mark); known = h.mark.Load() {
 	}
+}
+
+func otherFormat[T int | string](holder string, format T) error {
+	return fmt.Errorf("%w: %s holds format %v and this release reads format %d; run the release that wrote it",
+		policy.ErrFormat, holder, format, policy.Format)
 }
 
 var errReply = errors.New("redis: a script gave an unexpected reply")

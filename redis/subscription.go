@@ -93,6 +93,9 @@ func (s *Store) Subscriptions(ctx context.Context, user string) ([]Subscription,
 	}
 	slices.SortFunc(dialogs, func(a, b Subscription) int { return b.Expires.Compare(a.Expires) })
 	for i := range dialogs {
+		if dialogs[i].Format > policy.Format {
+			return nil, otherFormat("a subscription", dialogs[i].Format)
+		}
 		if dialogs[i].CSeq = cseq; i >= maxSubscriptions {
 			dialogs[i].Expires = time.Time{}
 		}

@@ -46,7 +46,7 @@ func parseVersion(text string) (Version, error) {
 		origin, err1 := strconv.ParseUint(parts[0], 10, 32)
 		count, err2 := strconv.ParseUint(parts[1], 10, 64)
 		token, err3 := strconv.ParseUint(parts[2], 10, 32)
-		if err1 == nil && err2 == nil && err3 == nil {
+		if err1 == nil && err2 == nil && err3 == nil && count > 0 {
 			return Version{origin: uint32(origin), count: count, token: uint32(token)}, nil
 		}
 	}
