@@ -34,7 +34,7 @@ func connect(cfg Config) (goredis.UniversalClient, error) {
 	options.DialTimeout, options.ReadTimeout, options.WriteTimeout = cfg.Timeout, cfg.Timeout, cfg.Timeout
 	options.PoolSize = 64
 	if options.MasterName != "" {
-		// The client leaves a hung Sentinel only if its dial of the master outlasts three waits for that one.
+		// A dial asks the Sentinels first. The client is sure to leave a hung one only if the dial outlasts three waits for it.
 		options.DialTimeout, options.Dialer = 5*cfg.Timeout, dialer(cfg.Timeout, options.TLSConfig)
 	}
 	return goredis.NewUniversalClient(options), nil

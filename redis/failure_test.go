@@ -155,6 +155,12 @@ func TestSentinelFailover(t *testing.T) {
 	equal(t, "Lost", beat(t, s, units[0].id, time.Hour).Lost, false)
 	equal(t, "master", g.Master(t, fire).Addr, g.Nodes[1].Addr)
 	nothingDenied(t, append(g.Sentinels, g.Nodes[1])...)
+
+	// Both have had their files rewritten by Redis.
+	g.Sentinels[0].Restart(t)
+	g.Nodes[0].Restart(t)
+	units[0].insist(t, s, edit{"x": "after the old master's return"})
+	equal(t, "version at the old master", g.Nodes[0].Admin.HGet(t.Context(), unitKey(s, units[0].id), "version").Val(), units[0].version.String())
 }
 
 // A host that freezes takes a Sentinel with the master, and closes no connection.
