@@ -24,6 +24,8 @@ type MediaOptions struct {
 	MaxSessions, SessionsPerSecond int
 	// ESLAllow is the CIDR block that may use the event socket.
 	ESLAllow string
+	// Password is that of the event socket. The default is a random one.
+	Password string
 	// StandIn asks for the stand-in even when FreeSWITCH is installed.
 	StandIn bool
 	// Only the stand-in heeds these; see mediaserver.Config.
@@ -49,7 +51,7 @@ func MediaServer(t testing.TB, o MediaOptions) *Media {
 	t.Helper()
 	o.IP = cmp.Or(o.IP, "127.0.0.1")
 	m := &Media{
-		t: t, Password: rand.Text(),
+		t: t, Password: cmp.Or(o.Password, rand.Text()),
 		SIPAddr: net.JoinHostPort(o.IP, strconv.Itoa(FreePort(t))),
 		ESLAddr: net.JoinHostPort("127.0.0.1", strconv.Itoa(FreePort(t))),
 	}
