@@ -95,3 +95,11 @@ func TestXMLProblems(t *testing.T) {
 		}
 	}
 }
+
+func TestAClientNeedsOnlyTheServiceConfiguration(t *testing.T) {
+	for path, want := range map[string]string{"testdata/export/service.xml": "mcpttq.12", "": "mcpttp.15"} {
+		if d, err := LoadForClient(path); err != nil || d.Service.Emergency.String() != want {
+			t.Errorf("%q: got %+v, %v, want %s", path, d, err, want)
+		}
+	}
+}
