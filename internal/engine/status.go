@@ -69,3 +69,6 @@ func (e *Engine) Active(ctx context.Context) (entries []redis.Entry, complete bo
 	slices.SortFunc(entries, func(a, b redis.Entry) int { return strings.Compare(a.Call.ID, b.Call.ID) })
 	return entries, !slices.Contains(missing[:], true)
 }
+
+// Reachable reports whether the shard that holds a unit answered when last asked.
+func (e *Engine) Reachable(unit string) bool { return !e.shards[redis.Shard(unit)].down.Load() }

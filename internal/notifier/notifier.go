@@ -136,6 +136,15 @@ func (n *Notifier) Status() (up bool, err error) {
 	return up, err
 }
 
+// Faults tells, for each of Config.Proxies, why it cannot be reached, or nil.
+func (n *Notifier) Faults() []error {
+	faults := make([]error, len(n.links))
+	for i, l := range n.links {
+		faults[i] = l.health()
+	}
+	return faults
+}
+
 // Close ends the connections; requests in flight return [ErrClosed].
 func (n *Notifier) Close() error {
 	n.stop()

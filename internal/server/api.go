@@ -3,12 +3,15 @@ package server
 import (
 	"net/http"
 
-	"github.com/prometheus/client_golang/prometheus/promhttp"
+	"mcptt.example/mayday/internal/api"
 )
 
 func (s *Server) apiHandler() http.Handler {
-	mux := http.NewServeMux()
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write([]byte("ok\n")) })
-	mux.Handle("GET /metrics", promhttp.HandlerFor(s.metrics.Registry, promhttp.HandlerOpts{}))
-	return mux
+	s.metrics.Watch(s.reading)
+	return api.New(api.Config{
+		Engine: s.engine, Store: s.store, Presence: s.presence, Preferences: s.composer.Preferences,
+		Directory: s.directory.Current, Status: s.Status,
+		Tokens: s.cfg.APITokens, Hosts: s.cfg.APIHosts, Mutual: s.cfg.APITLS.Mutual(),
+		Now: s.now, Log: s.log, Metrics: s.metrics,
+	})
 }

@@ -1,0 +1,100 @@
+// Package api is the operators' HTTP interface, as openapi.yaml describes it. It
+// shows state and turns requests into events; the policy decides them.
+package api
+
+import (
+	"crypto/sha256"
+	"encoding/json"
+	"log/slog"
+	"net/http"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"mcptt.example/mayday/internal/compose"
+	"mcptt.example/mayday/internal/config"
+	"mcptt.example/mayday/internal/engine"
+	"mcptt.example/mayday/internal/metrics"
+	"mcptt.example/mayday/internal/presence"
+	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/redis"
+)
+
+// Config is what a Handler needs.
+type Config struct {
+	Engine      *engine.Engine
+	Store       *redis.Store
+	Presence    *presence.Service
+	Preferences *compose.Preferences
+	Directory   func() *policy.Directory
+	Status      func() Status
+
+	Tokens []config.Token
+	// Hosts are the names, besides localhost, that a request may be addressed to.
+	Hosts []string
+	// Mutual says that the listener verifies each client's certificate.
+	Mutual bool
+
+	Now     func() time.Time
+	Log     *slog.Logger
+	Metrics *metrics.Metrics
+}
+
+// Handler serves the API.
+type Handler struct {
+	Config
+	mux     *http.ServeMux
+	callers map[[sha256.Size]byte]Caller
+}
+
+// New returns a handler.
+func New(cfg Config) *Handler {
+	h := &Handler{Config: cfg, mux: http.NewServeMux(), callers: map[[sha256.Size]byte]Caller{}}
+	for _, t := range cfg.Tokens {
+		h.callers[sha256.Sum256([]byte(t.Token))] = Caller{t.Role, t.User}
+	}
+	for pattern, serve := range h.routes() {
+		h.mux.Handle(pattern, serve)
+	}
+	return h
+}
+
+func (h *Handler) routes() map[string]http.HandlerFunc {
+	staff := []config.Role{config.Viewer, config.Dispatcher}
+	scrape := promhttp.HandlerFor(h.Metrics.Registry, promhttp.HandlerOpts{})
+	return map[string]http.HandlerFunc{
+		"GET /healthz": h.healthz,
+		"GET /readyz":  h.readyz,
+		"GET /metrics": h.allow(staff, func(w http.ResponseWriter, r *request) error { scrape.ServeHTTP(w, r.Request); return nil }),
+
+		"GET /v1/status":         h.allow(staff, answer(h.status)),
+		"GET /v1/groups/{group}": h.allow(staff, answer(h.unit(h.groupID))),
+	}
+}
+
+func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set("Cache-Control", "no-store")
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	if err := h.screen(r); err != nil {
+		fail(w, err)
+		return
+	}
+	h.mux.ServeHTTP(w, r)
+}
+
+// answer serves what get returns, as JSON.
+func answer[T any](get func(*request) (T, error)) func(http.ResponseWriter, *request) error {
+	return func(w http.ResponseWriter, r *request) error {
+		body, err := get(r)
+		if err == nil {
+			writeJSON(w, http.StatusOK, body)
+		}
+		return err
+	}
+}
+
+func writeJSON[T any](w http.ResponseWriter, status int, body T) {
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(body) // The client has gone.
+}

@@ -1,0 +1,178 @@
+package api
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/redis"
+)
+
+func summarise(d *policy.Directory, id string, entry redis.Entry) Summary {
+	return Summary{
+		ID: id, Name: groupName(d, id), Users: pairUsers(id),
+		State: cmp.Or(entry.State, policy.Normal), Alerts: entry.Alerts, Legs: entry.Call.Legs,
+	}
+}
+
+// describe copies what it needs, since the unit belongs to its actor. Every list
+// is sorted, so that a unit that has not changed gives the same bytes.
+func describe(d *policy.Directory, u *policy.Unit) Unit {
+	head := &u.Head
+	view := Unit{
+		ID: head.ID, Name: groupName(d, head.ID), Users: pairUsers(head.ID), State: head.State,
+		Initiators: append([]string{}, head.Initiators...), Since: head.Since, LimitAt: head.LimitAt,
+		Location: locate(head.Location), Priority: u.Priority(), Owner: head.Owner,
+		Alerts: alertsOf(d, u), Call: callOf(u), Bearers: bearersOf(u), Members: membersOf(d, u),
+	}
+	if m := head.MBMS; m != (policy.MBMS{}) {
+		view.MBMS = &MBMS{Wanted: m.Wanted, Confirmed: m.Confirmed, Error: m.Error}
+	}
+	return view
+}
+
+func groupName(d *policy.Directory, id string) string {
+	if group := d.Groups[id]; group != nil {
+		return group.Name
+	}
+	return ""
+}
+
+func userName(d *policy.Directory, id string) string {
+	if user := d.Users[id]; user != nil {
+		return user.Name
+	}
+	return ""
+}
+
+func pairUsers(id string) []string {
+	if a, b, ok := policy.Pair(id); ok {
+		return []string{a, b}
+	}
+	return nil
+}
+
+func locate(l *policy.Location) *Location {
+	if l == nil || !l.HasCoordinate {
+		return nil
+	}
+	return &Location{l.Latitude, l.Longitude}
+}
+
+func alertsOf(d *policy.Directory, u *policy.Unit) []Alert {
+	// An alert travels by itself, or in the notice of the emergency that came with it.
+	byTopic := map[string][]string{}
+	for _, delivery := range u.Deliveries.All() {
+		byTopic[delivery.Topic] = append(byTopic[delivery.Topic], delivery.User)
+	}
+	carried := byTopic[policy.StateTopic]
+	for _, leg := range u.Legs.All() {
+		carried = append(carried, leg.User)
+	}
+	alerts := []Alert{}
+	for user, a := range u.Alerts.All() {
+		alert := Alert{
+			Unit: u.Head.ID, User: user, Name: userName(d, user), Since: a.Since, Organization: a.Organization,
+			Location: locate(a.Location), OffNetwork: a.OffNetwork, ContactLost: a.ContactLost, Recipients: []Recipient{},
+		}
+		topic := policy.AlertTopic(user)
+		for _, recipient := range sortedSet(slices.Concat(byTopic[topic], carried)) {
+			if told := u.Told(topic, recipient); told != "" {
+				alert.Recipients = append(alert.Recipients, Recipient{recipient, told})
+			}
+		}
+		alerts = append(alerts, alert)
+	}
+	slices.SortFunc(alerts, func(a, b Alert) int { return cmp.Or(a.Since.Compare(b.Since), strings.Compare(a.User, b.User)) })
+	return alerts
+}
+
+func sortedSet(list []string) []string {
+	slices.Sort(list)
+	return slices.Compact(list)
+}
+
+func callOf(u *policy.Unit) *Call {
+	if u.Summary().Legs == 0 {
+		return nil
+	}
+	call := &Call{Unit: u.Head.ID, Type: u.CallType(), Started: u.Head.Call.Started, Originator: u.Head.Call.Originator, Floor: floorOf(u)}
+	for _, leg := range u.Legs.All() {
+		call.Legs = append(call.Legs, Leg{User: leg.User, CallID: leg.CallID, Phase: leg.Phase, Since: leg.Since})
+	}
+	slices.SortFunc(call.Legs, func(a, b Leg) int {
+		return cmp.Or(strings.Compare(a.User, b.User), strings.Compare(a.CallID, b.CallID), a.Since.Compare(b.Since))
+	})
+	return call
+}
+
+func floorOf(u *policy.Unit) Floor {
+	floor := Floor{State: "idle", Queue: []string{}}
+	if holder, taken := u.Legs.Get(u.Floor.Holder); taken {
+		if floor.State, floor.Holder = "taken", holder.User; u.Floor.RevokeCause != 0 {
+			floor.State = "pending_revoke"
+		}
+	}
+	for _, queued := range u.Floor.Queue {
+		leg, _ := u.Legs.Get(queued.Leg)
+		floor.Queue = append(floor.Queue, leg.User)
+	}
+	return floor
+}
+
+func bearersOf(u *policy.Unit) []Bearer {
+	bearers := []Bearer{}
+	for session, b := range u.Bearers.All() {
+		wanted := u.Wanted(&b)
+		bearers = append(bearers, Bearer{
+			Unit: u.Head.ID, Session: session, User: b.User, Wanted: wanted.Priority, Confirmed: b.Confirmed.Priority,
+			Converged: b.Confirmed == wanted && b.Error == "", Closing: b.Closing, Error: b.Error,
+		})
+	}
+	slices.SortFunc(bearers, func(a, b Bearer) int {
+		return cmp.Or(strings.Compare(a.User, b.User), strings.Compare(a.Session, b.Session))
+	})
+	return bearers
+}
+
+// membersOf includes those whom the directory has dropped since they called or declared.
+func membersOf(d *policy.Directory, u *policy.Unit) []Member {
+	group := d.Groups[u.Head.ID]
+	users := append(pairUsers(u.Head.ID), u.Head.Initiators...)
+	if group != nil {
+		for _, m := range group.Members {
+			users = append(users, m.ID)
+		}
+	}
+	joined := map[string]bool{}
+	for _, leg := range u.Legs.All() {
+		users, joined[leg.User] = append(users, leg.User), joined[leg.User] || leg.Phase == policy.Joined
+	}
+	raised := raisedUsers(u)
+	members := make([]Member, 0, len(users))
+	for _, user := range sortedSet(users) {
+		m := Member{
+			User: user, Name: userName(d, user), Joined: joined[user], Raised: raised[user],
+			Affiliated: u.Private() || group != nil && u.Affiliated(group, user),
+		}
+		if u.Head.State != policy.Normal {
+			m.Told = u.Told(policy.StateTopic, user)
+		}
+		members = append(members, m)
+	}
+	return members
+}
+
+func raisedUsers(u *policy.Unit) map[string]bool {
+	raised := map[string]bool{}
+	for _, b := range u.Bearers.All() {
+		if b.Closing {
+			continue
+		}
+		confirmed := b.Confirmed.Priority
+		others, seen := raised[b.User]
+		raised[b.User] = (others || !seen) && b.Error == "" && confirmed == u.Priority() && confirmed != u.Head.Base
+	}
+	return raised
+}

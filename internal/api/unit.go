@@ -1,0 +1,153 @@
+package api
+
+import (
+	"time"
+
+	"mcptt.example/mayday/policy"
+)
+
+// Summary is a group or a private pair as a list shows it.
+type Summary struct {
+	ID    string       `json:"id"`
+	Name  string       `json:"name,omitempty"`
+	State policy.State `json:"state"`
+	// Users are the two of a private pair.
+	Users  []string `json:"users,omitempty"`
+	Alerts int      `json:"alerts"`
+	Legs   int      `json:"legs"`
+}
+
+// Unit is all that is known of a group or a private pair.
+type Unit struct {
+	ID    string       `json:"id"`
+	Name  string       `json:"name,omitempty"`
+	State policy.State `json:"state"`
+	// Users are the two of a private pair.
+	Users      []string        `json:"users,omitempty"`
+	Initiators []string        `json:"initiators"`
+	Since      time.Time       `json:"since,omitzero"`
+	LimitAt    time.Time       `json:"limit_at,omitzero"`
+	Location   *Location       `json:"location,omitempty"`
+	Priority   policy.Priority `json:"priority,omitzero"`
+	Owner      string          `json:"owner,omitempty"`
+	// Stale is set when Redis could not be asked, so another replica may know more.
+	Stale   bool     `json:"stale,omitempty"`
+	Alerts  []Alert  `json:"alerts"`
+	Call    *Call    `json:"call,omitempty"`
+	Bearers []Bearer `json:"bearers"`
+	MBMS    *MBMS    `json:"mbms,omitempty"`
+	Members []Member `json:"members"`
+}
+
+// Location is in degrees of WGS 84.
+type Location struct {
+	Latitude  float64 `json:"latitude"`
+	Longitude float64 `json:"longitude"`
+}
+
+// Alert is a standing emergency alert.
+type Alert struct {
+	Unit         string    `json:"unit"`
+	User         string    `json:"user"`
+	Name         string    `json:"name,omitempty"`
+	Since        time.Time `json:"since"`
+	Organization string    `json:"organization,omitempty"`
+	Location     *Location `json:"location,omitempty"`
+	OffNetwork   bool      `json:"off_network"`
+	ContactLost  bool      `json:"contact_lost"`
+	// Recipients includes users outside the group who were near enough to be told.
+	Recipients []Recipient `json:"recipients"`
+}
+
+// Recipient is how far an alert has come with one user.
+type Recipient struct {
+	User string               `json:"user"`
+	Told policy.DeliveryState `json:"told"`
+}
+
+// Call is a running call.
+type Call struct {
+	Unit       string       `json:"unit"`
+	Type       policy.State `json:"type"`
+	Started    time.Time    `json:"started"`
+	Originator string       `json:"originator,omitempty"`
+	Floor      Floor        `json:"floor"`
+	Legs       []Leg        `json:"legs"`
+}
+
+// Floor names users. Its State is idle, taken or pending_revoke (TS 24.380 6.3.4).
+type Floor struct {
+	State  string   `json:"state"`
+	Holder string   `json:"holder,omitempty"`
+	Queue  []string `json:"queue"`
+}
+
+// Leg is one handset's dialog.
+type Leg struct {
+	User   string       `json:"user"`
+	CallID string       `json:"call_id"`
+	Phase  policy.Phase `json:"phase"`
+	Since  time.Time    `json:"since"`
+}
+
+// Bearer is one Rx session.
+type Bearer struct {
+	Unit      string          `json:"unit"`
+	Session   string          `json:"session"`
+	User      string          `json:"user"`
+	Wanted    policy.Priority `json:"wanted,omitzero"`
+	Confirmed policy.Priority `json:"confirmed,omitzero"`
+	Converged bool            `json:"converged"`
+	Closing   bool            `json:"closing"`
+	Error     string          `json:"error,omitempty"`
+}
+
+// MBMS is the state whose ARP the multicast bearer should have, and has.
+type MBMS struct {
+	Wanted    policy.State `json:"wanted,omitempty"`
+	Confirmed policy.State `json:"confirmed,omitempty"`
+	Error     string       `json:"error,omitempty"`
+}
+
+// Member is how one user stands in a unit.
+type Member struct {
+	User       string `json:"user"`
+	Name       string `json:"name,omitempty"`
+	Affiliated bool   `json:"affiliated"`
+	// Told is about the present emergency or peril. It is empty for a user who is not to be told.
+	Told   policy.DeliveryState `json:"told,omitempty"`
+	Joined bool                 `json:"joined"`
+	// Raised is true when the PCRF has confirmed a priority above normal for each of the user's bearers.
+	Raised bool `json:"raised"`
+}
+
+// Unconverged counts the bearers, MBMS included, that are not confirmed as wanted.
+func (u *Unit) Unconverged() (n int) {
+	for _, b := range u.Bearers {
+		if !b.Converged {
+			n++
+		}
+	}
+	if u.MBMS != nil && u.MBMS.Wanted != u.MBMS.Confirmed {
+		n++
+	}
+	return n
+}
+
+// Untold counts the users to whom word of the state, or of an alert, is still on its way.
+func (u *Unit) Untold() int {
+	untold := map[string]bool{}
+	for _, m := range u.Members {
+		if m.Told == policy.Pending {
+			untold[m.User] = true
+		}
+	}
+	for _, alert := range u.Alerts {
+		for _, r := range alert.Recipients {
+			if r.Told == policy.Pending {
+				untold[r.User] = true
+			}
+		}
+	}
+	return len(untold)
+}
