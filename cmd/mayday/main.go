@@ -11,6 +11,8 @@ import (
 	"syscall"
 
 	"github.com/urfave/cli/v2"
+
+	"mcptt.example/mayday/internal/version"
 )
 
 func main() { os.Exit(run()) }
@@ -35,6 +37,7 @@ func newApp() *cli.App {
 	return &cli.App{
 		Name:                      "mayday",
 		Usage:                     "MCPTT emergency calls for Kamailio and FreeSWITCH",
+		Version:                   version.String(),
 		EnableBashCompletion:      true,
 		DisableSliceFlagSeparator: true,
 		Suggest:                   true,
