@@ -175,6 +175,9 @@ func policyCheck(c *cli.Context, site *sitepolicy.Site) error {
 		if result.OK {
 			fmt.Fprintln(w, "ok: revision", result.Revision)
 		}
+		if len(site.Modules) == 0 {
+			fmt.Fprintln(w, "there are no site rules, so this is the built-in policy alone")
+		}
 		if result.OK && d == nil {
 			fmt.Fprintln(w, "add --directory to try each user's emergency calls")
 		}

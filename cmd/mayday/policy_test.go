@@ -145,7 +145,7 @@ users:
 groups:
   - {id: "sip:chatter@x", allow: [alert], members: [{id: "sip:quiet@x"}]}
 `)
-	a.run("policy check --directory odd.yaml", 0, "sip:loner@x is granted emergency_call, but is a member of no group",
+	a.run("policy check --directory odd.yaml", 0, "the built-in policy alone", "sip:loner@x is granted emergency_call, but is a member of no group",
 		"on sip:chatter@x would be refused (group_forbids)", "to sip:quiet@x would be refused (target_not_authorised)")
 }
 

@@ -69,9 +69,6 @@ func Open(ctx context.Context, config Config) (*Policy, error) {
 // Run puts each change of the source in force, until ctx ends.
 func (p *Policy) Run(ctx context.Context) {
 	interval := cmp.Or(p.config.Poll, 2*time.Second)
-	if p.config.isURL() {
-		interval = cmp.Or(p.config.Poll, 30*time.Second)
-	}
 	if p.config.Source == "" || interval < 0 {
 		<-ctx.Done()
 		return

@@ -39,7 +39,7 @@ type Config struct {
 	PublicKeyFile string
 	// KeyID is the name that the signature gives the key. The default is "default".
 	KeyID string
-	// Poll is how often Run looks for a change: by default 2 s, or 30 s for a URL.
+	// Poll is how often Run looks for a change. The default is 2 s.
 	// A negative value turns polling off.
 	Poll time.Duration
 	// Deadline bounds one evaluation of site rules. The default is 100 ms.
