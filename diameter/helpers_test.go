@@ -168,11 +168,6 @@ func awaitLevel(t testing.TB, p *pcrf.PCRF, n, want int) {
 	}
 }
 
-func awaitCount(t testing.TB, p *pcrf.PCRF, n int) {
-	t.Helper()
-	must(t, p.Wait(patient(t), func() bool { return p.Count() >= n }))
-}
-
 // client is an Rx client whose callbacks can be waited for.
 type client struct {
 	*diameter.Rx

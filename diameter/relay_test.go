@@ -113,8 +113,8 @@ func (c *cable) carry(near net.Conn, to string) {
 		return async(func() error { _, err := io.Copy(dst, src); return err })
 	}
 	select {
-	case <-pump(near, far):
-	case <-pump(far, near):
+	case <-pump(near, far): //nolint:errcheck // Either end, for any cause, ends both.
+	case <-pump(far, near): //nolint:errcheck // Either end, for any cause, ends both.
 	case <-c.cuts:
 	}
 }

@@ -97,7 +97,7 @@ func TestWatchdog(t *testing.T) {
 			if w.link.Load() != nil {
 				t.Error("a suspect link takes requests")
 			}
-			onePeriod(t, "the end", func() { <-w.ended })
+			onePeriod(t, "the end", func() { t.Log(<-w.ended) })
 		},
 		"a late answer restores the link": func(t *testing.T, w *watched) {
 			dwr := <-w.dwrs
