@@ -45,11 +45,16 @@ type Handler struct {
 	Config
 	mux     *http.ServeMux
 	callers map[[sha256.Size]byte]Caller
+
+	searches, exports chan struct{}
 }
 
 // New returns a handler.
 func New(cfg Config) *Handler {
-	h := &Handler{Config: cfg, mux: http.NewServeMux(), callers: map[[sha256.Size]byte]Caller{}}
+	h := &Handler{
+		Config: cfg, mux: http.NewServeMux(), callers: map[[sha256.Size]byte]Caller{},
+		searches: make(chan struct{}, maxScans), exports: make(chan struct{}, maxScans),
+	}
 	for _, t := range cfg.Tokens {
 		h.callers[sha256.Sum256([]byte(t.Token))] = Caller{t.Role, t.User}
 	}
@@ -60,15 +65,37 @@ func New(cfg Config) *Handler {
 }
 
 func (h *Handler) routes() map[string]http.HandlerFunc {
+	anyone := []config.Role{config.Viewer, config.Dispatcher, config.User}
 	staff := []config.Role{config.Viewer, config.Dispatcher}
+	actors := []config.Role{config.Dispatcher, config.User}
+	dispatchers := []config.Role{config.Dispatcher}
 	scrape := promhttp.HandlerFor(h.Metrics.Registry, promhttp.HandlerOpts{})
 	return map[string]http.HandlerFunc{
 		"GET /healthz": h.healthz,
 		"GET /readyz":  h.readyz,
 		"GET /metrics": h.allow(staff, func(w http.ResponseWriter, r *request) error { scrape.ServeHTTP(w, r.Request); return nil }),
 
-		"GET /v1/status":         h.allow(staff, answer(h.status)),
-		"GET /v1/groups/{group}": h.allow(staff, answer(h.unit(h.groupID))),
+		"GET /v1/caller":  h.allow(anyone, answer(func(r *request) (Caller, error) { return r.caller, nil })),
+		"GET /v1/status":  h.allow(staff, answer(h.status)),
+		"GET /v1/calls":   h.allow(staff, answer(h.calls)),
+		"GET /v1/alerts":  h.allow(staff, answer(h.alerts)),
+		"GET /v1/bearers": h.allow(staff, answer(h.bearers)),
+
+		"GET /v1/audit":        h.allow(staff, answer(h.audit)),
+		"GET /v1/audit/export": h.allow(staff, h.export),
+
+		"GET /v1/groups":                 h.allow(staff, answer(h.groups)),
+		"GET /v1/groups/{group}":         h.allow(staff, answer(h.unit(h.groupID))),
+		"POST /v1/groups/{group}/cancel": h.allow(dispatchers, answer(h.cancel(h.groupID))),
+		"GET /v1/pairs":                  h.allow(staff, answer(h.pairs)),
+		"GET /v1/pairs/{a}/{b}":          h.allow(staff, answer(h.unit(h.pairID))),
+		"POST /v1/pairs/{a}/{b}/cancel":  h.allow(dispatchers, answer(h.cancel(h.pairID))),
+
+		"GET /v1/users/{user}":                         h.allow(anyone, answer(h.user)),
+		"PUT /v1/users/{user}/affiliations/{group}":    h.allow(actors, answer(h.affiliate(true))),
+		"DELETE /v1/users/{user}/affiliations/{group}": h.allow(actors, answer(h.affiliate(false))),
+		"PUT /v1/users/{user}/notification":            h.allow(actors, answer(h.chooseNotification)),
+		"DELETE /v1/users/{user}/notification":         h.allow(actors, answer(h.resetNotification)),
 	}
 }
 

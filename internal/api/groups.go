@@ -3,6 +3,7 @@ package api
 import (
 	"context"
 	"net/http"
+	"net/url"
 	"slices"
 
 	"mcptt.example/mayday/internal/engine"
@@ -45,4 +46,22 @@ func (h *Handler) unit(find func(*request) (string, error)) func(*request) (Unit
 		}
 		return Read(r.Context(), h.Engine, h.Directory(), id)
 	}
+}
+
+func (h *Handler) pairID(r *request) (string, error) {
+	a, errA := uri.Canonical(r.PathValue("a"))
+	b, errB := uri.Canonical(r.PathValue("b"))
+	id, users := policy.PairID(a, b), h.Directory().Users
+	if errA == nil && errB == nil && a != b && (users[a] != nil && users[b] != nil || h.active(r.Context(), id)) {
+		return id, nil
+	}
+	return "", problem(http.StatusNotFound, "unknown_pair", "A pair is two different users of the directory.")
+}
+
+// UnitPath is the path of a group or a pair.
+func UnitPath(id string) string {
+	if a, b, private := policy.Pair(id); private {
+		return "/v1/pairs/" + url.PathEscape(a) + "/" + url.PathEscape(b)
+	}
+	return "/v1/groups/" + url.PathEscape(id)
 }

@@ -151,3 +151,16 @@ func (u *Unit) Untold() int {
 	}
 	return len(untold)
 }
+
+// Gravity orders units for an operator: emergencies, then alerts, then perils. It is zero for all others.
+func Gravity(state policy.State, alerts int) int {
+	switch {
+	case state == policy.Emergency:
+		return 3
+	case alerts > 0:
+		return 2
+	case state == policy.ImminentPeril:
+		return 1
+	}
+	return 0
+}

@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"maps"
-	"runtime/debug"
 	"slices"
 	"strings"
 	"time"
@@ -13,23 +12,16 @@ import (
 	"mcptt.example/mayday/diameter"
 	"mcptt.example/mayday/internal/api"
 	"mcptt.example/mayday/internal/metrics"
+	"mcptt.example/mayday/internal/version"
 	"mcptt.example/mayday/policy"
 	"mcptt.example/mayday/redis"
 )
-
-// Version is the module's version, which the Go toolchain takes from the tag or the commit.
-func Version() string {
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
-		return info.Main.Version
-	}
-	return "(devel)"
-}
 
 // Status waits for no link, and not for Redis.
 func (s *Server) Status() api.Status {
 	engine := s.engine.Status()
 	status := api.Status{
-		Version: Version(), Time: s.now(), Replica: s.replica, Replicas: append([]string{}, engine.Replicas...), Draining: engine.Draining,
+		Version: version.String(), Time: s.now(), Replica: s.replica, Replicas: append([]string{}, engine.Replicas...), Draining: engine.Draining,
 		Store: api.Store{State: api.Up, Durable: s.store.Durable(), ShardsDown: engine.ShardsDown, Unsaved: engine.Unsaved, Error: engine.Fault},
 		Links: s.linkStatus(), Directory: s.directory.Status(), Policy: s.policy.Status(), Owned: count(engine.Owned),
 	}
@@ -155,7 +147,7 @@ func (s *Server) countUnfinished(r *metrics.Reading) {
 	ctx, cancel := context.WithTimeout(s.alive, 2*time.Second)
 	defer cancel()
 	for _, entry := range s.engine.Status().Owned {
-		if entry.State == policy.Normal && entry.Alerts == 0 || ctx.Err() != nil {
+		if api.Gravity(entry.State, entry.Alerts) == 0 || ctx.Err() != nil {
 			continue
 		}
 		if unit, err := api.Read(ctx, s.engine, s.directory.Current(), entry.Call.ID); err == nil {
