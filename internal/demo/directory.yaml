@@ -1,0 +1,70 @@
+# Who may do what in `mayday demo`.
+service:
+  resource_priority: {emergency: mcpttp.15, imminent_peril: mcpttp.10, normal: mcpttp.0}
+
+x-crew: &crew [emergency_call, imminent_peril_call, alert, set_notification,
+  private_call, emergency_private_call, receive_emergency_private_call]
+x-anything: &anything [emergency_call, imminent_peril_call, alert]
+
+users:
+  - {id: "sip:alice@mc.example", organization: County Fire, allow: *crew, alert_radius: 2km}
+  - {id: "sip:bob@mc.example", organization: County Fire, allow: [private_call], notify: [audio]}
+  - {id: "sip:carol@mc.example", organization: County Fire, allow: *crew}
+  - id: sip:dave@mc.example
+    organization: County Control
+    notify: [visual, audio]
+    allow: [imminent_peril_call, cancel_emergency, cancel_imminent_peril, cancel_alert,
+      private_call, receive_emergency_private_call, cancel_private_emergency]
+  - {id: "sip:erin@mc.example", organization: County Works, allow: [emergency_call]}
+  - {id: "sip:frank@mc.example", organization: County Works}
+  # No radio of the demo is this user, so that yours can be.
+  - {id: "sip:guest@mc.example", organization: County Fire, allow: *crew}
+
+groups:
+  - id: sip:fire@mc.example
+    allow: *anything
+    priority: 5
+    members:
+      - {id: "sip:alice@mc.example", priority: 3, affiliated: true}
+      - {id: "sip:bob@mc.example", priority: 3, affiliated: true}
+      - {id: "sip:carol@mc.example", priority: 5, affiliated: true}
+      - {id: "sip:dave@mc.example", priority: 9, affiliated: true}
+      - {id: "sip:erin@mc.example"}
+      - {id: "sip:guest@mc.example", priority: 3}
+
+  - id: sip:rescue@mc.example
+    type: chat
+    allow: *anything
+    members:
+      - {id: "sip:alice@mc.example", affiliated: true}
+      - {id: "sip:bob@mc.example", affiliated: true}
+      - {id: "sip:dave@mc.example", affiliated: true}
+
+  - id: sip:stadium@mc.example
+    allow: *anything
+    mbms:
+      tmgi: 00000100f110
+      flow_id: 1
+      qci: 65
+      max_bitrate: 64000
+      guaranteed_bitrate: 32000
+      arp:
+        normal: {level: 9}
+        imminent_peril: {level: 5, pci: true}
+        emergency: {level: 1, pci: true, pvi: false}
+    members:
+      - {id: "sip:alice@mc.example", affiliated: true}
+      - {id: "sip:bob@mc.example", affiliated: true, multicast: true}
+      - {id: "sip:carol@mc.example", affiliated: true}
+
+  - id: sip:roads@mc.example
+    allow: [emergency_call]
+    priority: 2
+    members: &works
+      - {id: "sip:erin@mc.example", affiliated: true}
+      - {id: "sip:frank@mc.example", affiliated: true}
+
+  - id: sip:parks@mc.example
+    allow: [emergency_call]
+    priority: 1
+    members: *works

@@ -1,0 +1,170 @@
+package demo
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+)
+
+const (
+	pageWidth  = 79
+	partyWidth = 18
+
+	// quiet is how long nothing must pass for a step to be over.
+	quiet      = 60 * time.Millisecond
+	quietLimit = time.Second
+)
+
+// way is the arrow between a party and Mayday's line.
+type way string
+
+const (
+	in     way = "-->|"
+	out    way = "<--|"
+	within way = "   |"
+)
+
+// The layers of the ladder.
+const (
+	layerSIP    = "SIP"
+	layerRego   = "Rego"
+	layerRedis  = "Redis"
+	layerESL    = "ESL"
+	layerFloor  = "Floor"
+	layerRx     = "Rx"
+	layerMB2    = "MB2-C"
+	layerAPI    = "API"
+	layerOffnet = "MONP"
+)
+
+// rung is one thing that passed.
+type rung struct {
+	at          time.Time
+	party       string
+	way         way
+	layer, text string
+	// about is the user whom a request to the PCRF or the media server concerns.
+	about string
+	// exchange names the SIP transaction of a request to a radio, whose answer goes on the same line.
+	exchange string
+}
+
+// ladder collects what the observers see. It is safe for concurrent use.
+type ladder struct {
+	mu    sync.Mutex
+	rungs []rung
+	last  time.Time
+}
+
+func (l *ladder) add(r rung) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.last = time.Now(); r.at.IsZero() {
+		r.at = l.last
+	}
+	l.rungs = append(l.rungs, r)
+}
+
+// answer puts a radio's answer on the line of its request, and reports whether that is still here.
+func (l *ladder) answer(exchange, text string) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	i := slices.IndexFunc(l.rungs, func(r rung) bool { return r.exchange == exchange })
+	if i >= 0 {
+		l.rungs[i].text, l.rungs[i].exchange, l.last = l.rungs[i].text+" ("+text+")", "", time.Now()
+	}
+	return i >= 0
+}
+
+// settle gives what no check waits for a moment to arrive. Anything later is shown with the next step.
+func (l *ladder) settle(ctx context.Context) {
+	for limit := time.Now().Add(quietLimit); ctx.Err() == nil && time.Now().Before(limit); {
+		l.mu.Lock()
+		left := quiet - time.Since(l.last)
+		l.mu.Unlock()
+		if left <= 0 {
+			return
+		}
+		time.Sleep(left)
+	}
+}
+
+// flush prints and forgets the rungs, and reports whether there were any.
+func (l *ladder) flush(w io.Writer) bool {
+	l.mu.Lock()
+	rungs := l.rungs
+	l.rungs = nil
+	l.mu.Unlock()
+	slices.SortStableFunc(rungs, func(a, b rung) int { return a.at.Compare(b.at) })
+	for _, line := range merge(rungs) {
+		fmt.Fprintln(w, line.String())
+	}
+	return len(rungs) > 0
+}
+
+// line is the same thing passing for several users.
+type line struct {
+	rung
+	users []string
+}
+
+// merge makes one line of a fan-out. It stands where the last copy passed, so it follows every copy's cause.
+// A second copy for one user, such as a retry, starts a line of its own.
+func merge(rungs []rung) (lines []line) {
+	for _, r := range rungs {
+		user := r.about
+		if user == "" {
+			user, r.party = r.party, ""
+		}
+		r.at, r.exchange, r.about = time.Time{}, "", ""
+		next := line{r, []string{user}}
+		for i, earlier := range slices.Backward(lines) {
+			if earlier.rung != r {
+				continue
+			}
+			if !slices.Contains(earlier.users, user) {
+				next.users, lines = append(earlier.users, user), slices.Delete(lines, i, i+1)
+			}
+			break
+		}
+		lines = append(lines, next)
+	}
+	return lines
+}
+
+func (l line) String() string {
+	party, text, users := l.party, l.text, strings.Join(slices.Sorted(slices.Values(l.users)), ", ")
+	switch {
+	case party != "":
+		text += " " + users
+	case len(users) > partyWidth:
+		party = fmt.Sprintf("%d radios", len(l.users))
+	default:
+		party = users
+	}
+	return wrap(margin(party, l.way, l.layer), margin("", within, ""), text)
+}
+
+func margin(party string, arrow way, layer string) string {
+	return fmt.Sprintf("%*s %s %-6s", partyWidth, party, arrow, layer)
+}
+
+// wrap fills lines of pageWidth. The first begins with first, and the others with indent.
+func wrap(first, indent, text string) string {
+	lines, empty := []string{first}, true
+	for word := range strings.FieldsSeq(text) {
+		switch last := &lines[len(lines)-1]; {
+		case empty:
+			*last, empty = *last+word, false
+		case len(*last)+1+len(word) > pageWidth:
+			lines = append(lines, indent+word)
+		default:
+			*last += " " + word
+		}
+	}
+	return strings.Join(lines, "\n")
+}
