@@ -29,8 +29,11 @@ func (a *arguments) pair(what string, keys []string) radio.Field {
 
 func parseWait(a *arguments) action {
 	kind := a.choice("event", "invite", "reinvite", "update", "info", "message", "notify", "options", "cancel", "bye",
-		"floor", "ringing", "up", "ended", "state", "trouble")
-	matches := []radio.Match{radio.Is(radio.Kind(kind))}
+		"floor", "ringing", "up", "ended", "state", "trouble", "any")
+	var matches []radio.Match
+	if kind != "any" {
+		matches = append(matches, radio.Is(radio.Kind(kind)))
+	}
 	for a.more() {
 		want := a.pair("key", radio.FieldKeys())
 		if want.Key == "target" || want.Key == "from" || want.Key == "originated-by" {
@@ -98,7 +101,7 @@ func parseRefused(a *arguments) action {
 	return func(ctx context.Context, s *Shell) error {
 		err := run(ctx, s)
 		if _, denied := errors.AsType[*radio.Denied](err); denied || radio.Refused(err).Status != 0 {
-			s.out.note("refused", err.Error())
+			s.note("refused", err.Error())
 			return nil
 		}
 		if err == nil {

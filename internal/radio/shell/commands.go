@@ -45,13 +45,13 @@ func commands() []command {
 		{"clear", "", "Clear the user's own emergency state, and tell nobody.", plain(func(_ context.Context, s *Shell) error { s.radio.ClearEmergency(); return nil })},
 		{"location", "LATITUDE,LONGITUDE", "Report a position, which later alerts carry.", parseLocation},
 		{"dtmf", "KEYS", "Send keys in the call.", parseDTMF},
-		{"status", "", "Show the registration, the calls and the client states.", plain(func(_ context.Context, s *Shell) error { s.out.status(s.status()); return nil })},
+		{"status", "", "Show the registration, the calls and the client states.", plain(func(_ context.Context, s *Shell) error { s.showStatus(); return nil })},
 		{"wait", "EVENT [KEY=VALUE]...", "Wait for an event, past or future, that no earlier `wait` took.", parseWait},
 		{"expect", "[TARGET] STATE=VALUE...", "Wait until the client states have these values.", parseExpect},
 		{"hear", "HZ", "Wait until the call carries that tone.", parseHear},
 		{"refused", "COMMAND...", "Succeed only if the server refuses the command.", parseRefused},
 		{"sleep", "DURATION", "Pause.", parseSleep},
-		{"help", "", "List the commands.", plain(func(_ context.Context, s *Shell) error { s.out.note("help", Help()); return nil })},
+		{"help", "", "List the commands.", plain(func(_ context.Context, s *Shell) error { s.note("help", Help()); return nil })},
 		{"quit", "", "Hang up, unregister and exit.", plain(func(context.Context, *Shell) error { return errQuit })},
 	}
 }

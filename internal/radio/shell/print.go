@@ -104,11 +104,12 @@ type printer struct {
 	mu   sync.Mutex
 	w    io.Writer
 	json bool
+	// shown is the number of the last event printed.
+	shown int
 }
 
+// write needs the lock.
 func (p *printer) write(r record, text string) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
 	if p.json {
 		_ = json.NewEncoder(p.w).Encode(r)
 	} else {
@@ -117,15 +118,31 @@ func (p *printer) write(r record, text string) {
 }
 
 // note prints the shell's own words. Lines after the first are indented, so none can pass for an event.
-func (p *printer) note(kind, text string) {
-	p.write(record{Time: time.Now(), Event: kind, Text: text}, kind+" "+radio.Indented(text))
+func (s *Shell) note(kind, text string) { s.say(record{Event: kind, Text: text}, text) }
+
+func (s *Shell) showStatus() {
+	st := s.status()
+	s.say(record{Event: "status", Status: &st}, st.String())
 }
 
-func (p *printer) status(st status) {
-	p.write(record{Time: time.Now(), Event: "status", Status: &st}, "status "+radio.Indented(st.String()))
+// say first prints the events that are still on their way, so that a result follows its causes.
+func (s *Shell) say(r record, text string) {
+	for _, e := range s.radio.Events() {
+		s.out.event(e)
+	}
+	s.out.mu.Lock()
+	defer s.out.mu.Unlock()
+	r.Time = time.Now()
+	s.out.write(r, r.Event+" "+radio.Indented(text))
 }
 
 func (p *printer) event(e radio.Event) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if e.Seq <= p.shown {
+		return
+	}
+	p.shown = e.Seq
 	r := record{Time: e.Time, Event: string(e.Kind), Fields: map[string]string{}}
 	for _, f := range e.Fields() {
 		r.Fields[f.Key] = f.Value

@@ -79,10 +79,10 @@ func Open(ctx context.Context, cfg Config) (s *Shell, err error) {
 		s.selected.id = cfg.Groups[0]
 		if err := s.radio.ChangeAffiliation(ctx, true, cfg.Groups...); err != nil {
 			// An emergency affiliates its sender, so the radio is still of use.
-			s.out.note("warning", "not affiliated: "+err.Error())
+			s.note("warning", "not affiliated: "+err.Error())
 		}
 	}
-	s.out.note("ready", s.radio.User())
+	s.note("ready", s.radio.User())
 	return s, nil
 }
 
@@ -93,11 +93,11 @@ func (s *Shell) Close() {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(s.life), farewell)
 	defer cancel()
 	if err := s.radio.Shutdown(ctx); err != nil {
-		s.out.note("warning", err.Error())
+		s.note("warning", err.Error())
 	}
 	targets := s.radio.AllStates().Targets
 	for _, id := range slices.Sorted(maps.Keys(targets)) {
-		s.out.note("warning", fmt.Sprintf("left standing on %s: %s", id, state.View{Target: targets[id]}))
+		s.note("warning", fmt.Sprintf("left standing on %s: %s", id, state.View{Target: targets[id]}))
 	}
 }
 
@@ -117,7 +117,7 @@ func (s *Shell) do(line Line) error {
 	if err := line.run(ctx, s); err != nil {
 		return fmt.Errorf("%s: %w", radio.Printable(line.text), err)
 	}
-	s.out.note("ok", line.text)
+	s.note("ok", line.text)
 	return nil
 }
 
@@ -137,7 +137,7 @@ func (s *Shell) stopped(at textfile.Place, err error) error {
 	}
 	err = fmt.Errorf("%s: %w", at, err)
 	if s.out.json {
-		s.out.note("error", err.Error())
+		s.note("error", err.Error())
 	}
 	return err
 }
@@ -191,7 +191,7 @@ func (s *Shell) Interact(read func() (string, error)) error {
 			if errors.Is(err, errQuit) {
 				s.end()
 			} else if err != nil && s.life.Err() == nil {
-				s.out.note("error", err.Error())
+				s.note("error", err.Error())
 			}
 		})
 		select {
