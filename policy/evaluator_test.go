@@ -55,7 +55,7 @@ func TestBuiltinPolicyDecidesWhenSiteRulesFail(t *testing.T) {
 		{`deny contains {"code": "drill"}`, `"code" and "message"`},
 		{`grant contains json.unmarshal("7")`, "a set of strings"},
 		{`tell := {"only": []}`, "one URI or more"},
-		{`raise := {"onyl": ["sip:a@x"]}`, "raise gave"},
+		{`raise := {"just": ["sip:a@x"]}`, "raise gave"},
 	} {
 		t.Run(c.cause, func(t *testing.T) {
 			e, faults := policyWith(t, time.Minute, c.rules)

@@ -103,6 +103,14 @@ func TestStockOPARunsSiteTestsOnTheExportedPolicy(t *testing.T) {
 	}
 }
 
+func TestStockOPACoversEveryBuiltinRule(t *testing.T) {
+	cmd := exec.Command(rig.Need(t, "opa"), "test", "--coverage", "--threshold", "100", "--timeout", "1m", "rego/mayday")
+	cmd.Dir = rig.Root()
+	if out, err := cmd.CombinedOutput(); err != nil || !bytes.Contains(out, []byte("refusals.rego")) {
+		t.Errorf("%v: %.2000s", err, out)
+	}
+}
+
 func TestPolicyCheckFindsSlips(t *testing.T) {
 	a := newPolicyAuthor(t)
 	a.rules(`deny contains "No." if input.user.organisation == "Fire"`)
@@ -114,12 +122,12 @@ func TestPolicyCheckFindsSlips(t *testing.T) {
 		`denny contains "No." if input.user.id == "SIP:engine1@MC.example"`,
 		`waive contains "not_membr" if input.group.id != "sip:gone@mc.example"`,
 		`floor := "wait" if "peril" == input.call_type`,
-		`tell := {"onyl": ["sip:dispatch@mc.example"]} if input.via == "api"`)
+		`tell := {"just": ["sip:dispatch@mc.example"]} if input.via == "api"`)
 	a.run("policy check policy --directory directory.yaml", 0,
 		`more.rego:2: input.action is never "emergancy_call"; did you mean "emergency_call"?`,
 		"more.rego:3: no decision reads data.mayday.site.denny", `write it as "sip:engine1@mc.example"`,
 		`more.rego:4: waive cannot lift "not_membr"`, "sip:gone@mc.example is not in the directory",
-		`floor cannot be "wait"`, `input.call_type is never "peril"`, `more.rego:6: a selection has no key "onyl"`)
+		`floor cannot be "wait"`, `input.call_type is never "peril"`, `more.rego:6: a selection has no key "just"`)
 	a.run("policy check --strict policy", 1)
 
 	a.rules(`deny contains input.user.priority`)
