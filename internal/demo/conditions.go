@@ -4,14 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"mcptt.example/mayday/internal/radio"
-	"mcptt.example/mayday/policy"
 )
 
 // equal compares what is already known.
@@ -140,51 +137,5 @@ func (t team) bearersAt(level int) condition {
 func (p *play) noBearers() condition {
 	return eventually(func(ctx context.Context) error {
 		return equal("the count of Rx sessions", len(p.PCRF.Sessions()), 0)(ctx)
-	})
-}
-
-// stored waits until describe gives want for the stored state of a unit.
-func (p *play) stored(unit, want string, describe func(*policy.Unit) string) condition {
-	return eventually(func(ctx context.Context) error {
-		got := make(chan string, 1)
-		if err := p.Read(ctx, unit, func(u *policy.Unit) { got <- describe(u) }); err != nil {
-			return err
-		}
-		return equal("the store's "+shorten(unit), strconv.Quote(<-got), strconv.Quote(want))(ctx)
-	})
-}
-
-// isIn is a unit's state, with everyone who declared it.
-func (p *play) isIn(unit string, state policy.State, initiators ...*user) condition {
-	head := policy.Head{State: state}
-	for _, u := range initiators {
-		head.Initiators = append(head.Initiators, u.User())
-	}
-	return p.stored(unit, describeState(&head), func(u *policy.Unit) string { return describeState(&u.Head) })
-}
-
-// hasAlerts names whose alerts stand, in alphabetical order.
-func (p *play) hasAlerts(unit string, names ...string) condition {
-	return p.stored(unit, strings.Join(names, ", "), func(u *policy.Unit) string {
-		return shorten(strings.Join(slices.Sorted(maps.Keys(maps.Collect(u.Alerts.All()))), ", "))
-	})
-}
-
-// isIdle is a unit with no state, call, alert, bearer or unfinished work.
-func (p *play) isIdle(unit string) condition {
-	return p.stored(unit, "idle", func(u *policy.Unit) string {
-		if !u.Active() {
-			return "idle"
-		}
-		return fmt.Sprintf("%s with %d legs, %d bearers, %d alerts", u.Head.State, u.Legs.Len(), u.Bearers.Len(), u.Alerts.Len())
-	})
-}
-
-// hasTold waits until the store has it that a notice has reached each of the users.
-func (p *play) hasTold(unit, topic string, users ...*user) condition {
-	return team(users).each(func(ctx context.Context, to *user) error {
-		return p.stored(unit, to.name+" "+string(policy.Delivered), func(u *policy.Unit) string {
-			return to.name + " " + string(u.Told(topic, to.User()))
-		})(ctx)
 	})
 }

@@ -9,11 +9,14 @@ import (
 	"io"
 	"log/slog"
 	"time"
+
+	"mcptt.example/mayday/internal/hook"
 )
 
 const legend = "Mayday is real, and so are the loopback sockets. The SIP proxy (for Kamailio), " +
 	"media server (for FreeSWITCH), PCRF, BM-SC, Redis and radios are stand-ins. " +
-	"The line is Mayday with its proxy; a radio's answer is in brackets."
+	"The upright line is Mayday behind the proxy. A radio's answer is in brackets, " +
+	"and effects that run side by side are shown one after the other."
 
 // Options say how to run a scenario.
 type Options struct {
@@ -32,7 +35,7 @@ func Run(ctx context.Context, s Scenario, o Options) error {
 	l := newLab(s, o.Log)
 	defer l.close()
 	if o.Keep {
-		l.preferDefaultAPI()
+		l.preferDefaultPorts()
 	}
 	if err := l.start(ctx, Directory); err != nil {
 		return err
@@ -58,8 +61,9 @@ func Run(ctx context.Context, s Scenario, o Options) error {
 func (l *lab) keep(ctx context.Context, w io.Writer) {
 	fmt.Fprintf(w, ` Still serving, until Ctrl-C:
 
-  console    http://%[1]s/
+  console    http://%[1]s/ (cancel as %[7]s)
   API        http://%[1]s/v1/status
+  hook       http://%[5]s%[6]s
   SIP proxy  %[2]s (it checks no password)
   directory  %[3]s (edits are loaded)
 
@@ -67,7 +71,7 @@ The demo's radios still answer. To join them from another terminal:
 
   mayday radio --proxy %[2]s --user %[4]s --group fire
 
-`, l.server.APIAddr(), l.proxy.Addr(), l.cfg.Directory, uriOf("guest"))
+`, l.server.APIAddr(), l.proxy.Addr(), l.cfg.Directory, uriOf("guest"), l.server.HookAddr(), hook.Path, uriOf("dave"))
 	for tick := time.Tick(200 * time.Millisecond); ; {
 		select {
 		case <-tick:

@@ -73,7 +73,7 @@ func (w *words) part(m *sipmsg.Message, part sipmsg.Part) {
 		w.info(m, &info)
 	case sipmsg.TypeLocation:
 		l, _ := sipmsg.ParseLocation(part.Data)
-		w.add(l.HasCoordinate, "at %.3f,%.3f", l.Latitude, l.Longitude)
+		w.add(l.HasCoordinate, "position %.2f,%.2f", l.Latitude, l.Longitude)
 	case sipmsg.TypePIDF:
 		document, _ := sipmsg.ParsePresence(part.Data)
 		var groups []string
@@ -119,7 +119,7 @@ func (w *words) info(m *sipmsg.Message, i *sipmsg.Info) {
 	w.add(i.Organization != "" && i.CallingUser != "", "%s", i.Organization)
 	w.add(i.OffNetwork, "off-network")
 	w.add(i.ContactLost, "contact lost")
-	w.add(len(i.Notify) == 1, "%s only", strings.Join(i.Notify, ""))
+	w.add(len(i.Notify) == 1, "notify=%s", strings.Join(i.Notify, ""))
 }
 
 // describeFloor is empty for a message that says nothing to a reader.
@@ -136,10 +136,10 @@ func describeFloor(m *floor.Message) string {
 	}
 }
 
-func describeState(head *policy.Head) string {
-	state := strings.ReplaceAll(string(head.State), "_", " ")
-	if len(head.Initiators) == 0 {
-		return state
+func describeState(state policy.State, initiators []string) string {
+	text := strings.ReplaceAll(string(state), "_", " ")
+	if len(initiators) == 0 {
+		return text
 	}
-	return state + " by " + shorten(strings.Join(head.Initiators, " and "))
+	return text + " by " + shorten(strings.Join(initiators, " and "))
 }

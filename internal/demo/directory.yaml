@@ -8,15 +8,15 @@ x-anything: &anything [emergency_call, imminent_peril_call, alert]
 
 users:
   - {id: "sip:alice@mc.example", organization: County Fire, allow: *crew, alert_radius: 2km}
-  - {id: "sip:bob@mc.example", organization: County Fire, allow: [private_call], notify: [audio]}
+  - {id: "sip:bob@mc.example", organization: County Fire, allow: [private_call]}
   - {id: "sip:carol@mc.example", organization: County Fire, allow: *crew}
   - id: sip:dave@mc.example
     organization: County Control
-    notify: [visual, audio]
     allow: [imminent_peril_call, cancel_emergency, cancel_imminent_peril, cancel_alert,
       private_call, receive_emergency_private_call, cancel_private_emergency]
-  - {id: "sip:erin@mc.example", organization: County Works, allow: [emergency_call]}
-  - {id: "sip:frank@mc.example", organization: County Works}
+  - {id: "sip:erin@mc.example", organization: County Fire}
+  - {id: "sip:frank@mc.example", organization: County Works, allow: [emergency_call, alert]}
+  - {id: "sip:grace@mc.example", organization: County Works, allow: [set_notification], notify: [audio]}
   # No radio of the demo is this user, so that yours can be.
   - {id: "sip:guest@mc.example", organization: County Fire, allow: *crew}
 
@@ -58,13 +58,13 @@ groups:
       - {id: "sip:carol@mc.example", affiliated: true}
 
   - id: sip:roads@mc.example
-    allow: [emergency_call]
+    allow: *anything
     priority: 2
     members: &works
-      - {id: "sip:erin@mc.example", affiliated: true}
       - {id: "sip:frank@mc.example", affiliated: true}
+      - {id: "sip:grace@mc.example", affiliated: true}
 
   - id: sip:parks@mc.example
-    allow: [emergency_call]
+    allow: *anything
     priority: 1
     members: *works

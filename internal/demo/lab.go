@@ -3,12 +3,14 @@ package demo
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net"
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"mcptt.example/mayday/internal/config"
@@ -54,12 +56,16 @@ func newLab(s Scenario, log *slog.Logger) *lab {
 	return l
 }
 
-// preferDefaultAPI moves the API to where the other commands look for it, if that port is free.
-func (l *lab) preferDefaultAPI() {
-	addr := config.Default().APIListen
-	if probe, err := net.Listen("tcp", addr); err == nil && probe.Close() == nil {
-		l.cfg.APIListen = addr
+// preferDefaultPorts moves the API and the hook to where other programs look for them, if those ports are free.
+func (l *lab) preferDefaultPorts() {
+	prefer := func(setting *string, addr string) {
+		if probe, err := net.Listen("tcp", addr); err == nil && probe.Close() == nil {
+			*setting = addr
+		}
 	}
+	standard := config.Default()
+	prefer(&l.cfg.APIListen, standard.APIListen)
+	prefer(&l.cfg.HookListen, standard.HookListen)
 }
 
 // start needs a close, also after an error.
@@ -81,8 +87,11 @@ func (l *lab) start(ctx context.Context, directoryText string) error {
 	return eventually(l.linksUp)(ctx)
 }
 
-func (l *lab) linksUp(ctx context.Context) error {
-	return equal("the count of Diameter links", len(l.pcrf.Peers())+len(l.bmsc.Peers()), 2)(ctx)
+func (l *lab) linksUp(context.Context) error {
+	if problems := l.server.Status().Problems; len(problems) > 0 {
+		return errors.New(strings.Join(problems, "; "))
+	}
+	return nil
 }
 
 func (l *lab) writeDirectory(text string) error {
@@ -135,7 +144,7 @@ func (l *lab) startStandIns() error {
 func (l *lab) site(ctx context.Context) Site {
 	return Site{
 		Radio: func(user string, adjust func(*radio.Config)) (*radio.Radio, error) { return l.radio(ctx, user, adjust) },
-		Read:  l.server.Engine().Read, API: "http://" + l.server.APIAddr(), Gateway: l.cfg.Offnet.Listen,
+		API:   "http://" + l.server.APIAddr(), Gateway: l.cfg.Offnet.Listen,
 		PCRF: l.pcrf, BMSC: l.bmsc, Patience: patience,
 	}
 }

@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	pageWidth  = 79
+	pageWidth  = 80
 	partyWidth = 18
 
 	// quiet is how long nothing must pass for a step to be over.
@@ -32,6 +32,7 @@ const (
 const (
 	layerSIP    = "SIP"
 	layerRego   = "Rego"
+	layerCheck  = "Check" // a refusal that the standard or the capacity fixes, whatever the policy
 	layerRedis  = "Redis"
 	layerESL    = "ESL"
 	layerFloor  = "Floor"
@@ -41,11 +42,23 @@ const (
 	layerOffnet = "MONP"
 )
 
+// lane is a chain of effects. Those of one cause run at once, and are printed in this order,
+// in which no lane depends on a later one. A rung without a lane is a cause.
+type lane int
+
+const (
+	laneCall lane = iota + 1
+	laneFloor
+	laneMulticast
+	laneUnicast
+)
+
 // rung is one thing that passed.
 type rung struct {
 	at          time.Time
 	party       string
 	way         way
+	lane        lane
 	layer, text string
 	// about is the user whom a request to the PCRF or the media server concerns.
 	about string
@@ -100,7 +113,7 @@ func (l *ladder) flush(w io.Writer) bool {
 	l.rungs = nil
 	l.mu.Unlock()
 	slices.SortStableFunc(rungs, func(a, b rung) int { return a.at.Compare(b.at) })
-	for _, line := range merge(rungs) {
+	for _, line := range untangle(merge(rungs)) {
 		fmt.Fprintln(w, line.String())
 	}
 	return len(rungs) > 0
@@ -112,8 +125,8 @@ type line struct {
 	users []string
 }
 
-// merge makes one line of a fan-out. It stands where the last copy passed, so it follows every copy's cause.
-// A second copy for one user, such as a retry, starts a line of its own.
+// merge makes one line of the copies of a message. What goes out stands where its last copy passed, after
+// every copy's cause, and what comes in where its first did. A retry starts a line of its own.
 func merge(rungs []rung) (lines []line) {
 	for _, r := range rungs {
 		user := r.about
@@ -121,19 +134,43 @@ func merge(rungs []rung) (lines []line) {
 			user, r.party = r.party, ""
 		}
 		r.at, r.exchange, r.about = time.Time{}, "", ""
-		next := line{r, []string{user}}
-		for i, earlier := range slices.Backward(lines) {
-			if earlier.rung != r {
-				continue
-			}
-			if !slices.Contains(earlier.users, user) {
-				next.users, lines = append(earlier.users, user), slices.Delete(lines, i, i+1)
-			}
-			break
+		i := len(lines) - 1
+		for i >= 0 && lines[i].rung != r {
+			i--
 		}
-		lines = append(lines, next)
+		switch {
+		case i < 0 || slices.Contains(lines[i].users, user):
+			lines = append(lines, line{r, []string{user}})
+		case r.way == in:
+			lines[i].users = append(lines[i].users, user)
+		default:
+			users := append(lines[i].users, user)
+			lines = append(slices.Delete(lines, i, i+1), line{r, users})
+		}
 	}
 	return lines
+}
+
+// untangle sorts the effects of each cause by lane. Floor messages are timed by the radios,
+// which read them in any order, so those that came together get the order of their sending.
+func untangle(lines []line) []line {
+	sortRuns(lines, func(l line) int { return int(l.lane) })
+	sortRuns(lines, func(l line) int {
+		return 1 + slices.IndexFunc([]string{"Revoke", "Granted", "Taken"}, func(kind string) bool {
+			return l.layer == layerFloor && strings.HasPrefix(l.text, kind)
+		})
+	})
+	return lines
+}
+
+// sortRuns sorts by rank between the lines of rank 0, which stay where they are.
+func sortRuns(lines []line, rank func(line) int) {
+	for start, end := 0, 0; end <= len(lines); end++ {
+		if end == len(lines) || rank(lines[end]) == 0 {
+			slices.SortStableFunc(lines[start:end], func(a, b line) int { return rank(a) - rank(b) })
+			start = end + 1
+		}
+	}
 }
 
 func (l line) String() string {

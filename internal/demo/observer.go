@@ -42,9 +42,9 @@ func (o *observer) sip(e proxy.Event) {
 	exchange := fmt.Sprint(e.Addr, m.CallID, m.CSeq, m.CSeqMethod)
 	switch {
 	case e.Kind == proxy.Sent && m.Method != "":
-		r.way, r.exchange = out, exchange
+		r.way, r.lane, r.exchange = out, laneCall, exchange
 	case e.Kind == proxy.Sent:
-		r.way = out
+		r.way, r.lane = out, laneCall
 	case m.Status != 0 && o.answer(exchange, strconv.Itoa(m.Status)):
 		return
 	}
@@ -54,8 +54,8 @@ func (o *observer) sip(e proxy.Event) {
 // change shows the decisions of a commit, and then what it stored.
 func (o *observer) change(c engine.Change) {
 	for i := range c.Records {
-		if verdict := describeDecision(&c.Records[i]); verdict != "" {
-			o.add(rung{way: within, layer: layerRego, text: shorten(verdict)})
+		if layer, verdict := describeDecision(&c.Records[i]); verdict != "" {
+			o.add(rung{way: within, layer: layer, text: shorten(strings.TrimSuffix(verdict, "."))})
 		}
 	}
 	fields := map[string]string{}
@@ -75,23 +75,31 @@ func (o *observer) change(c engine.Change) {
 		o.channels[leg.Channel] = shorten(leg.User)
 	}
 	if news := factsOf(u).since(before); len(news) > 0 && c.Stored {
-		o.add(rung{way: within, layer: layerRedis, text: news.after(shorten(c.Unit) + ":")})
+		r := rung{way: within, layer: layerRedis, text: news.after(shorten(c.Unit) + ":")}
+		if strings.HasPrefix(news[0], floorTo) {
+			r.lane = laneFloor
+		}
+		o.add(r)
 	}
 }
 
-func describeDecision(r *policy.Record) string {
+func describeDecision(r *policy.Record) (layer, text string) {
 	switch {
 	case r.Decision != nil && r.Decision.Allow:
-		return "allow: " + r.Message
+		return layerRego, "allow: " + r.Message
 	case r.Decision != nil:
-		return "deny: " + r.Message
+		return layerRego, "deny: " + r.Message
 	case r.FloorDecision != nil:
-		return string(r.FloorDecision.Result) + ": " + r.Message
+		return layerRego, r.Message
 	case r.PreemptionDecision != nil:
-		return "may pre-empt: " + cmp.Or(strings.Join(r.PreemptionDecision.Victims, ", then "), "no call")
+		return layerRego, "may pre-empt: " + cmp.Or(strings.Join(r.PreemptionDecision.Victims, ", then "), "no call")
+	case r.Kind == policy.RecordRefusal:
+		return layerCheck, "refuse: " + r.Message
 	}
-	return ""
+	return "", ""
 }
+
+const floorTo = "floor to "
 
 // facts are the parts of a unit that a reader follows.
 type facts struct {
@@ -104,7 +112,7 @@ type facts struct {
 func factsOf(u *policy.Unit) facts {
 	holder, _ := u.Legs.Get(u.Floor.Holder)
 	f := facts{
-		state: describeState(&u.Head), talker: holder.User, call: u.Summary().Legs > 0,
+		state: describeState(u.Head.State, u.Head.Initiators), talker: holder.User, call: u.Summary().Legs > 0,
 		alerts: map[string]string{}, affiliations: map[string]string{},
 	}
 	for user, alert := range u.Alerts.All() {
@@ -134,7 +142,7 @@ func (f facts) since(old facts) (w words) {
 		w.add(f.alerts[user] == "", "%s's alert cleared", user)
 	}
 	changed(f.affiliations, old.affiliations)
-	w.add(f.talker != old.talker && f.talker != "", "floor to %s", f.talker)
+	w.add(f.talker != old.talker && f.talker != "", "%s", floorTo+f.talker)
 	return w
 }
 
@@ -143,16 +151,17 @@ var channelID = regexp.MustCompile(`[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}`)
 // esl shows the commands that act on a leg, and leaves out those that read or prepare.
 func (o *observer) esl(command string) {
 	verb, rest, _ := strings.Cut(command, " ")
+	lane := laneCall
 	switch args := strings.Fields(rest); {
 	case verb == "conference" && len(args) > 1 && strings.HasSuffix(args[1], "mute"):
-		verb = args[1]
+		verb, lane = args[1], laneFloor
 	case !slices.Contains([]string{"originate", "uuid_media_reneg", "uuid_display", "uuid_send_info", "uuid_transfer", "uuid_kill"}, verb):
 		return
 	}
 	o.mu.Lock()
 	user := o.channels[channelID.FindString(rest)]
 	o.mu.Unlock()
-	o.add(rung{party: "media server", way: out, layer: layerESL, text: verb, about: cmp.Or(user, "a leg")})
+	o.add(rung{party: "media server", way: out, lane: lane, layer: layerESL, text: verb, about: cmp.Or(user, "a leg")})
 }
 
 func (o *observer) rx(r pcrf.Request) {
@@ -163,7 +172,7 @@ func (o *observer) rx(r pcrf.Request) {
 	if r.Result != 2001 {
 		text += fmt.Sprintf(" refused with %d", r.Result)
 	}
-	o.add(rung{party: "PCRF", way: out, layer: layerRx, text: text, about: cmp.Or(shorten(r.User), "a session")})
+	o.add(rung{party: "PCRF", way: out, lane: laneUnicast, layer: layerRx, text: text + ":", about: cmp.Or(shorten(r.User), "a session")})
 }
 
 func (o *observer) mb2(r bmsc.Request) {
@@ -171,5 +180,5 @@ func (o *observer) mb2(r bmsc.Request) {
 	w.add(r.MayPreempt, "may pre-empt")
 	w.add(r.Preemptible, "pre-emptible")
 	w.add(r.Failure != 0, "refused")
-	o.add(rung{party: "BM-SC", way: out, layer: layerMB2, text: w.after("Modify:")})
+	o.add(rung{party: "BM-SC", way: out, lane: laneMulticast, layer: layerMB2, text: w.after("Modify:")})
 }

@@ -38,9 +38,7 @@ const GatewayTimeout = time.Second
 type Site struct {
 	// Radio returns a registered radio. The site closes it.
 	Radio func(user string, adjust func(*radio.Config)) (*radio.Radio, error)
-	// Read shows the stored state of a group or a pair.
-	Read func(ctx context.Context, unit string, read func(*policy.Unit)) error
-	// API is the base URL of the API, and Gateway the address of offnet.listen.
+	// API is the base URL of an API that needs no token, and Gateway the address of offnet.listen.
 	API, Gateway string
 	PCRF         *pcrf.PCRF
 	// BMSC must start with Bearers.
@@ -77,7 +75,7 @@ type Scenario struct {
 func Scenarios() []Scenario {
 	return []Scenario{
 		emergencyScenario(), originationScenario(), perilScenario(), priorityScenario(),
-		alertScenario(), areaScenario(), offnetScenario(),
+		alertScenario(), areaScenario(), notificationScenario(), offnetScenario(),
 		privateScenario(), affiliationScenario(), preemptionScenario(), mbmsScenario(),
 	}
 }

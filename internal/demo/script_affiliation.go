@@ -2,6 +2,8 @@ package demo
 
 import (
 	"context"
+	"net/http"
+	"net/url"
 
 	"mcptt.example/mayday/internal/radio"
 )
@@ -9,24 +11,31 @@ import (
 func affiliationScenario() Scenario {
 	return Scenario{
 		Name: "affiliation", Summary: "users join and leave a group, and a subscriber is notified", script: playAffiliation,
-		setting: "Erin is affiliated to \"roads\" and \"parks\". She is a member of \"fire\" too, but not of \"rescue\".",
+		setting: "Erin is a member of \"fire\", but not affiliated to it. She is no member of \"rescue\".",
 	}
 }
 
 func playAffiliation(p *play) {
 	erin := p.user("erin")
+	path := userPath(erin) + "/affiliations/" + url.PathEscape(fire)
 
 	p.step("Erin subscribes to her affiliations.")
 	response := erin.ask(erin.Subscribe)
-	p.check("A NOTIFY lists them.", answered(response, 200), erin.isNotified(roads, true), erin.isNotified(fire, false))
+	p.check("A NOTIFY says that she has none.", answered(response, 200), all(team{erin}.get(radio.GotNotify), erin.isNotified(fire, false)))
 
 	p.step("She asks for \"rescue\".")
 	response = erin.affiliate(rescue)
-	p.check("She is refused, since she is not a member.", answered(response, 403), equal("the warning", response.Warning, 116))
+	p.check("She is refused, since she is no member.", answered(response, 403), equal("the warning", response.Warning, 116))
 
-	p.step("She asks for \"fire\" alone.")
+	p.step("She asks for \"fire\".")
 	response = erin.affiliate(fire)
-	p.check("She has joined it, and left the others.", answered(response, 200), erin.isNotified(fire, true), erin.isNotified(roads, false), erin.isNotified(parks, false))
+	p.check("She is affiliated, and notified.", answered(response, 200), erin.isNotified(fire, true))
+
+	p.step("The dispatcher takes her out, through the API.")
+	p.check("She is notified.", p.request("dave", http.MethodDelete, path, "", http.StatusOK), erin.isNotified(fire, false))
+
+	p.step("He puts her back.")
+	p.check("She is notified again.", p.request("dave", http.MethodPut, path, "", http.StatusOK), erin.isNotified(fire, true))
 }
 
 // affiliate publishes the whole set of the user's groups.

@@ -3,6 +3,8 @@ package demo
 import (
 	"context"
 	"math"
+	"net/http"
+	"slices"
 
 	"mcptt.example/mayday/internal/radio"
 	"mcptt.example/mayday/internal/sipmsg"
@@ -46,11 +48,11 @@ func playAlert(p *play) {
 	p.check("The affiliated members have her name, organisation and position.", answered(response, 200),
 		team{bob, carol, dave}.get(radio.GotMessage, raised...))
 	p.check("She has a receipt, and the store knows whom the alert reached.", team{alice}.get(radio.GotMessage, radio.Receipt()),
-		p.hasTold(fire, policy.AlertTopic(alice.User()), bob, carol, dave))
+		p.alertReached(fire, "bob", "carol", "dave"))
 	p.check("The group's state is unchanged, and no bearer was asked for.", p.isIn(fire, policy.Normal), p.noBearers(), team{erin}.neverGot(radio.GotMessage))
 
 	p.step("Erin affiliates while the alert stands.")
-	response = erin.affiliate(fire, roads, parks)
+	response = erin.affiliate(fire)
 	p.check("She gets it too.", answered(response, 200), team{erin}.get(radio.GotMessage, raised...))
 
 	p.step("Bob tries to cancel Alice's alert.")
@@ -67,28 +69,56 @@ func playAlert(p *play) {
 func areaScenario() Scenario {
 	return Scenario{
 		Name: "area", Summary: "an alert also reaches whoever is near, in any group", script: playArea,
-		setting: "Alice's alerts go to her group \"rescue\", which has Bob and Dave, and to everyone within 2 km. Erin and Frank are not in that group.",
+		setting: "Alice's alerts go to her group \"rescue\", which has Bob and Dave, and to everyone within 2 km. Frank and Grace are not in that group.",
 	}
 }
 
 func playArea(p *play) {
-	alice, bob, dave, erin, frank := p.user("alice"), p.user("bob"), p.user("dave"), p.user("erin"), p.user("frank")
+	alice, bob, dave, frank, grace := p.user("alice"), p.user("bob"), p.user("dave"), p.user("frank"), p.user("grace")
 
-	p.step("Erin reports a position 1 km from Alice, and Frank one 10 km away.")
-	p.check("Both reports are taken.", answered(erin.report(51.509, -0.12), 200), answered(frank.report(51.59, -0.12), 200))
+	p.step("Frank reports a position 1 km from Alice, and Grace one 10 km away.")
+	p.check("Both reports are taken.", answered(frank.report(51.51, -0.12), 200), answered(grace.report(51.59, -0.12), 200))
 
 	p.step("Alice raises an alert.")
 	response := alice.message(rescue, radio.WithAlert(), radio.WithLocation(station()))
-	p.check("Her group and Erin are told.", answered(response, 200),
-		team{bob, dave, erin}.get(radio.GotMessage, radio.AlertIs(true), by(alice), at(station())))
+	p.check("Her group and Frank are told.", answered(response, 200),
+		team{bob, dave, frank}.get(radio.GotMessage, radio.AlertIs(true), by(alice), at(station())))
 
 	p.step("She cancels it.")
 	response = alice.message(rescue, radio.WithAlertCancel())
 	p.check("The same three are told.", answered(response, 200), p.isIdle(rescue),
-		team{bob, dave, erin}.get(radio.GotMessage, radio.AlertIs(false), by(alice)))
-	p.check("Frank was told nothing.", team{frank}.neverGot(radio.GotMessage))
+		team{bob, dave, frank}.get(radio.GotMessage, radio.AlertIs(false), by(alice)))
+	p.check("Grace was told nothing.", team{grace}.neverGot(radio.GotMessage))
 }
 
 func (u *user) report(latitude, longitude float64) radio.Message {
 	return u.ask(func(ctx context.Context) (radio.Message, error) { return u.ReportLocation(ctx, latitude, longitude) })
+}
+
+func notificationScenario() Scenario {
+	return Scenario{
+		Name: "notification", Summary: "the administrator, or the user, sets how an alert is shown", script: playNotification,
+		setting: "Frank and Grace are the groups \"roads\" and \"parks\". The administrator has Grace's alerts as audio, " +
+			"and lets her choose otherwise. Frank may not choose.",
+	}
+}
+
+func playNotification(p *play) {
+	frank, grace := p.user("frank"), p.user("grace")
+	choose := func(u *user, status int) condition {
+		return p.request(u.name, http.MethodPut, userPath(u)+"/notification", `{"notify":["visual"]}`, status)
+	}
+	shown := func(group, way string) condition {
+		return all(answered(frank.message(group, radio.WithAlert()), 200), team{frank}.get(radio.GotMessage, radio.Receipt()),
+			team{grace}.get(radio.GotMessage, radio.On(group), func(e radio.Event) bool { return slices.Equal(e.Info.Notify, []string{way}) }))
+	}
+
+	p.step("Frank raises an alert on \"roads\".")
+	p.check("It tells Grace's radio to sound it.", shown(roads, "audio"))
+
+	p.step("Frank, and then Grace, ask to see alerts and not hear them.")
+	p.check("Only Grace may.", all(choose(frank, http.StatusForbidden), choose(grace, http.StatusOK)))
+
+	p.step("Frank raises an alert on \"parks\".")
+	p.check("It tells her radio to show it.", shown(parks, "visual"))
 }

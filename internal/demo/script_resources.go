@@ -13,19 +13,19 @@ import (
 func preemptionScenario() Scenario {
 	return Scenario{
 		Name: "preemption", Summary: "at capacity, an emergency ends the lowest-priority call", Calls: 2, script: playPreemption,
-		setting: "This site has room for two calls. Erin and Frank are the groups \"roads\" and \"parks\", which ranks lower. " +
+		setting: "This site has room for two calls. Frank and Grace are the groups \"roads\" and \"parks\", which ranks lower. " +
 			"Alice, Bob, Carol and Dave are \"fire\".",
 	}
 }
 
 func playPreemption(p *play) {
 	alice, bob, carol, dave := p.crew()
-	erin, frank := p.user("erin"), p.user("frank")
-	crew, works := team{alice, bob, carol, dave}, team{erin, frank}
+	frank, grace := p.user("frank"), p.user("grace")
+	crew, works := team{alice, bob, carol, dave}, team{frank, grace}
 
 	for _, group := range []string{parks, roads} {
-		p.step("Erin calls \"" + shorten(group) + "\".")
-		p.check("Frank is in the call.", accepted(erin.invite(group), normalLevel), works.join(group))
+		p.step("Frank calls \"" + shorten(group) + "\".")
+		p.check("Grace is in the call.", accepted(frank.invite(group), normalLevel), works.join(group))
 	}
 
 	p.step("Bob calls \"fire\".")
@@ -38,18 +38,18 @@ func playPreemption(p *play) {
 	p.check("\"parks\" is ended with a reason, and \"roads\" goes on.",
 		all(works.get(radio.GotBye, radio.On(parks), preempted), p.isIdle(parks), works.bearersAt(normalLevel), works.join(roads)))
 
-	p.step("Erin declares an emergency on \"roads\".")
-	response = erin.reinvite((*radio.Call).Upgrade, roads)
+	p.step("Frank declares an emergency on \"roads\".")
+	response = frank.reinvite((*radio.Call).Upgrade, roads)
 	p.check("Both calls are emergencies now.", accepted(response, emergencyLevel), works.bearersAt(emergencyLevel),
-		team{frank}.get(radio.GotReinvite, radio.EmergencyIs(true)))
+		team{grace}.get(radio.GotReinvite, radio.EmergencyIs(true)))
 
-	p.step("She makes an emergency call to \"parks\" as well.")
-	response = erin.invite(parks, radio.Emergency())
+	p.step("He makes an emergency call to \"parks\" as well.")
+	response = frank.invite(parks, radio.Emergency())
 	lacking := func(e radio.Event) bool { return strings.Contains(e.Header("Warning"), "lack of resources") }
 	p.check("No emergency is ended for it, so it has no call.", answered(response, 503), crew.join(fire), works.join(roads))
-	p.check("The group is in emergency all the same, and Frank is told why he was not called.",
-		equal("emergency-ind", response.Info.Emergency, sipmsg.True), p.isIn(parks, policy.Emergency, erin),
-		team{frank}.get(radio.GotMessage, radio.On(parks), radio.EmergencyIs(true), by(erin), lacking))
+	p.check("The group is in emergency all the same, and Grace is told why she was not called.",
+		equal("emergency-ind", response.Info.Emergency, sipmsg.True), p.isIn(parks, policy.Emergency, frank),
+		team{grace}.get(radio.GotMessage, radio.On(parks), radio.EmergencyIs(true), by(frank), lacking))
 }
 
 func mbmsScenario() Scenario {

@@ -96,7 +96,7 @@ func (u *user) reportFloor() {
 	for _, e := range events {
 		text := describeFloor(&e.Floor)
 		if text != "" && text != u.lastFloor {
-			u.p.ladder.add(rung{at: e.Time, party: u.name, way: out, layer: layerFloor, text: text})
+			u.p.ladder.add(rung{at: e.Time, party: u.name, way: out, lane: laneFloor, layer: layerFloor, text: text})
 			u.lastFloor = text
 		}
 		u.shown = e.Seq

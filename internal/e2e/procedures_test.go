@@ -1,0 +1,47 @@
+package e2e
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+	"testing"
+
+	"mcptt.example/mayday/internal/demo"
+	"mcptt.example/mayday/internal/directory"
+	"mcptt.example/mayday/internal/lab/bmsc"
+	"mcptt.example/mayday/internal/radio"
+	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/site"
+)
+
+// TestDemoScenarios plays each `mayday demo NAME`, with all its checks, on the real programs.
+func TestDemoScenarios(t *testing.T) {
+	t.Parallel()
+	for _, scenario := range demo.Scenarios() {
+		t.Run(scenario.Name, func(t *testing.T) {
+			t.Parallel()
+			s, gateway := startDemoSite(t, site.Options{Flags: []string{"--capacity-calls", strconv.Itoa(scenario.Calls)}})
+			var story strings.Builder
+			err := scenario.Play(t.Context(), demo.Site{
+				Radio: func(user string, adjust func(*radio.Config)) (*radio.Radio, error) { return s.Radio(t, user, adjust), nil },
+				API:   "http://" + s.Mayday.APIAddr, Gateway: gateway, PCRF: s.PCRF, BMSC: s.BMSC, Patience: rig.Patience,
+			}, &story)
+			if err != nil {
+				t.Errorf("%v\n%s", err, &story)
+			}
+		})
+	}
+}
+
+// startDemoSite serves the demo's directory, with its MBMS bearer and an off-network gateway.
+func startDemoSite(t *testing.T, o site.Options) (s *site.Site, gateway string) {
+	t.Helper()
+	parsed, err := directory.Parse([]byte(demo.Directory))
+	if err != nil {
+		t.Fatal(err)
+	}
+	gateway = fmt.Sprintf("127.0.0.1:%d", rig.FreePort(t))
+	o.Directory, o.BMSC = demo.Directory, bmsc.Config{Bearers: demo.Bearers(parsed)}
+	o.Flags = append(o.Flags, "--offnet-listen", gateway, "--offnet-user", "sip:gateway@mc.example", "--offnet-timeout", demo.GatewayTimeout.String())
+	return site.Start(t, o), gateway
+}
