@@ -1,0 +1,3 @@
+{{- define "mayday.labels" -}}
+{app.kubernetes.io/name: mayday, app.kubernetes.io/instance: {{ quote .Release.Name }}}
+{{- end -}}
