@@ -4,21 +4,26 @@ package api
 
 import (
 	"crypto/sha256"
+	_ "embed"
 	"encoding/json"
-	"log/slog"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"mcptt.example/mayday/internal/compose"
 	"mcptt.example/mayday/internal/config"
+	"mcptt.example/mayday/internal/console"
 	"mcptt.example/mayday/internal/engine"
 	"mcptt.example/mayday/internal/metrics"
 	"mcptt.example/mayday/internal/presence"
 	"mcptt.example/mayday/policy"
 	"mcptt.example/mayday/redis"
 )
+
+//go:embed openapi.yaml
+var openAPI []byte
 
 // Config is what a Handler needs.
 type Config struct {
@@ -36,7 +41,6 @@ type Config struct {
 	Mutual bool
 
 	Now     func() time.Time
-	Log     *slog.Logger
 	Metrics *metrics.Metrics
 }
 
@@ -47,13 +51,15 @@ type Handler struct {
 	callers map[[sha256.Size]byte]Caller
 
 	searches, exports chan struct{}
+	feed              feed
 }
 
-// New returns a handler.
+// New returns a handler, whose event streams are silent until Run.
 func New(cfg Config) *Handler {
 	h := &Handler{
 		Config: cfg, mux: http.NewServeMux(), callers: map[[sha256.Size]byte]Caller{},
 		searches: make(chan struct{}, maxScans), exports: make(chan struct{}, maxScans),
+		feed: feed{next: make(chan struct{}), wanted: make(chan struct{}, 1)},
 	}
 	for _, t := range cfg.Tokens {
 		h.callers[sha256.Sum256([]byte(t.Token))] = Caller{t.Role, t.User}
@@ -71,9 +77,14 @@ func (h *Handler) routes() map[string]http.HandlerFunc {
 	dispatchers := []config.Role{config.Dispatcher}
 	scrape := promhttp.HandlerFor(h.Metrics.Registry, promhttp.HandlerOpts{})
 	return map[string]http.HandlerFunc{
+		"GET /{$}":            console.Serve,
+		"GET /console/{file}": console.Serve,
+
 		"GET /healthz": h.healthz,
 		"GET /readyz":  h.readyz,
 		"GET /metrics": h.allow(staff, func(w http.ResponseWriter, r *request) error { scrape.ServeHTTP(w, r.Request); return nil }),
+
+		"GET /v1/openapi.yaml": serveOpenAPI,
 
 		"GET /v1/caller":  h.allow(anyone, answer(func(r *request) (Caller, error) { return r.caller, nil })),
 		"GET /v1/status":  h.allow(staff, answer(h.status)),
@@ -81,6 +92,7 @@ func (h *Handler) routes() map[string]http.HandlerFunc {
 		"GET /v1/alerts":  h.allow(staff, answer(h.alerts)),
 		"GET /v1/bearers": h.allow(staff, answer(h.bearers)),
 
+		"GET /v1/events":       h.allow(staff, h.events),
 		"GET /v1/audit":        h.allow(staff, answer(h.audit)),
 		"GET /v1/audit/export": h.allow(staff, h.export),
 
@@ -106,7 +118,33 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		fail(w, err)
 		return
 	}
+	if _, pattern := h.mux.Handler(r); pattern == "" {
+		h.noRoute(w, r)
+		return
+	}
 	h.mux.ServeHTTP(w, r)
+}
+
+// noRoute answers in JSON, where the mux would in text.
+func (h *Handler) noRoute(w http.ResponseWriter, r *http.Request) {
+	var methods []string
+	for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodDelete} {
+		if _, pattern := h.mux.Handler(&http.Request{Method: method, URL: r.URL}); pattern != "" {
+			methods = append(methods, method)
+		}
+	}
+	if methods == nil {
+		fail(w, problem(http.StatusNotFound, "no_route", "No such route; /v1/openapi.yaml lists them."))
+		return
+	}
+	allowed := strings.Join(methods, ", ")
+	w.Header().Set("Allow", allowed)
+	fail(w, problem(http.StatusMethodNotAllowed, "no_route", "This route takes only %s.", allowed))
+}
+
+func serveOpenAPI(w http.ResponseWriter, _ *http.Request) {
+	w.Header().Set("Content-Type", "application/yaml")
+	_, _ = w.Write(openAPI) // The client has gone.
 }
 
 // answer serves what get returns, as JSON.

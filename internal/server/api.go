@@ -8,10 +8,12 @@ import (
 
 func (s *Server) apiHandler() http.Handler {
 	s.metrics.Watch(s.reading)
-	return api.New(api.Config{
+	handler := api.New(api.Config{
 		Engine: s.engine, Store: s.store, Presence: s.presence, Preferences: s.composer.Preferences,
 		Directory: s.directory.Current, Status: s.Status,
 		Tokens: s.cfg.APITokens, Hosts: s.cfg.APIHosts, Mutual: s.cfg.APITLS.Mutual(),
-		Now: s.now, Log: s.log, Metrics: s.metrics,
+		Now: s.now, Metrics: s.metrics,
 	})
+	s.loops.Go(func() { handler.Run(s.alive) })
+	return handler
 }

@@ -1,0 +1,719 @@
+openapi: 3.0.3
+info:
+  title: Mayday API
+  version: "1"
+  description: |
+    What stands in a Mayday deployment, and what a dispatcher can do about it. Any replica answers for all.
+    Lists are never null, and a key with no value is left out. Later releases may add keys.
+servers:
+  - url: /
+security:
+  - token: []
+  - {}
+
+paths:
+  /:
+    get:
+      operationId: console
+      summary: The console's page
+      security: []
+      responses:
+        "200": {description: The page., content: {text/html: {}}}
+        "403": {$ref: "#/components/responses/Forbidden"}
+  /console/{file}:
+    get:
+      operationId: consoleFile
+      summary: A script, style sheet or icon of the console
+      security: []
+      parameters: [{name: file, in: path, required: true, schema: {type: string}}]
+      responses:
+        "200": {description: The file., content: {text/javascript: {}, text/css: {}, image/svg+xml: {}, text/html: {}}}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {description: No such file., content: {text/plain: {}}}
+  /healthz:
+    get:
+      operationId: health
+      summary: Whether the process answers
+      security: []
+      responses:
+        "200": {description: It does., content: {text/plain: {}}}
+        "403": {$ref: "#/components/responses/Forbidden"}
+  /readyz:
+    get:
+      operationId: readiness
+      summary: Whether this replica should get requests
+      description: A replica stays ready without Redis and without its links, since it still admits emergencies.
+      security: []
+      responses:
+        "200": {description: It should., content: {text/plain: {}}}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {description: It is draining., content: {text/plain: {}}}
+  /metrics:
+    get:
+      operationId: metrics
+      summary: This replica's Prometheus metrics
+      responses:
+        "200": {description: The metrics., content: {text/plain: {}}}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+  /v1/openapi.yaml:
+    get:
+      operationId: openapi
+      summary: This file
+      security: []
+      responses:
+        "200": {description: The file., content: {application/yaml: {}}}
+        "403": {$ref: "#/components/responses/Forbidden"}
+  /v1/caller:
+    get:
+      operationId: caller
+      summary: Whom the credential stands for
+      responses:
+        "200":
+          description: The caller.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Caller"}}}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+  /v1/status:
+    get:
+      operationId: status
+      summary: This replica's store, links and revisions
+      responses:
+        "200":
+          description: The status. It never waits for Redis.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+
+  /v1/groups:
+    get:
+      operationId: listGroups
+      summary: The groups of the directory, and any that left it with something standing
+      parameters:
+        - {name: active, in: query, schema: {type: boolean}, description: "Only those with a state, an alert, a call or unfinished work."}
+        - $ref: "#/components/parameters/Limit"
+        - $ref: "#/components/parameters/After"
+      responses:
+        "200":
+          description: A page of groups.
+          content: {application/json: {schema: {$ref: "#/components/schemas/SummaryPage"}}}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+  /v1/groups/{group}:
+    parameters: [$ref: "#/components/parameters/Group"]
+    get:
+      operationId: getGroup
+      summary: A group's state, alerts, call, floor, bearers and members
+      responses:
+        "200":
+          description: The group.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Unit"}}}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+  /v1/groups/{group}/cancel:
+    parameters: [$ref: "#/components/parameters/Group"]
+    post:
+      operationId: cancelInGroup
+      summary: Cancel a group's emergency or imminent peril, or an alert on it
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Cancel"}}}
+      responses:
+        "200":
+          description: It was cancelled, or there was nothing to cancel.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Outcome"}}}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Changed"}
+        "413": {$ref: "#/components/responses/BadRequest"}
+        "415": {$ref: "#/components/responses/BadRequest"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+  /v1/pairs:
+    get:
+      operationId: listPairs
+      summary: The pairs of users with a private call, emergency or alert
+      parameters:
+        - $ref: "#/components/parameters/Limit"
+        - $ref: "#/components/parameters/After"
+      responses:
+        "200":
+          description: A page of pairs.
+          content: {application/json: {schema: {$ref: "#/components/schemas/SummaryPage"}}}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+  /v1/pairs/{a}/{b}:
+    parameters: [$ref: "#/components/parameters/A", $ref: "#/components/parameters/B"]
+    get:
+      operationId: getPair
+      summary: The same for two users, in either order
+      responses:
+        "200":
+          description: The pair.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Unit"}}}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+  /v1/pairs/{a}/{b}/cancel:
+    parameters: [$ref: "#/components/parameters/A", $ref: "#/components/parameters/B"]
+    post:
+      operationId: cancelInPair
+      summary: Cancel a private emergency or alert
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Cancel"}}}
+      responses:
+        "200":
+          description: It was cancelled, or there was nothing to cancel.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Outcome"}}}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Changed"}
+        "413": {$ref: "#/components/responses/BadRequest"}
+        "415": {$ref: "#/components/responses/BadRequest"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+  /v1/calls:
+    get:
+      operationId: listCalls
+      summary: The running calls, with their legs and floor
+      parameters:
+        - $ref: "#/components/parameters/Limit"
+        - $ref: "#/components/parameters/After"
+      responses:
+        "200":
+          description: A page of calls.
+          content: {application/json: {schema: {$ref: "#/components/schemas/CallPage"}}}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+  /v1/alerts:
+    get:
+      operationId: listAlerts
+      summary: The standing alerts, with whom each has reached
+      parameters:
+        - $ref: "#/components/parameters/Limit"
+        - $ref: "#/components/parameters/After"
+      responses:
+        "200":
+          description: A page of alerts.
+          content: {application/json: {schema: {$ref: "#/components/schemas/AlertPage"}}}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+  /v1/bearers:
+    get:
+      operationId: listBearers
+      summary: The Rx sessions
+      parameters:
+        - {name: unconverged, in: query, schema: {type: boolean}, description: Only those that are not confirmed as wanted.}
+        - $ref: "#/components/parameters/Limit"
+        - $ref: "#/components/parameters/After"
+      responses:
+        "200":
+          description: A page of bearers.
+          content: {application/json: {schema: {$ref: "#/components/schemas/BearerPage"}}}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/audit:
+    get:
+      operationId: searchAudit
+      summary: The newest records that match every parameter
+      parameters:
+        - $ref: "#/components/parameters/DecisionID"
+        - $ref: "#/components/parameters/CallID"
+        - $ref: "#/components/parameters/AuditUser"
+        - $ref: "#/components/parameters/AuditGroup"
+        - $ref: "#/components/parameters/Since"
+        - $ref: "#/components/parameters/Until"
+        - $ref: "#/components/parameters/Limit"
+      responses:
+        "200":
+          description: The records, oldest first.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Audit"}}}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+  /v1/audit/export:
+    get:
+      operationId: exportAudit
+      summary: All records that match, as `mayday policy replay` reads them
+      parameters:
+        - $ref: "#/components/parameters/DecisionID"
+        - $ref: "#/components/parameters/CallID"
+        - $ref: "#/components/parameters/AuditUser"
+        - $ref: "#/components/parameters/AuditGroup"
+        - $ref: "#/components/parameters/Since"
+        - $ref: "#/components/parameters/Until"
+      responses:
+        "200":
+          description: One Record a line, not in order of time. If the store fails midway, the connection is broken.
+          content: {application/jsonl: {}}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+  /v1/events:
+    get:
+      operationId: events
+      summary: What changes on any replica, as server-sent events
+      description: |
+        A round comes each second, and the first has every active unit. Its events, in order:
+
+        | Event | Data | When |
+        |---|---|---|
+        | `unit` | Unit | A group or pair is new, or has changed. |
+        | `gone` | Gone | It is no longer listed. |
+        | `gap` | Gap | The client was too slow, and has missed records. |
+        | `record` | Record | An audit record was stored. |
+        | `tick` | Tick | Always; it ends the round. |
+      responses:
+        "200": {description: The stream., content: {text/event-stream: {}}}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/users/{user}:
+    parameters: [$ref: "#/components/parameters/User"]
+    get:
+      operationId: getUser
+      summary: A user's affiliations, and how their alerts are shown
+      responses:
+        "200":
+          description: The user.
+          content: {application/json: {schema: {$ref: "#/components/schemas/User"}}}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+  /v1/users/{user}/affiliations/{group}:
+    parameters: [$ref: "#/components/parameters/User", $ref: "#/components/parameters/Group"]
+    put:
+      operationId: affiliate
+      summary: Affiliate a user, if the policy allows them the action `affiliate`
+      responses:
+        "200":
+          description: The user is affiliated.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Membership"}}}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    delete:
+      operationId: deaffiliate
+      summary: De-affiliate all of a user's clients, which ends their legs in the group's call
+      responses:
+        "200":
+          description: The user is not affiliated.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Membership"}}}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+  /v1/users/{user}/notification:
+    parameters: [$ref: "#/components/parameters/User"]
+    put:
+      operationId: chooseNotification
+      summary: Choose how one's alerts are shown, if the policy allows the action `set_notification`
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [notify]
+              additionalProperties: false
+              properties:
+                notify: {type: array, minItems: 1, items: {$ref: "#/components/schemas/Way"}}
+      responses:
+        "200":
+          description: What now holds.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Notification"}}}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "413": {$ref: "#/components/responses/BadRequest"}
+        "415": {$ref: "#/components/responses/BadRequest"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    delete:
+      operationId: resetNotification
+      summary: Go back to the administrator's setting
+      responses:
+        "200":
+          description: What now holds.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Notification"}}}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+components:
+  securitySchemes:
+    token: {type: http, scheme: bearer, description: An entry of api_tokens. None is asked for where none is configured.}
+
+  parameters:
+    Group: {name: group, in: path, required: true, schema: {type: string}, example: "sip:fire@mc.example"}
+    User: {name: user, in: path, required: true, schema: {type: string}, example: "sip:engine1@mc.example"}
+    A: {name: a, in: path, required: true, schema: {type: string}, description: One user.}
+    B: {name: b, in: path, required: true, schema: {type: string}, description: The other.}
+    Limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 10000, default: 100}}
+    After: {name: after, in: query, schema: {type: string}, description: The `next` of the page before.}
+    DecisionID: {name: decision_id, in: query, schema: {type: string}}
+    CallID: {name: call_id, in: query, schema: {type: string}, description: A SIP Call-ID.}
+    AuditUser: {name: user, in: query, schema: {type: string}, description: "Who asked, was called, held the floor or owned the alert."}
+    AuditGroup: {name: group, in: query, schema: {type: string}, description: "A group, or a pair's ID."}
+    Since: {name: since, in: query, schema: {type: string}, description: "An RFC 3339 time, or an age such as 15m. It is included."}
+    Until: {name: until, in: query, schema: {type: string}, description: Likewise.}
+
+  responses:
+    BadRequest:
+      description: The query or the body is wrong; the message says how.
+      content: {application/json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    Unauthorized:
+      description: The token is missing or wrong.
+      content: {application/json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    Forbidden:
+      description: The host, the origin or the role is wrong or, with a decision_id, the policy has refused.
+      content: {application/json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    NotFound:
+      description: No such group or user.
+      content: {application/json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    Changed:
+      description: What stands did not begin at `since`. Nothing was cancelled.
+      content: {application/json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    Unavailable:
+      description: Redis is away, or the replica is busy or stopping.
+      headers:
+        Retry-After: {required: true, schema: {type: integer}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/Problem"}}}
+
+  schemas:
+    State: {type: string, enum: [normal, imminent_peril, emergency]}
+    LinkState: {type: string, enum: [up, down, "off"]}
+    Way: {type: string, enum: [visual, audio]}
+    Time: {type: string, format: date-time}
+    Texts: {type: array, items: {type: string}}
+    Priority: {type: string, description: A Resource-Priority value., example: mcpttp.15}
+    Told:
+      type: string
+      enum: [pending, delivered, unconfirmed, unsent]
+      description: A member on multicast stays unconfirmed. Unsent means that no SIP proxy is configured.
+    Problem:
+      type: object
+      required: [code, message]
+      properties:
+        code: {type: string}
+        message: {type: string}
+        decision_id: {type: string}
+    Caller:
+      type: object
+      required: [role]
+      properties:
+        role: {type: string, enum: [viewer, dispatcher, user]}
+        user: {type: string, description: Whom it acts as. A dispatcher with none names one in each cancel.}
+    Status:
+      type: object
+      required: [version, time, replica, replicas, draining, problems, store, links, directory, policy, owned]
+      properties:
+        version: {type: string}
+        time: {$ref: "#/components/schemas/Time"}
+        replica: {type: string}
+        replicas: {$ref: "#/components/schemas/Texts"}
+        draining: {type: boolean}
+        problems: {type: array, items: {type: string}, description: "What needs an operator, in words."}
+        store: {$ref: "#/components/schemas/Store"}
+        links: {$ref: "#/components/schemas/Links"}
+        directory: {$ref: "#/components/schemas/Directory"}
+        policy: {$ref: "#/components/schemas/Policy"}
+        owned: {$ref: "#/components/schemas/Owned"}
+    Store:
+      type: object
+      required: [state, durable, shards_down, unsaved_units]
+      properties:
+        state: {$ref: "#/components/schemas/LinkState"}
+        durable: {type: boolean, description: False for the embedded store.}
+        shards_down: {type: integer}
+        unsaved_units: {type: integer, description: Groups and pairs with state that Redis has not taken.}
+        error: {type: string}
+    Links:
+      type: object
+      required: [rx, mb2c, esl, sip, offnet]
+      properties:
+        rx: {$ref: "#/components/schemas/Link"}
+        mb2c: {$ref: "#/components/schemas/Link"}
+        esl: {$ref: "#/components/schemas/Link"}
+        sip: {$ref: "#/components/schemas/Link"}
+        offnet: {$ref: "#/components/schemas/Link"}
+    Link:
+      type: object
+      required: [state, peers]
+      properties:
+        state: {$ref: "#/components/schemas/LinkState"}
+        error: {type: string, description: Why peers are down. A link is up while any peer is.}
+        peers: {type: array, items: {$ref: "#/components/schemas/Peer"}}
+    Peer:
+      type: object
+      required: [addr, up]
+      properties:
+        addr: {type: string}
+        up: {type: boolean}
+        since: {$ref: "#/components/schemas/Time"}
+        error: {type: string}
+    Directory:
+      type: object
+      required: [revision, loaded_at, users, groups, warnings]
+      properties:
+        revision: {type: string}
+        loaded_at: {$ref: "#/components/schemas/Time"}
+        users: {type: integer}
+        groups: {type: integer}
+        warnings: {type: integer}
+        last_error: {type: string, description: Why the files are refused.}
+    Policy:
+      type: object
+      required: [source, revision, loaded_at, faults]
+      properties:
+        source: {type: string}
+        revision: {type: string}
+        loaded_at: {$ref: "#/components/schemas/Time"}
+        last_error: {type: string, description: Why the source is refused.}
+        faults: {type: integer, description: Decisions in which site rules failed.}
+        last_fault: {type: string}
+    Owned:
+      type: object
+      required: [emergencies, imminent_perils, alerts, calls, legs]
+      properties:
+        emergencies: {type: integer}
+        imminent_perils: {type: integer}
+        alerts: {type: integer}
+        calls: {type: integer}
+        legs: {type: integer}
+    Summary:
+      type: object
+      required: [id, state, alerts, legs]
+      properties:
+        id: {type: string}
+        name: {type: string}
+        state: {$ref: "#/components/schemas/State"}
+        users: {type: array, items: {type: string}, description: The two of a pair.}
+        alerts: {type: integer}
+        legs: {type: integer}
+    Unit:
+      type: object
+      required: [id, state, initiators, alerts, bearers, members]
+      properties:
+        id: {type: string, description: "A group's URI, or \"private:\" and two URIs with a space between."}
+        name: {type: string}
+        state: {$ref: "#/components/schemas/State"}
+        users: {type: array, items: {type: string}, description: The two of a pair.}
+        initiators: {type: array, items: {type: string}, description: First one first.}
+        since: {$ref: "#/components/schemas/Time"}
+        limit_at: {$ref: "#/components/schemas/Time"}
+        location: {$ref: "#/components/schemas/Location"}
+        priority: {$ref: "#/components/schemas/Priority"}
+        owner: {type: string, description: The replica that runs it.}
+        stale: {type: boolean, description: "Redis could not be asked, so another replica may know more."}
+        alerts: {type: array, items: {$ref: "#/components/schemas/Alert"}}
+        call: {$ref: "#/components/schemas/Call"}
+        bearers: {type: array, items: {$ref: "#/components/schemas/Bearer"}}
+        mbms: {$ref: "#/components/schemas/MBMS"}
+        members: {type: array, items: {$ref: "#/components/schemas/Member"}}
+    Location:
+      type: object
+      required: [latitude, longitude]
+      properties:
+        latitude: {type: number}
+        longitude: {type: number}
+    Alert:
+      type: object
+      required: [unit, user, since, off_network, contact_lost, recipients]
+      properties:
+        unit: {type: string}
+        user: {type: string}
+        name: {type: string}
+        since: {$ref: "#/components/schemas/Time"}
+        organization: {type: string}
+        location: {$ref: "#/components/schemas/Location"}
+        off_network: {type: boolean, description: "It was overheard, and its sender is not authenticated."}
+        contact_lost: {type: boolean}
+        recipients: {type: array, items: {$ref: "#/components/schemas/Recipient"}}
+    Recipient:
+      type: object
+      required: [user, told]
+      properties:
+        user: {type: string}
+        told: {$ref: "#/components/schemas/Told"}
+    Call:
+      type: object
+      required: [unit, type, started, floor, legs]
+      properties:
+        unit: {type: string}
+        type: {type: string, enum: [normal, imminent_peril, emergency, system]}
+        started: {$ref: "#/components/schemas/Time"}
+        originator: {type: string}
+        floor: {$ref: "#/components/schemas/Floor"}
+        legs: {type: array, items: {$ref: "#/components/schemas/Leg"}}
+    Floor:
+      type: object
+      required: [state, queue]
+      properties:
+        state: {type: string, enum: [idle, taken, pending_revoke]}
+        holder: {type: string}
+        queue: {$ref: "#/components/schemas/Texts"}
+    Leg:
+      type: object
+      required: [user, call_id, phase, since]
+      properties:
+        user: {type: string}
+        call_id: {type: string}
+        phase: {type: string, enum: [calling, early, joined, ending]}
+        since: {$ref: "#/components/schemas/Time"}
+    Bearer:
+      type: object
+      required: [unit, session, user, converged, closing]
+      properties:
+        unit: {type: string}
+        session: {type: string, description: The Rx Session-Id.}
+        user: {type: string}
+        wanted: {$ref: "#/components/schemas/Priority"}
+        confirmed: {$ref: "#/components/schemas/Priority"}
+        converged: {type: boolean}
+        closing: {type: boolean}
+        error: {type: string}
+    MBMS:
+      type: object
+      required: []
+      properties:
+        wanted: {$ref: "#/components/schemas/State"}
+        confirmed: {$ref: "#/components/schemas/State"}
+        error: {type: string}
+    Member:
+      type: object
+      required: [user, affiliated, joined, raised]
+      properties:
+        user: {type: string}
+        name: {type: string}
+        affiliated: {type: boolean}
+        told: {$ref: "#/components/schemas/Told"}
+        joined: {type: boolean}
+        raised: {type: boolean, description: The PCRF has confirmed the raised priority for each of the user's bearers.}
+    SummaryPage:
+      type: object
+      required: [items, complete]
+      properties:
+        items: {type: array, items: {$ref: "#/components/schemas/Summary"}}
+        next: {type: string}
+        complete: {type: boolean, description: False while Redis is away.}
+    CallPage:
+      type: object
+      required: [items, complete]
+      properties:
+        items: {type: array, items: {$ref: "#/components/schemas/Call"}}
+        next: {type: string}
+        complete: {type: boolean}
+    AlertPage:
+      type: object
+      required: [items, complete]
+      properties:
+        items: {type: array, items: {$ref: "#/components/schemas/Alert"}}
+        next: {type: string}
+        complete: {type: boolean}
+    BearerPage:
+      type: object
+      required: [items, complete]
+      properties:
+        items: {type: array, items: {$ref: "#/components/schemas/Bearer"}}
+        next: {type: string}
+        complete: {type: boolean}
+    Cancel:
+      type: object
+      required: [what]
+      properties:
+        what: {type: string, enum: [emergency, imminent_peril, alert]}
+        user: {type: string, description: Whose alert. Only an alert takes it.}
+        as: {type: string, description: "The dispatcher, where no credential names one."}
+        since: {$ref: "#/components/schemas/Time"}
+    Outcome:
+      type: object
+      required: [changed, code, message]
+      properties:
+        changed: {type: boolean}
+        code: {type: string, enum: [cancelled, nothing_to_cancel]}
+        message: {type: string}
+        decision_id: {type: string}
+    User:
+      type: object
+      required: [id, groups, notification]
+      properties:
+        id: {type: string}
+        name: {type: string}
+        groups: {type: array, items: {$ref: "#/components/schemas/Membership"}}
+        notification: {$ref: "#/components/schemas/Notification"}
+    Membership:
+      type: object
+      required: [group, affiliated]
+      properties:
+        group: {type: string}
+        affiliated: {type: boolean}
+    Notification:
+      type: object
+      required: [notify, chosen]
+      properties:
+        notify: {type: array, items: {$ref: "#/components/schemas/Way"}}
+        chosen: {type: boolean, description: "It is the user's own choice, and not the administrator's."}
+    Audit:
+      type: object
+      required: [records, more]
+      properties:
+        records: {type: array, items: {$ref: "#/components/schemas/Record"}}
+        more: {type: boolean, description: Older records match too.}
+    Record:
+      type: object
+      required: [format, id, time, kind, code, message]
+      properties:
+        format: {type: integer}
+        id: {type: string, description: The decision ID.}
+        time: {$ref: "#/components/schemas/Time"}
+        kind: {type: string, enum: [request, floor, preemption, refusal, event]}
+        unit: {type: string}
+        user: {type: string}
+        call_id: {type: string}
+        code: {type: string}
+        message: {type: string}
+        input: {type: object, description: What Rego was given; see the policy's schemas.}
+        decision: {type: object}
+        floor_input: {type: object}
+        floor_decision: {type: object}
+        preemption_input: {type: object}
+        preemption_decision: {type: object}
+    Tick:
+      type: object
+      required: [status, complete, omitted]
+      properties:
+        status: {$ref: "#/components/schemas/Status"}
+        complete: {type: boolean, description: False while an incident may be missing or out of date.}
+        omitted: {type: integer, description: Active units that the stream leaves out.}
+    Gone:
+      type: object
+      required: [id]
+      properties:
+        id: {type: string}
+    Gap:
+      type: object
+      required: [records]
+      properties:
+        records: {type: integer}
