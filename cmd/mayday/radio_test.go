@@ -149,15 +149,20 @@ func TestRadioScripts(t *testing.T) {
 			wait floor floor=taken from=engine1-TEAM
 			hear 700
 			refused press
+			wait message alert=false target=engine1-TEAM
 			emergency
 			wait floor floor=granted
 			expect MES=set MEG=in-progress MIG=no-imminent-peril
 			hangup
-			wait message alert=true
+			wait message alert=true target=fire-TEAM
 			cancel emergency
 			expect MES=clear MEG=no-emergency`, `
 			peril
 			expect MES=clear MIG=in-progress MIGC=imminent-peril-call-granted
+			alert dispatch-TEAM private
+			wait message receipt=true alert=true
+			cancel alert dispatch-TEAM
+			expect dispatch-TEAM MES=clear MPEA=no-alert
 			wait floor floor=revoke
 			expect MES=clear MEG=in-progress MIG=no-imminent-peril
 			refused cancel emergency
@@ -299,12 +304,13 @@ func TestRadioBadArguments(t *testing.T) {
 	}
 }
 
-func TestRadioHelpKeepsThePassword(t *testing.T) {
+func TestRadioHelpGivesTheLimitsAndNoPassword(t *testing.T) {
 	t.Setenv("MAYDAY_RADIO_PASSWORD", "hunter2")
 	var out strings.Builder
 	app := newApp()
 	app.Writer = &out
-	if err := app.Run([]string{"mayday", "radio", "--help"}); err != nil || strings.Contains(out.String(), "hunter2") || !strings.Contains(out.String(), "hangup") {
+	if err := app.Run([]string{"mayday", "radio", "check", "--help"}); err != nil || strings.Contains(out.String(), "hunter2") ||
+		!regexp.MustCompile(`--access-limit.*default: 300ms.*\n.*--setup-limit.*default: 1s`).MatchString(out.String()) {
 		t.Errorf("%v\n%s", err, &out)
 	}
 }

@@ -56,7 +56,7 @@ func priority(t *testing.T, r *radio.Radio, target string, options ...radio.Opti
 }
 
 func TestOnADeployment(t *testing.T) {
-	s := site.Start(t, site.Options{Directory: site.Directory("", "upgrade", "peril", "call", "alert", "private", "before", "during", "joined")})
+	s := site.Start(t, site.Options{Directory: site.Directory("", "upgrade", "peril", "call", "alert", "private", "before", "during", "joined", "old")})
 
 	for team, c := range map[site.Team]struct {
 		after, next string
@@ -114,6 +114,20 @@ func TestOnADeployment(t *testing.T) {
 			if got := priority(t, s.Radio(t, team.Trainee(), func(c *radio.Config) { c.Answer = radio.AnswerDecline }), team.Fire()); got != "mcpttp.15" {
 				t.Errorf("%s: the group's priority is now %s", team, got)
 			}
+		}
+	})
+
+	t.Run("an emergency that nobody announces is left alone too", func(t *testing.T) {
+		team := site.Team("old")
+		cfg := config(s, team)
+		cfg.Group, cfg.Chat = team.Rescue(), true
+		earlier := s.Radio(t, team.Engine1())
+		must(t, failure(earlier.Send(site.Context(t), cfg.Group, radio.Emergency())), earlier.Shutdown(site.Context(t)))
+		if text := failsAt(t.Context(), t, cfg, "group call"); !strings.Contains(text, `has priority "mcpttp.15"`) {
+			t.Error(text)
+		}
+		if got := priority(t, s.Radio(t, team.Trainee()), cfg.Group, radio.Chat()); got != "mcpttp.15" {
+			t.Errorf("the group's priority is now %s", got)
 		}
 	})
 

@@ -90,6 +90,7 @@ func Open(ctx context.Context, cfg Config) (s *Shell, err error) {
 func (s *Shell) Close() {
 	s.end()
 	s.running.Wait()
+	s.awaitReceipts()
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(s.life), farewell)
 	defer cancel()
 	if err := s.radio.Shutdown(ctx); err != nil {
@@ -98,6 +99,17 @@ func (s *Shell) Close() {
 	targets := s.radio.AllStates().Targets
 	for _, id := range slices.Sorted(maps.Keys(targets)) {
 		s.note("warning", fmt.Sprintf("left standing on %s: %s", id, state.View{Target: targets[id]}))
+	}
+}
+
+// awaitReceipts gives the receipt of a last `cancel alert` a moment to arrive.
+func (s *Shell) awaitReceipts() {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(s.life), time.Second)
+	defer cancel()
+	for id := range s.radio.AllStates().Targets {
+		_ = s.radio.AwaitStates(ctx, id, func(v state.View) bool { // Close tells of one that does not.
+			return v.MEA != state.AlertCancelPending && v.MPEA != state.AlertCancelPending
+		})
 	}
 }
 
