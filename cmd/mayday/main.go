@@ -43,6 +43,6 @@ func newApp() *cli.App {
 		Suggest:                   true,
 		// run prints the error and picks the exit code, so that deferred work still happens.
 		ExitErrHandler: func(*cli.Context, error) {},
-		Commands:       slices.Concat(demoCommands(), serveCommands(), clientCommands(), initCommands(), directoryCommands(), policyCommands(), offnetCommands(), radioCommands()),
+		Commands:       slices.Concat(demoCommands(), serveCommands(), doctorCommands(), clientCommands(), initCommands(), directoryCommands(), policyCommands(), offnetCommands(), radioCommands()),
 	}
 }
