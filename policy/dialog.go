@@ -114,6 +114,10 @@ func (e HandsetReply) apply(s *step) {
 	}
 }
 
+// afterAnswer lets the media server see an answer, which the hook sees first, before
+// it is prompted for the next re-INVITE. It would ignore an earlier prompt.
+const afterAnswer = 50 * time.Millisecond
+
 func (s *step) offerAccepted(leg Leg, e HandsetReply) {
 	offer := leg.Offer
 	leg.Offer, leg.FloorAddr = Offer{}, offer.FloorAddr
@@ -124,6 +128,9 @@ func (s *step) offerAccepted(leg Leg, e HandsetReply) {
 		s.arrived(StateTopic, leg.User, Delivered, e.Status)
 	}
 	leg.Told = max(leg.Told, offer.Seq)
+	if leg.Told < s.Notices.rows[StateTopic].Seq && !leg.Plain && !leg.Multicast {
+		leg.Offer.Due = s.after(afterAnswer)
+	}
 	if leg.Phase != Joined {
 		leg.Source = e.Source
 		s.join(leg)
