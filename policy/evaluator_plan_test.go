@@ -62,7 +62,7 @@ floor := "queue" if input.holder.priority == 2
 victims := [call.id | some call in input.candidates; call.private] if input.call.private`)
 	actions := readInputSchema(t, "request").Properties["action"].Enum
 	random, codes := rand.New(rand.NewPCG(3, 4)), map[string]bool{}
-	for i := range 1500 {
+	for i := range 3000 {
 		var in struct {
 			Request    Input
 			Floor      FloorInput
