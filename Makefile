@@ -40,3 +40,4 @@ fuzz:
 	scripts/fuzz $(FUZZTIME) $(FUZZ)
 
 -include dist.mk
+-include bench.mk

@@ -1,0 +1,135 @@
+//go:build linux
+
+package bench
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"text/template"
+	"time"
+
+	"mcptt.example/mayday/internal/rig"
+)
+
+const (
+	rateRounds = 3
+	// rateStep is the resolution of the search, and maxTrials bounds it.
+	rateStep  = 1.05
+	maxTrials = 12
+	// callLength is the pause in testdata/caller.xml.
+	callLength = 200 * time.Millisecond
+)
+
+// dialler runs SIPp handsets → Kamailio → a SIPp media server.
+type dialler struct {
+	t                testing.TB
+	people           population
+	scenario, fields string
+	length           time.Duration
+}
+
+func newDialler(t testing.TB, s scale) *dialler {
+	d := &dialler{t: t, people: population{1000, 10, "chat"}, length: s.time(3 * time.Second)}
+	var scenario, fields strings.Builder
+	must(t, template.Must(template.ParseFiles("testdata/caller.xml")).Execute(&scenario, nil))
+	fields.WriteString("SEQUENTIAL\n")
+	for member := range d.people.members {
+		for group := range d.people.groups {
+			fmt.Fprintf(&fields, "%s;[authentication username=%[1]s password=%s];%s\n", d.people.name(group, member), password, d.people.group(group))
+		}
+	}
+	d.scenario, d.fields = writeFile(t, "caller.xml", scenario.String()), writeFile(t, "fields.csv", fields.String())
+	return d
+}
+
+// sipp traces nothing, unlike rig.SIPp.
+func (d *dialler) sipp(ip string, port int, args ...string) *rig.Process {
+	free := func() string { return strconv.Itoa(rig.FreePort(d.t)) }
+	return rig.Start(d.t, exec.Command(rig.Need(d.t, "sipp"), append([]string{
+		"-i", ip, "-p", strconv.Itoa(port), "-bind_local", "-mi", ip, "-mp", free(), "-ci", ip, "-cp", free(),
+		"-nostdin", "-buff_size", "4194304", "-recv_timeout", "3000", "-timeout", "30s",
+	}, args...)...))
+}
+
+// trial offers calls at a rate, with at most open of them at once, and returns the rate that was carried. It is
+// clean if every call succeeded and nothing was sent twice. Kamailio keeps transactions for 32 s, so each trial has its own.
+func (d *dialler) trial(hook string, rate float64, calls, open int) (carried float64, clean bool) {
+	t, port := d.t, rig.FreePort(d.t)
+	room := d.sipp(rig.MediaIP, port, "-sf", "testdata/room.xml")
+	defer room.Kill()
+	proxy := rig.Kamailio(t, rig.KamailioOptions{
+		Hooks: []string{hook}, Users: d.people.passwords(), Media: []string{fmt.Sprint(rig.MediaIP, ":", port)}, Workers: workers, SharedMB: 2048,
+	})
+	defer proxy.Kill()
+	file := filepath.Join(t.TempDir(), "statistics.csv")
+	exit := d.sipp("127.0.0.1", rig.FreePort(t), "-sf", d.scenario, "-inf", d.fields, "-r", fmt.Sprintf("%.0f", rate),
+		"-m", strconv.Itoa(calls), "-l", strconv.Itoa(open), "-trace_stat", "-stf", file, proxy.Addr).Wait(t)
+	text, err := os.ReadFile(file)
+	must(t, err)
+	rows := strings.Split(strings.TrimSpace(string(text)), "\n")
+	total := func(column string) float64 {
+		cell := strings.Fields(strings.Split(rows[len(rows)-1], ";")[slices.Index(strings.Split(rows[0], ";"), column)])
+		n, err := strconv.ParseFloat(cell[len(cell)-1], 64)
+		must(t, err)
+		return n
+	}
+	done, resent := total("SuccessfulCall(C)"), total("Retransmissions(C)")
+	carried = done / (total("CurrentTime") - total("StartTime") - callLength.Seconds())
+	t.Logf("offered %.0f calls/s, carried %.0f; %.0f of %d calls succeeded, %.0f retransmissions", rate, carried, done, calls, resent)
+	// Without a verdict Kamailio would fall back, and the call would still succeed.
+	return carried, exit == 0 && resent == 0 && !strings.Contains(proxy.Output(), "replica failed")
+}
+
+// highest steps from a guess to the highest rate that is clean and leaves no backlog.
+func (d *dialler) highest(hook string, rate float64) (best float64) {
+	failed := false
+	for range maxTrials {
+		calls := int(rate * d.length.Seconds())
+		carried, clean := d.trial(hook, rate, calls, calls)
+		if clean && carried > rate/rateStep {
+			best, rate = carried, rate*rateStep
+		} else {
+			failed, rate = true, rate/rateStep
+		}
+		if failed && best > 0 {
+			break
+		}
+	}
+	return best
+}
+
+func rateRow(t testing.TB, s scale) []line {
+	d := newDialler(t, s)
+	idle := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		_, _ = io.Copy(io.Discard, r.Body)
+		_, _ = io.WriteString(w, `{"action":"relay"}`)
+	}))
+	t.Cleanup(idle.Close)
+	r := startReplica(t, d.people)
+	hooks, rates := [2]string{"http://" + r.hook, idle.URL}, [2]float64{}
+	for i, hook := range hooks {
+		// A bounded number of open calls finds the first guess.
+		if rates[i], _ = d.trial(hook, 20_000, s.of(4000), 800); rates[i] == 0 {
+			t.Fatal("no call succeeded")
+		}
+	}
+	l := line{work: "Highest clean call rate through Kamailio", baseline: "a hook that does nothing", unit: "calls/s", reach: atLeast(0.7)}
+	for range rateRounds {
+		for i, hook := range hooks {
+			if rates[i] = d.highest(hook, rates[i]); rates[i] == 0 {
+				t.Fatal("no rate was clean; is the machine busy?")
+			}
+		}
+		l.add(rates[0], rates[1])
+	}
+	return []line{l}
+}

@@ -1,0 +1,82 @@
+//go:build linux
+
+package bench
+
+import (
+	"cmp"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"mcptt.example/mayday/internal/lab/pcrf"
+	"mcptt.example/mayday/internal/rig"
+)
+
+// idleUnits is how long a replica keeps a unit that has nothing to do, and a little more.
+const idleUnits = 33 * time.Second
+
+// flat allows for the noise of a collector.
+const flat = 1.1
+
+func soakRow(t testing.TB, s scale) []line {
+	people := population{s.of(1000), 10, "chat"}
+	r, rx, _ := withLinks(t, people, pcrf.Config{})
+	proxy, made := dial(t, r.hook, 4*workers), 0
+	var spent cost
+	// Each call has a bearer. One in eleven is an emergency, so that each group has some.
+	callsUpTo := func(total int) {
+		spent.charge(t, r.Process, r.redis, func() {
+			proxy.each(t, total-made, func(c *client, i int) error {
+				n := made + i
+				call := newDialog(people, n%people.groups, n/people.groups%people.members)
+				if n%11 == 0 {
+					return cmp.Or(call.join(c, emergency(true)), call.standDown(c))
+				}
+				return cmp.Or(call.join(c, ordinary()), call.bye(c))
+			})
+			rig.Await(t, "every session to end", func() bool { return len(rx.Sessions()) == 0 })
+		})
+		made = total
+	}
+	lines := []line{
+		{work: "Heap at rest after 100,000 calls", unit: "MB"},
+		{work: "… resident memory", unit: "MB"},
+		{work: "… goroutines"},
+		{work: "… Redis keys"},
+		{work: "… Redis memory without the audit", unit: "MB"},
+	}
+	atRest := func() []float64 {
+		time.Sleep(idleUnits)
+		// Reading the directory ends with a collection, which an idle process would not get round to.
+		collections := r.metric(t, "go_gc_duration_seconds_count")
+		r.Signal(syscall.SIGHUP)
+		rig.Await(t, "a collection", func() bool { return r.metric(t, "go_gc_duration_seconds_count") > collections })
+		settle(t, r.Process)
+		keys, stored := storeSize(t, r.redis)
+		return []float64{r.metric(t, "go_memstats_heap_alloc_bytes") / 1e6, memory(t, r.Process, "VmRSS"), r.metric(t, "go_goroutines"), keys, stored}
+	}
+	callsUpTo(s.of(10_000))
+	before := atRest()
+	callsUpTo(s.of(100_000))
+	for i, after := range atRest() {
+		lines[i].baseline, lines[i].reach = "after 10,000", atMost(flat)
+		lines[i].add(after, before[i])
+	}
+	return append(lines,
+		line{work: "… CPU of one such call in Mayday", unit: "µs", ours: []float64{microsEach(spent.server, made)}},
+		line{work: "… and in Redis", unit: "µs", ours: []float64{microsEach(spent.redis, made)}})
+}
+
+func storeSize(t testing.TB, node *rig.RedisNode) (keys, megabytes float64) {
+	names, err := node.Admin.Keys(t.Context(), "*").Result()
+	must(t, err)
+	for _, name := range names {
+		if !strings.Contains(name, ":audit") {
+			size, err := node.Admin.MemoryUsage(t.Context(), name, 0).Result()
+			must(t, err)
+			megabytes += float64(size) / 1e6
+		}
+	}
+	return float64(len(names)), megabytes
+}
