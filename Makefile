@@ -4,7 +4,8 @@ export PATH := $(CURDIR)/.tools:$(PATH):/usr/sbin:/sbin
 
 PACKAGES := kamailio kamailio-utils-modules kamailio-json-modules kamailio-extra-modules \
 	redis-server redis-sentinel sip-tester freediameterd freediameter-extensions tshark \
-	libxml2-utils iproute2 nftables baresip-core chromium prometheus
+	libxml2-utils iproute2 nftables baresip-core chromium prometheus systemd docker-compose curl openssl
+POLICY   := internal/starter/files/policy
 OPA      := github.com/open-policy-agent/opa@v1.22.4
 REGAL    := github.com/open-policy-agent/regal@v0.42.0
 GOLANGCI := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
@@ -32,9 +33,9 @@ lint:
 	go mod tidy -diff
 	go vet ./...
 	golangci-lint run
-	opa fmt --fail --list rego internal/starter
-	opa check --strict --schema rego/schemas rego/mayday
-	regal lint rego internal/starter
+	opa fmt --fail --list rego $(POLICY)
+	opa check --strict --schema rego/schemas rego/mayday $(POLICY)
+	regal lint rego $(POLICY)
 
 fuzz:
 	scripts/fuzz $(FUZZTIME) $(FUZZ)
