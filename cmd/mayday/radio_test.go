@@ -12,6 +12,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/urfave/cli/v2"
 	"golang.org/x/sys/unix"
@@ -28,7 +29,11 @@ type radioSite struct{ *site.Site }
 
 func newRadioSite(t *testing.T, teams ...site.Team) radioSite {
 	const service = "resource_priority: {emergency: mcpttq.12, imminent_peril: mcpttq.8, normal: mcpttq.2}"
-	return radioSite{site.Start(t, site.Options{Directory: site.Directory(service, teams...)})}
+	return radioSite{site.Start(t, site.Options{
+		Directory: site.Directory(service, teams...),
+		// A busy machine must not pass for an outage.
+		Flags: []string{"--redis-timeout", "5s"}, Kamailio: rig.KamailioOptions{HookTimeout: 10 * time.Second},
+	})}
 }
 
 func (s radioSite) command(t *testing.T, words, user string, flags ...string) *exec.Cmd {

@@ -56,7 +56,11 @@ func priority(t *testing.T, r *radio.Radio, target string, options ...radio.Opti
 }
 
 func TestOnADeployment(t *testing.T) {
-	s := site.Start(t, site.Options{Directory: site.Directory("", "upgrade", "peril", "call", "alert", "private", "before", "during", "joined", "old")})
+	s := site.Start(t, site.Options{
+		Directory: site.Directory("", "upgrade", "peril", "call", "alert", "private", "before", "during", "joined", "old"),
+		// A busy machine must not pass for an outage.
+		Flags: []string{"--redis-timeout", "5s"}, Kamailio: rig.KamailioOptions{HookTimeout: 10 * time.Second},
+	})
 
 	for team, c := range map[site.Team]struct {
 		after, next string

@@ -52,6 +52,9 @@ func ParseScript(file string, data []byte, domain string) (lines []Line, err err
 			lines = append(lines, line)
 		}
 	}
+	if len(lines) == 0 && report.Errors == 0 { // It would pass, having proved nothing.
+		report.Errorf(textfile.Place{File: file}, "the script has no commands")
+	}
 	return lines, report.Err()
 }
 

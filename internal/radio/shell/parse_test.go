@@ -55,6 +55,9 @@ func TestScriptsAsPeopleSaveThem(t *testing.T) {
 			t.Errorf("got %q, %v", got, err)
 		}
 	}
+	if _, err := ParseScript("s", []byte("# nothing\n"), "mc.example"); err == nil {
+		t.Error("a script with no commands was taken")
+	}
 	_, err := ParseScript("s", []byte("alert\ncancle alert\nsleep"), "mc.example")
 	if err == nil || !strings.Contains(err.Error(), "s:2: ") || !strings.Contains(err.Error(), "s:3: ") {
 		t.Errorf("got %v, want lines 2 and 3", err)
