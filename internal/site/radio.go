@@ -12,8 +12,8 @@ import (
 	"mcptt.example/mayday/policy"
 )
 
-// tones are far enough apart for one call, and none is a harmonic of another.
-var tones = [...]float64{410, 610, 1010, 1390, 1690, 1910, 2290, 2590}
+// tones are far enough from each other, and from the signal tones of plain phones, to be told apart.
+var tones = [...]float64{330, 880, 1130, 1590, 2030, 2310, 2510, 2830}
 
 // Radio returns a registered radio with an IP address of its own. Its tone depends on the user's place
 // in the first of their groups, so up to eight members can be told apart. It shuts down when t ends,
