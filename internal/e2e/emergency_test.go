@@ -57,7 +57,7 @@ func emergencyOrigination(c crew) {
 
 var sdpOrigin = regexp.MustCompile(`(?m)^o=(\S+ \S+) (\d+) (.*)$`)
 
-// checkVersions holds a dialog's descriptions to RFC 3264 8.
+// checkVersions holds a dialog's descriptions to RFC 3264 8: the version rises by one, and must if anything changes.
 func (c crew) checkVersions(messages ...radio.Message) {
 	c.Helper()
 	var lastOrigin, lastRest string
@@ -69,7 +69,7 @@ func (c crew) checkVersions(messages ...radio.Message) {
 		c.ok(err)
 		rest := strings.Replace(sdp, o[0], "", 1)
 		if i > 0 {
-			if rest != lastRest {
+			if rest != lastRest || version != last {
 				last++
 			}
 			same(c, "the origin", o[1]+o[3], lastOrigin)
