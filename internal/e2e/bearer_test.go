@@ -10,6 +10,7 @@ import (
 	"mcptt.example/mayday/internal/floor"
 	"mcptt.example/mayday/internal/lab/pcrf"
 	"mcptt.example/mayday/internal/radio"
+	"mcptt.example/mayday/internal/sipmsg"
 	"mcptt.example/mayday/internal/site"
 )
 
@@ -28,7 +29,7 @@ func (c crew) rxRequests(user string) []pcrf.Request {
 	return slices.DeleteFunc(c.site.PCRF.Requests(), func(r pcrf.Request) bool { return r.User != user })
 }
 
-// rxStory is a user's requests in short, such as "AAR 0, AAR 15, STR". Repeats are left out.
+// rxStory is a user's requests in short, such as "[AAR 0 AAR 15 STR]". Repeats are left out.
 func (c crew) rxStory(user string) string {
 	var steps []string
 	for _, r := range c.rxRequests(user) {
@@ -49,10 +50,19 @@ func (c crew) neverRaised(users ...string) {
 	}
 }
 
-func hasFlow(s pcrf.Session, media, direction string, from, to netip.AddrPort) bool {
-	return slices.ContainsFunc(s.Flows, func(f pcrf.Flow) bool {
-		return f.Media == media && f.Rule == fmt.Sprintf("permit %s 17 from %s %d to %s %d", direction, from.Addr(), from.Port(), to.Addr(), to.Port())
-	})
+// wantFlows checks that a session has both directions of a handset's audio and floor control.
+func (c crew) wantFlows(s pcrf.Session, audio, control netip.AddrPort, server *sipmsg.SDP) {
+	c.Helper()
+	const filter = "permit %s 17 from %s %d to %s %d"
+	for media, ends := range map[string][2]netip.AddrPort{"audio": {audio, server.Audio}, "application": {control, server.Floor.Addr}} {
+		for i, direction := range []string{"in", "out"} {
+			from, to := ends[i], ends[1-i]
+			rule := fmt.Sprintf(filter, direction, from.Addr(), from.Port(), to.Addr(), to.Port())
+			if !slices.ContainsFunc(s.Flows, func(f pcrf.Flow) bool { return f.Media == media && f.Rule == rule }) {
+				c.Fatalf("an AAR lacks the %s flow %q: %+v", media, rule, s.Flows)
+			}
+		}
+	}
 }
 
 func everyAARIsComplete(c crew) {
@@ -76,10 +86,7 @@ func everyAARIsComplete(c crew) {
 			same(c, "the UE address", r.UE, audio.Addr())
 			same(c, "MCPTT-Identifier", r.Namespace, "mcpttp")
 			same(c, "the ARP", r.ARP, pcrf.ARP{Level: pcrf.Level(r.Priority), MayPreempt: raised, Preemptible: !raised})
-			if !hasFlow(r.Session, "audio", "in", audio, server.Audio) || !hasFlow(r.Session, "audio", "out", server.Audio, audio) ||
-				!hasFlow(r.Session, "application", "in", control, server.Floor.Addr) || !hasFlow(r.Session, "application", "out", server.Floor.Addr, control) {
-				c.Fatalf("AAR %d lacks a flow between %v, %v and %v, %v: %+v", i, audio, control, server.Audio, server.Floor.Addr, r.Flows)
-			}
+			c.wantFlows(r.Session, audio, control, server)
 		}
 	}
 }

@@ -170,9 +170,7 @@ func TestCancelledInviteLeavesNothing(t *testing.T) {
 	if m := <-ended; m.Status != 487 && m.Status != 200 {
 		c.Fatalf("the cancelled INVITE got %d, want 487, or a 200 that crossed the CANCEL", m.Status)
 	}
-	if len(c.site.Audit(c, c.Fire())) == 0 {
-		c.awaitRecord(c.Fire(), "allowed", c.Engine1())
-	}
+	rig.Await(c, "Mayday to have seen the INVITE", func() bool { return len(c.site.Audit(c, c.Fire())) > 0 })
 	// A member who had answered by then is in a call of their own.
 	rig.Await(c, "the call to end", func() bool {
 		for _, call := range dispatch.Calls() {

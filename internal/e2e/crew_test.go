@@ -55,7 +55,6 @@ func playTogether(t *testing.T, service string, o site.Options, plays ...play) {
 		})
 	}
 	running.Wait()
-	checkNoOverlaps(t, s)
 }
 
 // playAlone gives a test that stops or cuts something a site to itself.
@@ -63,22 +62,22 @@ func playAlone(t *testing.T, service string, o site.Options) crew {
 	t.Parallel()
 	const team = site.Team("solo")
 	o.Directory = site.Directory(service, team)
-	s := startUnhurried(t, o)
-	t.Cleanup(func() { checkNoOverlaps(t, s) })
-	return crew{t, team, s}
+	return crew{t, team, startUnhurried(t, o)}
 }
 
 // startUnhurried lengthens the time-outs that a busy machine would trip, taking a slow server for a dead one.
+// The test fails if two members of a room are ever unmuted at once.
 func startUnhurried(t *testing.T, o site.Options) *site.Site {
 	o.Kamailio.HookTimeout = 10 * time.Second
 	o.Flags = append([]string{"--redis-timeout", "10s", "--rx-timeout", "10s"}, o.Flags...)
-	return site.Start(t, o)
-}
-
-func checkNoOverlaps(t *testing.T, s *site.Site) {
-	if lab := s.Media.Lab; lab != nil && lab.Overlaps() > 0 {
-		t.Errorf("a member was unmuted beside another %d times", lab.Overlaps())
-	}
+	s := site.Start(t, o)
+	overlaps := site.WatchOverlaps(t, s.Media)
+	t.Cleanup(func() {
+		if n := overlaps(); n > 0 {
+			t.Errorf("a member was unmuted beside another %d times", n)
+		}
+	})
+	return s
 }
 
 // ctx gives each wait the whole of the rig's patience.
@@ -274,8 +273,12 @@ func drone(members ...*crewMember) {
 }
 
 // overhear listens until the returned function is called, which fails the test if two of the talkers
-// were heard at once. A frame or two may straddle a handover; three in a row are a mix.
+// were heard at once.
 func (m *crewMember) overhear(talkers ...*crewMember) (stop func()) {
+	tail := 2 // Frames that straddle a handover.
+	if m.crew.site.Media.Real {
+		tail += 26 // After a mute it plays out what it had queued, which on a starved machine is up to 500 ms.
+	}
 	call, stopped, done := m.call, make(chan struct{}), make(chan struct{})
 	var frames, longest int
 	go func() {
@@ -305,7 +308,7 @@ func (m *crewMember) overhear(talkers ...*crewMember) (stop func()) {
 	return func() {
 		m.crew.Helper()
 		close(stopped)
-		if <-done; frames == 0 || longest > 2 {
+		if <-done; frames == 0 || longest > tail {
 			m.crew.Fatalf("%s heard a talker in %d frames, and two at once in %d frames running", m.User(), frames, longest)
 		}
 	}

@@ -23,8 +23,10 @@ func TestDemoScenarios(t *testing.T) {
 			s, gateway := startDemoSite(t, site.Options{Flags: []string{"--capacity-calls", strconv.Itoa(scenario.Calls)}})
 			var story strings.Builder
 			err := scenario.Play(t.Context(), demo.Site{
-				Radio: func(user string, adjust func(*radio.Config)) (*radio.Radio, error) { return s.Radio(t, user, adjust), nil },
-				API:   "http://" + s.Mayday.APIAddr, Gateway: gateway, PCRF: s.PCRF, BMSC: s.BMSC, Patience: rig.Patience,
+				Radio: func(user string, adjust func(*radio.Config)) (*radio.Radio, error) {
+					return s.Radio(t, user, adjust), nil
+				},
+				API: "http://" + s.Mayday.APIAddr, Gateway: gateway, PCRF: s.PCRF, BMSC: s.BMSC, Patience: rig.Patience,
 			}, &story)
 			if err != nil {
 				t.Errorf("%v\n%s", err, &story)

@@ -156,16 +156,22 @@ func (h *sippHandset) expect(method string) func() *sipmsg.Message {
 	}
 }
 
+func (c crew) partOf(m *sipmsg.Message, mediaType string) []byte {
+	c.Helper()
+	parts, err := sipmsg.SplitBody(m.Header("Content-Type"), m.Body)
+	c.ok(err)
+	at := slices.IndexFunc(parts, func(p sipmsg.Part) bool { return p.Type == mediaType })
+	if at < 0 {
+		c.Fatalf("no %s in:\n%s", mediaType, m.Body)
+	}
+	return parts[at].Data
+}
+
 // told has xmllint read a message's mcptt-info in the schema's form. It returns the emergency
 // indication, the calling user and the calling group, with "-" for one that is absent.
 func (c crew) told(m *sipmsg.Message) [3]string {
 	c.Helper()
-	parts, err := sipmsg.SplitBody(m.Header("Content-Type"), m.Body)
-	c.ok(err)
-	at := slices.IndexFunc(parts, func(p sipmsg.Part) bool { return p.Type == sipmsg.TypeInfo })
-	if at < 0 {
-		c.Fatalf("no mcptt-info in:\n%s", m.Body)
-	}
+	info := c.partOf(m, sipmsg.TypeInfo)
 	var values [3]string
 	for i, path := range [][2]string{{"emergency-ind", "mcpttBoolean"}, {"mcptt-calling-user-id", "mcpttURI"}, {"mcptt-calling-group-id", "mcpttURI"}} {
 		args := []string{"--xpath", fmt.Sprintf("string(/*[namespace-uri()='urn:3gpp:ns:mcpttInfo:1.0']/*/*[name()='%s']/*[name()='%s'])", path[0], path[1])}
@@ -173,10 +179,10 @@ func (c crew) told(m *sipmsg.Message) [3]string {
 			args = append(args, "--schema", schema, "--noout")
 		}
 		xmllint := exec.CommandContext(c.ctx(), rig.Need(c, "xmllint"), append(args, "-")...)
-		xmllint.Stdin = bytes.NewReader(parts[at].Data)
+		xmllint.Stdin = bytes.NewReader(info)
 		out, err := xmllint.Output()
 		if err != nil {
-			c.Fatalf("xmllint: %v\n%s", err, parts[at].Data)
+			c.Fatalf("xmllint: %v\n%s", err, info)
 		}
 		values[i] = cmp.Or(strings.TrimSpace(string(out)), "-")
 	}

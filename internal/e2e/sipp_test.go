@@ -5,8 +5,10 @@ import (
 	"net/netip"
 	"strings"
 	"testing"
+	"time"
 
 	"mcptt.example/mayday/internal/floor"
+	"mcptt.example/mayday/internal/radio/audio"
 	"mcptt.example/mayday/internal/rig"
 	"mcptt.example/mayday/internal/sipmsg"
 	"mcptt.example/mayday/internal/site"
@@ -17,7 +19,6 @@ func TestSIPpHandsets(t *testing.T) {
 	playTogether(t, "", site.Options{},
 		play{"upgrade, refusals and cancel", sippUpgrade},
 		play{"origination and cancel by MESSAGE", sippOrigination},
-		play{"an IPv6 handset", sippOverIPv6},
 	)
 }
 
@@ -109,25 +110,46 @@ func sippOrigination(c crew) {
 	c.sippTold(second(), "false", c.Dispatch(), "")
 }
 
-// Its signalling reaches the proxy over IPv4, as it would through a P-CSCF.
-func sippOverIPv6(c crew) {
-	if probe, err := net.ListenPacket("udp", "[::1]:0"); err != nil {
-		c.Skip("this machine has no IPv6 loopback: ", err)
-	} else {
-		c.ok(probe.Close())
+// Audio and floor control are on IPv6. Signalling reaches the proxy over IPv4, as it might from a P-CSCF.
+func TestIPv6Handsets(t *testing.T) {
+	probe, err := net.ListenPacket("udp", "[::1]:0")
+	if err != nil {
+		t.Skip("this machine has no IPv6 loopback: ", err)
 	}
-	engine1, dispatch := c.sippHandsetWithMediaAt(c.Engine1(), netip.IPv6Loopback()), c.member(c.Dispatch())
-	sdp, err := sipmsg.ParseSDP(engine1.invite(sippRequest{}, 200).Body)
-	c.ok(err)
-	dispatch.joins(c.Fire())
-	c.site.AwaitBearers(c, normalLevel, c.Engine1(), c.Dispatch())
-	engine1.invite(sippEmergency, 200)
+	_ = probe.Close()
+	c := playAlone(t, "", site.Options{Media: rig.MediaOptions{RTPIP: "::1"}, ReplicaFlags: func(s *site.Site, _ int) []string {
+		s.Mayday.FloorAddr = strings.Replace(s.Mayday.FloorAddr, "127.0.0.1", "[::1]", 1)
+		return []string{"--floor-listen", s.Mayday.FloorAddr}
+	}})
+	engine1, dispatch := c.sippHandsetWithMediaAt(c.Engine1(), netip.IPv6Loopback()), c.sippHandsetWithMediaAt(c.Dispatch(), netip.IPv6Loopback())
+	invited := dispatch.expect("INVITE")
+	servers := map[*sippHandset]*sipmsg.SDP{engine1: c.sdpOf(engine1.invite(sippEmergency, 200))}
+	servers[dispatch] = c.sdpOf(invited())
 	c.site.AwaitBearers(c, emergencyLevel, c.Engine1(), c.Dispatch())
-	for _, r := range c.rxRequests(c.Engine1()) {
-		same(c, "the UE address", r.UE, netip.IPv6Loopback())
-		if !hasFlow(r.Session, "audio", "in", engine1.audio.addr(), sdp.Audio) || !hasFlow(r.Session, "audio", "out", sdp.Audio, engine1.audio.addr()) {
-			c.Fatalf("an AAR lacks a flow between %v and %v: %+v", engine1.audio.addr(), sdp.Audio, r.Flows)
-		}
+
+	streams := map[*sippHandset]*audio.Stream{}
+	for h, server := range servers {
+		bearer := c.site.Bearers(h.user)[0]
+		same(c, "the UE address", bearer.UE, netip.IPv6Loopback())
+		c.wantFlows(bearer, h.audio.addr(), h.control.addr(), server)
+		streams[h] = audio.New(h.audio.UDPConn, 880, 1)
+		streams[h].SetPeer(server.Audio)
+		go streams[h].Run()
+		defer streams[h].Close()
 	}
-	same(c, "the other UE is on IPv4", c.site.Bearers(c.Dispatch())[0].UE.Is4(), true)
+	streams[engine1].SetTone(true)
+	engine1.control.send(floor.Request)
+	engine1.control.gets(floor.Granted)
+	dispatch.control.gets(floor.Taken)
+	rig.Await(c, "the talker's tone", func() bool {
+		heard, err := streams[dispatch].Record(c.ctx(), 200*time.Millisecond)
+		return err == nil && heard.Has(880)
+	})
+}
+
+func (c crew) sdpOf(m *sipmsg.Message) *sipmsg.SDP {
+	c.Helper()
+	sdp, err := sipmsg.ParseSDP(c.partOf(m, sipmsg.TypeSDP))
+	c.ok(err)
+	return sdp
 }

@@ -20,7 +20,8 @@ import (
 
 // MediaOptions adjusts MediaServer. The zero value is deploy/freeswitch on 127.0.0.1.
 type MediaOptions struct {
-	IP                             string // A loopback address for SIP and RTP.
+	IP                             string // A loopback address for SIP, and for RTP unless RTPIP is set.
+	RTPIP                          string
 	MaxSessions, SessionsPerSecond int
 	// ESLAllow is the CIDR block that may use the event socket.
 	ESLAllow string
@@ -78,7 +79,7 @@ func (m *Media) startStandIn(o MediaOptions) {
 		SIPAddr: m.SIPAddr, ESLAddr: m.ESLAddr, Password: m.Password,
 		MaxSessions: o.MaxSessions, SessionsPerSecond: o.SessionsPerSecond, NoRTP: o.NoRTP, OnCommand: o.OnCommand,
 	}
-	err := cfg.ESLAllow.UnmarshalText([]byte(o.ESLAllow))
+	err := errors.Join(cfg.ESLAllow.UnmarshalText([]byte(o.ESLAllow)), cfg.RTPIP.UnmarshalText([]byte(o.RTPIP)))
 	if err == nil {
 		m.Lab, err = mediaserver.Start(cfg)
 	}
@@ -103,7 +104,7 @@ func (m *Media) configure(dir string, o MediaOptions) {
 	_, eslPort, _ := net.SplitHostPort(m.ESLAddr)
 	rtp := m.reserveRTP()
 	for name, value := range map[string]string{
-		"sip_ip": o.IP, "sip_port": sipPort, "rtp_ip": o.IP,
+		"sip_ip": o.IP, "sip_port": sipPort, "rtp_ip": cmp.Or(o.RTPIP, o.IP),
 		"esl_port": eslPort, "esl_password": m.Password, "esl_acl": o.ESLAllow,
 		"rtp_start_port": strconv.Itoa(rtp + 2), "rtp_end_port": strconv.Itoa(rtp + rtpBlock - 2),
 		"max_sessions": strconv.Itoa(o.MaxSessions), "sessions_per_second": strconv.Itoa(o.SessionsPerSecond),

@@ -1,6 +1,7 @@
 package mediaserver
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"net"
 	"net/netip"
@@ -36,7 +37,8 @@ type media struct {
 }
 
 func (c *core) openMedia(l *leg) *media {
-	conn, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(c.addr.Addr(), 0)))
+	ip := cmp.Or(c.cfg.RTPIP, c.addr.Addr())
+	conn, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(ip, 0)))
 	if err != nil {
 		return nil
 	}
@@ -55,7 +57,7 @@ func (c *core) openMedia(l *leg) *media {
 	})
 	return &media{
 		session: session{eventType: 101, direction: "sendrecv"},
-		conn:    conn, local: netip.AddrPortFrom(c.addr.Addr(), conn.LocalAddr().(*net.UDPAddr).AddrPort().Port()),
+		conn:    conn, local: netip.AddrPortFrom(ip, conn.LocalAddr().(*net.UDPAddr).AddrPort().Port()),
 		version: time.Now().Unix(), header: rtp.Header{Version: 2, Marker: true, SSRC: rand.Uint32()},
 	}
 }

@@ -21,8 +21,10 @@ import (
 
 // Config sets up a Server. The zero value listens on free ports of 127.0.0.1.
 type Config struct {
-	SIPAddr, ESLAddr string // ip:port. RTP uses free ports of the SIP address.
-	Password         string // Default change-me.
+	SIPAddr, ESLAddr string // ip:port.
+	// RTPIP is where RTP takes free ports, whatever family a peer offers. The default is the SIP address.
+	RTPIP    netip.Addr
+	Password string // Default change-me.
 	// ESLAllow is the event socket's ACL. The default lets everyone in.
 	ESLAllow netip.Prefix
 	// The defaults are those of deploy/freeswitch, 5000 and 1000.
