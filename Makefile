@@ -9,6 +9,7 @@ POLICY   := internal/starter/files/policy
 OPA      := github.com/open-policy-agent/opa@v1.22.4
 REGAL    := github.com/open-policy-agent/regal@v0.42.0
 GOLANGCI := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+TSC      := typescript@7.0.2
 
 FUZZTIME ?= 5m
 FUZZ     ?= ./...
@@ -36,6 +37,8 @@ lint:
 	opa fmt --fail --list rego $(POLICY)
 	opa check --strict --schema rego/schemas rego/mayday $(POLICY)
 	regal lint rego $(POLICY)
+	@command -v npx >/dev/null || scripts/install-packages npm
+	npx --yes --package $(TSC) tsc -p internal/console
 
 fuzz:
 	scripts/fuzz $(FUZZTIME) $(FUZZ)
