@@ -45,5 +45,5 @@ func startDemoSite(t *testing.T, o site.Options) (s *site.Site, gateway string) 
 	gateway = fmt.Sprintf("127.0.0.1:%d", rig.FreePort(t))
 	o.Directory, o.BMSC = demo.Directory, bmsc.Config{Bearers: demo.Bearers(parsed)}
 	o.Flags = append(o.Flags, "--offnet-listen", gateway, "--offnet-user", "sip:gateway@mc.example", "--offnet-timeout", demo.GatewayTimeout.String())
-	return site.Start(t, o), gateway
+	return startUnhurried(t, o), gateway
 }
