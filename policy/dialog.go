@@ -266,10 +266,18 @@ func (e ServerInfo) apply(s *step) {
 type ServerUpdate struct{ Leg string }
 
 func (e ServerUpdate) apply(s *step) {
-	if leg, ok := s.Legs.Get(e.Leg); ok {
-		s.dress(&leg)
+	leg, ok := s.Legs.Get(e.Leg)
+	if !ok {
+		return
+	}
+	// The media server refuses a re-INVITE while its UPDATE is open, so that has to end before the hold does.
+	if dress, left := s.dress(&leg), leg.Answer.HoldUntil.Sub(s.env.Now); left > 0 {
+		dress.GiveUp = min(max(left*2/3, time.Millisecond), maxUpdateWait)
 	}
 }
+
+// maxUpdateWait is short of the 2.28 s after which the proxy holds no longer.
+const maxUpdateWait = 2 * time.Second
 
 // UpdateReply is the answer to a ServerUpdate.
 type UpdateReply struct {

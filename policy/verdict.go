@@ -1,5 +1,7 @@
 package policy
 
+import "time"
+
 // Indication is a three-valued element of mcptt-info.
 type Indication uint8
 
@@ -59,6 +61,8 @@ type Dress struct {
 	Notice *Notice
 	// InfoPending asks for warning 149.
 	InfoPending bool
+	// GiveUp is how long an UPDATE that a held re-INVITE waits for may go unanswered.
+	GiveUp time.Duration
 	// Layout, Floor and Version shape the SDP.
 	Layout  string
 	Floor   *FloorTerms

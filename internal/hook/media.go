@@ -26,7 +26,9 @@ func (x *exchange) mediaRequest() (verdict, error) {
 		// Its offer would cross the handset's, and its identity is only there to make it differ.
 		v := verdict{Action: relay, Remove: names(private + "|P-Asserted-Identity|Remote-Party-ID|Content-Disposition"), DropBody: true}
 		result, err := x.inDialog(leg, policy.ServerUpdate{Leg: leg})
-		v.priority(result.Dress)
+		if v.priority(result.Dress); result.Dress != nil {
+			v.GiveUpMs = result.Dress.GiveUp.Milliseconds()
+		}
 		return v, err
 	case x.Method == "INFO" && strings.EqualFold(x.Header("Content-Type"), placeholder):
 		return x.mediaInfo(leg)

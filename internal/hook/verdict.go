@@ -34,6 +34,7 @@ type verdict struct {
 	ContentType string `json:"ctype,omitempty"`
 	Body        string `json:"body,omitempty"`
 	DropBody    bool   `json:"drop_body,omitempty"`
+	GiveUpMs    int64  `json:"give_up_ms,omitempty"`
 	DecisionID  string `json:"decision_id,omitempty"`
 }
 

@@ -34,6 +34,7 @@ type Verdict struct {
 	ContentType string `json:"ctype"`
 	Body        string `json:"body"`
 	DropBody    bool   `json:"drop_body"`
+	GiveUpMs    int    `json:"give_up_ms"`
 	DecisionID  string `json:"decision_id"`
 }
 

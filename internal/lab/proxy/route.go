@@ -141,7 +141,9 @@ func (t *transaction) decide() *Verdict {
 			if !t.req.inDialog() {
 				t.out.setURI(v.RequestURI)
 			}
-			t.out.edit(v)
+			if t.out.edit(v); t.req.is("UPDATE") {
+				t.giveUp = time.Duration(v.GiveUpMs) * time.Millisecond
+			}
 			return v
 		case v.Action == "reply" && v.Code >= 200 && v.Code < 700:
 			d := t.req.reply(v.Code, cmp.Or(v.Reason, "Decided"), t.tag)

@@ -153,3 +153,15 @@ func TestContractStatusReports(t *testing.T) {
 		checkQuery(t, w.hook.saw("INVITE status=408"), "handset", alice, a)
 	})
 }
+
+func TestContractGivesUpOnAnUpdate(t *testing.T) {
+	both(t, rig.KamailioOptions{}, func(t *testing.T, w *world) {
+		a := w.handset("alice")
+		_, media := w.call(a, group, w.media)
+		w.hook.answer("UPDATE", verdict{"action": "relay", "give_up_ms": 200})
+		x := media.request("UPDATE", "")
+		a.expect("UPDATE")
+		x.want(491)
+		w.hook.count("UPDATE status=491", 1)
+	})
+}

@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"cmp"
 	"crypto/rand"
 	"fmt"
 	"slices"
@@ -23,7 +24,8 @@ type transaction struct {
 	from, to    flow
 	user        string
 	tag, branch string
-	hooked      bool // The hook knows of the request, so it must learn how it ends.
+	hooked      bool          // The hook knows of the request, so it must learn how it ends.
+	giveUp      time.Duration // The verdict's own time-out, if it has one.
 	replies     chan message
 	cancelled   chan struct{}
 	markCancel  func()
@@ -99,7 +101,7 @@ func (t *transaction) relay(timeout time.Duration) {
 	}
 	var cancelled <-chan struct{} // A CANCEL waits for a provisional reply (RFC 3261 9.1).
 	var proceeding bool
-	deadline := time.NewTimer(timeout)
+	deadline := time.NewTimer(cmp.Or(t.giveUp, timeout))
 	defer deadline.Stop()
 	for pause := t1; ; {
 		select {
@@ -124,7 +126,11 @@ func (t *transaction) relay(timeout time.Duration) {
 			if proceeding {
 				t.hopByHop("CANCEL", t.req)
 			}
-			t.fail(408, "Request Timeout")
+			if t.giveUp > 0 {
+				t.fail(491, "Request Pending")
+			} else {
+				t.fail(408, "Request Timeout")
+			}
 			return
 		case <-t.p.life.Done():
 			return
