@@ -167,6 +167,9 @@ func (s *step) endLeg(id, cause string) {
 
 func (s *step) left(leg Leg, cause string) {
 	s.closeBearer(leg.Session)
+	if s.Private() && !s.inCall(leg.User) {
+		s.Floor.Queue = nil // The call is about to end, so the floor goes to nobody.
+	}
 	s.leaveFloor(leg.ID)
 	if notice := s.Notices.rows[StateTopic]; leg.Told < notice.Seq && s.carriesNotices(leg) && s.affiliated(leg.User) &&
 		(notice.Actor != leg.User || !notice.stands()) {

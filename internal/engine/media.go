@@ -63,6 +63,9 @@ func (a *actor) legWork(task policy.Task) work {
 			return policy.Admitted{Leg: id, Failed: e.failed(err) || err != nil}
 		}
 	case policy.TaskHangUp:
+		if cause == "NO_USER_RESPONSE" {
+			cause = "NO_ANSWER" // The first is a callee's 480, but would give the caller 408.
+		}
 		return func(ctx context.Context) policy.Event {
 			return policy.ChannelGone{Channel: channel, Failed: e.failed(server.Hangup(ctx, channel, cause, reason))}
 		}
