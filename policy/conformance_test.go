@@ -38,16 +38,26 @@ func TestConformanceTable(t *testing.T) {
 	}
 }
 
-// testExists finds a transcript, or a Go test given as folder.TestName.
+// testExists finds a transcript, a demo given as demo:name, or a Go test given as folder.TestName.
 func testExists(name string) bool {
+	if demo, ok := strings.CutPrefix(name, "demo:"); ok {
+		return inSource("internal/demo/script_*.go", `Name: "`+demo+`"`)
+	}
 	folder, function, isGo := strings.Cut(name, ".")
 	if !isGo {
 		_, err := os.Stat(filepath.Join("testdata", name+".txt"))
 		return err == nil
 	}
-	files, _ := filepath.Glob(filepath.Join("..", folder, "*_test.go"))
+	if folder == "e2e" {
+		folder = "internal/e2e"
+	}
+	return strings.HasPrefix(function, "Test") && inSource(folder+"/*_test.go", "\nfunc "+function+"(")
+}
+
+func inSource(pattern, text string) bool {
+	files, _ := filepath.Glob(filepath.Join("..", pattern))
 	return slices.ContainsFunc(files, func(file string) bool {
 		source, err := os.ReadFile(file)
-		return err == nil && strings.HasPrefix(function, "Test") && bytes.Contains(source, []byte("\nfunc "+function+"("))
+		return err == nil && bytes.Contains(source, []byte(text))
 	})
 }

@@ -150,8 +150,8 @@ func TestAlertsByArea(t *testing.T) {
 		{"dateline-east", point{-16.8, 179.995}, point{-16.8, -179.995}, point{-16.8, -179.96}},
 		{"dateline-west", point{51.8, -179.995}, point{51.8, 179.995}, point{51.8, 179.9}},
 	}
-	const stale = site.Team("stale")
-	teams := []site.Team{stale}
+	const stale, absent = site.Team("stale"), site.Team("absent")
+	teams := []site.Team{stale, absent}
 	for _, place := range places {
 		teams = append(teams, place.team)
 	}
@@ -174,7 +174,7 @@ func TestAlertsByArea(t *testing.T) {
 	}
 
 	oslo := point{59.91, 10.75}
-	gone, expired := outsider(crew{t, stale, s}, places[0].team.Dispatch(), oslo), time.After(maxAge)
+	gone, expired := outsider(crew{t, stale, s}, absent.Dispatch(), oslo), time.After(maxAge)
 	for i, place := range places {
 		t.Run(string(place.team), func(t *testing.T) {
 			c, others := crew{t, place.team, s}, places[(i+1)%len(places)].team
@@ -184,6 +184,6 @@ func TestAlertsByArea(t *testing.T) {
 	t.Run("a stale position", func(t *testing.T) {
 		<-expired
 		c := crew{t, stale, s}
-		alert(c, oslo, outsider(c, places[1].team.Dispatch(), oslo), gone)
+		alert(c, oslo, outsider(c, absent.Trainee(), oslo), gone)
 	})
 }

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -17,10 +18,17 @@ import (
 // TestDemoScenarios plays each `mayday demo NAME`, with all its checks, on the real programs.
 func TestDemoScenarios(t *testing.T) {
 	t.Parallel()
+	s, gateway := startDemoSite(t, site.Options{})
+	c, flags := crew{T: t, site: s}, slices.Clip(s.Mayday.Flags)
 	for _, scenario := range demo.Scenarios() {
+		// Each starts with nothing stored, and only the proxy and the media server keep running.
+		s.Mayday.Kill()
+		c.ok(s.Redis.Admin.FlushAll(c.ctx()).Err())
+		s.PCRF.Forget()
+		s.BMSC.Forget()
+		s.Mayday.Flags = append(flags, "--capacity-calls", strconv.Itoa(scenario.Calls))
+		s.Mayday.Restart(t)
 		t.Run(scenario.Name, func(t *testing.T) {
-			t.Parallel()
-			s, gateway := startDemoSite(t, site.Options{Flags: []string{"--capacity-calls", strconv.Itoa(scenario.Calls)}})
 			var story strings.Builder
 			err := scenario.Play(t.Context(), demo.Site{
 				Radio: func(user string, adjust func(*radio.Config)) (*radio.Radio, error) {
@@ -33,6 +41,7 @@ func TestDemoScenarios(t *testing.T) {
 			}
 		})
 	}
+	checkNoOverlaps(t, s)
 }
 
 // startDemoSite serves the demo's directory, with its MBMS bearer and an off-network gateway.
