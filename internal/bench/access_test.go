@@ -31,7 +31,7 @@ func (a *accessTimes) since(began time.Time, list *[]float64) {
 
 // converse is a call in which each member talks in turn. Set-up lasts from when the call was due
 // until the caller has the floor and every other member is in the call and has been told so.
-func (d *deployment) converse(ctx context.Context, m team, due time.Time, times *accessTimes) error {
+func (m team) converse(ctx context.Context, due time.Time, times *accessTimes) error {
 	ctx, cancel := context.WithTimeout(ctx, rig.Patience)
 	defer cancel()
 	calls, err := m.assemble(ctx, radio.WithFloor())
@@ -39,7 +39,7 @@ func (d *deployment) converse(ctx context.Context, m team, due time.Time, times 
 		if i == 0 {
 			err = calls[0].AwaitFloor(ctx, radio.HasPermission)
 		} else {
-			err = calls[i].AwaitTalker(ctx, d.Directory.Groups[m.group].Members[0].ID)
+			err = calls[i].AwaitTalker(ctx, m.users[0])
 		}
 	}
 	times.since(due, &times.setUp)
@@ -67,7 +67,7 @@ func (d *deployment) converseAt(t testing.TB, rate float64, length time.Duration
 		time.Sleep(time.Until(due))
 		m, wanted := <-free, due
 		running.Go(func() {
-			if err := d.converse(t.Context(), m, wanted, times); err != nil {
+			if err := m.converse(t.Context(), wanted, times); err != nil {
 				t.Errorf("%s: %v", m.group, err)
 			}
 			free <- m

@@ -36,8 +36,7 @@ func bareFloor(t testing.TB, d *deployment, m team) (press func() error) {
 	rig.Await(t, "the event socket", func() bool { return link.Status().Up })
 	channels := [2]string{uuid.NewString(), uuid.NewString()}
 	for i, channel := range channels {
-		to := d.Directory.Groups[m.group].Members[i].ID
-		must(t, link.Originate(t.Context(), esl.Call{Channel: channel, Room: bareRoom, To: to, From: m.group}))
+		must(t, link.Originate(t.Context(), esl.Call{Channel: channel, Room: bareRoom, To: m.users[i], From: m.group}))
 		rig.Await(t, "a member to join", func() bool { return link.Mute(t.Context(), bareRoom, channel) == nil })
 	}
 	server, err := net.ListenPacket("udp", "127.0.0.1:0")

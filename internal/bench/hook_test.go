@@ -88,40 +88,51 @@ func emergencyInputs(t testing.TB, entries []goredis.XMessage) (bodies []string)
 	return bodies
 }
 
-func hookRow(t testing.TB, s scale) []line {
-	d, n := newDeclarer(t, s.of(1000)), s.of(1000)
-	for range passes {
-		d.pass(t, n, new(cost))
-	}
-	inputs := d.inputs(t, n)
-
-	// OPA is spared its log of each request and its check for a newer version. Mayday logs as usual.
+// startOPA serves the built-in policy. Each call of decide has it allow n of the inputs.
+func startOPA(t testing.TB, inputs []string, n int, flags ...string) (opa *rig.Process, decide func()) {
 	addr := freeAddr(t)
-	opa := rig.Start(t, exec.Command(rig.Need(t, "opa"), "run", "--server", "--addr", addr, "--skip-version-check",
-		"--log-level", "error", "--ignore", "*_test.rego", filepath.Join(rig.Root(), "rego", "mayday")))
+	opa = rig.Start(t, exec.Command(rig.Need(t, "opa"), append([]string{
+		"run", "--server", "--addr", addr, "--skip-version-check", "--ignore", "*_test.rego", filepath.Join(rig.Root(), "rego", "mayday"),
+	}, flags...)...))
 	rig.AwaitTCP(t, addr)
 	askers, asked := dial(t, addr, workers), 0
-	decide := func() {
+	decide = func() {
 		askers.each(t, n, func(c *client, i int) error {
 			return c.post("/v1/data/mayday/decision", "application/json", inputs[(asked+i)%len(inputs)], `"allow":true`)
 		})
 		asked += n
 	}
 	decide()
+	return opa, decide
+}
 
-	own := line{work: "CPU of an emergency INVITE hook", baseline: "OPA server, decision only", unit: "µs", reach: atMost(1)}
-	both := line{work: "… with the CPU of Redis added", baseline: "the same", unit: "µs"}
+func hookRow(t testing.TB, s scale) []line {
+	d, n := newDeclarer(t, s.of(1000)), s.of(1000)
+	for range passes {
+		d.pass(t, n, new(cost))
+	}
+	inputs := d.inputs(t, n)
+	// By default each program logs two lines for a request.
+	stock, askStock := startOPA(t, inputs, n)
+	quiet, askQuiet := startOPA(t, inputs, n, "--log-level", "error")
+	lines := []line{
+		{work: "CPU of an emergency INVITE hook", baseline: "stock OPA server, decision only", unit: "µs", reach: atMost(1)},
+		{work: "… the same", baseline: "OPA with its log off", unit: "µs"},
+		{work: "… with the CPU of Redis added", baseline: "stock OPA server", unit: "µs"},
+	}
 	for range cpuRounds {
-		var ours, base cost
+		var ours, base, silent cost
 		for range passes {
 			d.pass(t, n, &ours)
-			base.charge(t, opa, nil, decide)
+			base.charge(t, stock, nil, askStock)
+			silent.charge(t, quiet, nil, askQuiet)
 		}
-		own.add(microsEach(ours.server, passes*n), microsEach(base.server, passes*n))
-		both.add(microsEach(ours.total(), passes*n), microsEach(base.server, passes*n))
+		lines[0].add(microsEach(ours.server, passes*n), microsEach(base.server, passes*n))
+		lines[1].add(microsEach(ours.server, passes*n), microsEach(silent.server, passes*n))
+		lines[2].add(microsEach(ours.total(), passes*n), microsEach(base.server, passes*n))
 	}
 	d.check(t)
-	return []line{own, both}
+	return lines
 }
 
 func directoryRow(t testing.TB, s scale) []line {

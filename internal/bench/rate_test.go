@@ -44,7 +44,8 @@ func newDialler(t testing.TB, s scale) *dialler {
 	fields.WriteString("SEQUENTIAL\n")
 	for member := range d.people.members {
 		for group := range d.people.groups {
-			fmt.Fprintf(&fields, "%s;[authentication username=%[1]s password=%s];%s\n", d.people.name(group, member), password, d.people.group(group))
+			fmt.Fprintf(&fields, "%s;[authentication username=%[1]s password=%s];%s;%d\n",
+				d.people.name(group, member), password, d.people.group(group), 40000+group*d.people.members+member)
 		}
 	}
 	d.scenario, d.fields = writeFile(t, "caller.xml", scenario.String()), writeFile(t, "fields.csv", fields.String())

@@ -21,6 +21,7 @@ type deployment struct {
 // team is one group and its radios.
 type team struct {
 	group  string
+	users  []string
 	radios []*radio.Radio
 }
 
@@ -33,7 +34,8 @@ func deploy(t testing.TB, people population, media rig.MediaOptions, flags ...st
 	for g := range people.groups {
 		m := team{group: people.group(g)}
 		for member := range people.members {
-			m.radios = append(m.radios, d.Radio(t, people.user(g, member), func(c *radio.Config) { c.NoRTP = media.NoRTP }))
+			m.users = append(m.users, people.user(g, member))
+			m.radios = append(m.radios, d.Radio(t, m.users[member], func(c *radio.Config) { c.NoRTP = media.NoRTP }))
 		}
 		d.teams = append(d.teams, m)
 	}

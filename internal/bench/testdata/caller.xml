@@ -1,5 +1,5 @@
 <?xml version="1.0"?>
-<!-- One call to a chat group. Fields: user, credentials, group. The INVITE and the BYE are each challenged. -->
+<!-- One call to a chat group. Fields: user, credentials, group, floor port. The INVITE and the BYE are each challenged. -->
 {{define "head"}}
     Max-Forwards: 70
     From: <sip:[field0]@mc.example>;tag=[call_number]
@@ -21,7 +21,7 @@
     c=IN IP4 [local_ip]
     t=0 0
     m=audio 4000 RTP/AVP 0
-    m=application [media_port] udp MCPTT
+    m=application [field3] udp MCPTT
     a=fmtp:MCPTT mc_queueing
 
     --next
