@@ -8,6 +8,9 @@ ifndef VERSION
 VERSION := $(shell deploy/debian/version)
 endif
 
+# For the tests in deploy: systemd-analyze, and `docker-compose config`, which needs no engine.
+PACKAGES += systemd docker-compose
+
 .PHONY: dist
 
 dist:
