@@ -138,7 +138,7 @@ func TestThroughFreeDiameter(t *testing.T) {
 
 func TestBesideRunningReplicas(t *testing.T) {
 	t.Parallel()
-	cfg, _ := withMedia(t, rig.MediaOptions{SessionsPerSecond: 500})
+	cfg, _ := withMedia(t, rig.MediaOptions{SessionsPerSecond: 500, StandIn: true})
 	node, p := rig.Redis(t, rig.RedisOptions{}), startPCRF(t, pcrf.Config{})
 	cfg.Redis, cfg.Rx = config.Secret(node.URL), peer(p.Addr(), p.Realm())
 	serve(t, cfg)
