@@ -51,6 +51,12 @@ func FreePort(t testing.TB) int {
 	for range 200 {
 		port := 10000 + rand.IntN(9000) //nolint:gosec // Not a secret.
 		addr := fmt.Sprintf("127.0.0.1:%d", port)
+		// An abstract socket keeps other tests off the port, also while its server is down or on another address.
+		claim, err := lc.Listen(context.Background(), "unix", "@mayday-test-"+addr)
+		if err != nil {
+			continue
+		}
+		t.Cleanup(func() { _ = claim.Close() })
 		tcp, err := lc.Listen(context.Background(), "tcp", addr)
 		if err != nil {
 			continue
