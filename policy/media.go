@@ -123,6 +123,8 @@ func (e ChannelFound) apply(s *step) {
 type Reconcile struct {
 	Channels map[string]bool
 	At       time.Time
+	// Reached is when the link to the server was made.
+	Reached time.Time
 	// Core names the server's present run. It is empty when the server has been given up.
 	Core string
 }
@@ -139,6 +141,8 @@ func (e Reconcile) apply(s *step) {
 		if ok && settled && leg.Channel != "" && !e.Channels[leg.Channel] && leg.Since.Before(e.At) {
 			lost = append(lost, leg.User)
 			s.endLeg(id, normalClearing)
+		} else if ok && restarted && leg.Phase == Early && leg.Since.Before(e.Reached) {
+			s.hangUp(leg, "NORMAL_TEMPORARY_FAILURE", "") // It was ringing, and is in no room.
 		}
 	}
 	s.Head.Core = e.Core

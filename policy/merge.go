@@ -59,10 +59,11 @@ func (e Merge) apply(s *step) {
 	if s.Head.Call.Started.IsZero() && s.running() {
 		s.Head.Call, s.Head.Server, s.Head.Core = local.Head.Call, local.Head.Server, local.Head.Core
 	}
-	if _, ok := s.Legs.Get(local.Floor.Holder); ok {
+	if _, held := s.Legs.Get(local.Floor.Holder); local.Head.Owner == s.env.Replica && (held || local.Floor.Burst >= s.Floor.Burst) {
 		s.Floor = local.Floor
 		s.Floor.Queue = slices.Clone(local.Floor.Queue)
 	}
+	s.dropDoubledInvitations(local)
 	if told && stored != local.Head.State {
 		// The two sides told their members different things.
 		s.announceState(notice, Selection{}, false)
@@ -103,6 +104,17 @@ func (s *step) mergeDeclaration(local *Head) {
 	}
 }
 
+// dropDoubledInvitations keeps a member from being called twice, when a request
+// was stored though its commit timed out, and was then run again from memory.
+func (s *step) dropDoubledInvitations(local *Unit) {
+	for _, id := range s.Legs.ids() {
+		leg := s.Legs.rows[id]
+		if _, known := local.Legs.Get(id); !known && leg.Phase == Calling && local.inCall(leg.User) && len(s.LegsOf(leg.User)) > 1 {
+			s.markEnding(leg, normalClearing, "")
+		}
+	}
+}
+
 // dropOrphans removes what one side kept after the other removed what it belongs to.
 func (s *step) dropOrphans() {
 	for _, id := range s.Deliveries.ids() {
@@ -126,6 +138,20 @@ func (s *step) dropOrphans() {
 	if !s.running() {
 		s.callEnded()
 	}
+}
+
+// Withdraw is stepped in place of Merge by a replica whose unit was adopted while it was
+// cut off, and which took no request meanwhile. It undoes what that replica may have told the PCRF.
+type Withdraw struct{ Local *Unit }
+
+func (e Withdraw) apply(s *step) {
+	for _, session := range e.Local.Bearers.ids() {
+		if _, open := s.Bearers.Get(session); !open {
+			s.Bearers.put(session, Bearer{User: e.Local.Bearers.rows[session].User, Closing: true, Opened: true})
+		}
+	}
+	s.Head.Epoch = max(s.Head.Epoch, e.Local.Head.Epoch)
+	Reassert{}.apply(s)
 }
 
 // Adopt makes this replica the owner of a unit whose owner has gone.
