@@ -38,6 +38,7 @@ func TestContract(t *testing.T) {
 			"glare":                            glare,
 			"UPDATE while a re-INVITE is held": updateBeforeReinvite,
 			"hang-up":                          hangUp,
+			"a claim is heard":                 claimIsHeard,
 			"missing channel":                  missingChannel,
 			"users' URIs stay text":            urisStayText,
 			"a Reason stays text":              reasonStaysText,
@@ -49,6 +50,12 @@ func TestContract(t *testing.T) {
 			})
 		}
 	})
+}
+
+func claimIsHeard(t *testing.T, s *stage) {
+	const claimant = "0f8fad5b-d9cb-469f-a165-70867728950e"
+	must(t, s.Claim(t.Context(), s.room, claimant))
+	equal(t, "event", s.await(esl.Claimed, ""), esl.Event{Kind: esl.Claimed, Room: s.room, Claimant: claimant})
 }
 
 const floorLine = "m=application 45000 udp MCPTT\r\na=fmtp:MCPTT mc_queueing\r\n"

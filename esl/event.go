@@ -15,13 +15,14 @@ const (
 	Unmuted                 // Channel can be heard in Room, whoever asked for it.
 	HungUp                  // Channel ended with Cause. Room is the last that it was in, if any.
 	Digit                   // A key was released on Channel. Room is not known.
+	Claimed                 // Claimant has called [Switch.Claim] for Room.
 )
 
 func (k Kind) String() string {
-	if k < Joined || k > Digit {
+	if k < Joined || k > Claimed {
 		return "unknown"
 	}
-	return [...]string{"joined", "left", "unmuted", "hung up", "digit"}[k-Joined]
+	return [...]string{"joined", "left", "unmuted", "hung up", "digit", "claimed"}[k-Joined]
 }
 
 // Event is something that happened to a channel. HungUp and Digit also come for
@@ -30,6 +31,7 @@ type Event struct {
 	Kind                 Kind
 	Room, Channel, Cause string
 	Digit                byte // 0-9, *, # or A-D.
+	Claimant             string
 }
 
 // subscription asks for no more than decodeEvent reads. Filters are ORed, and
@@ -42,6 +44,7 @@ func subscription() []command {
 		build("filter Event-Name CHANNEL_HANGUP"),
 		build("filter Event-Name DTMF"),
 		build("filter Job-Command originate"),
+		build("filter Job-Command echo"),
 		build("event plain BACKGROUND_JOB CHANNEL_HANGUP DTMF CUSTOM conference::maintenance"),
 	}
 }
@@ -77,6 +80,9 @@ func decodeEvent(text string) (Event, jobResult) {
 		}
 	}
 	if name == "BACKGROUND_JOB" && job != "" {
+		if claim, ok := decodeClaim(text); ok {
+			return claim, jobResult{}
+		}
 		return Event{}, jobResult{id: job, text: strings.Clone(text)}
 	}
 	if !isUUID(channel) {

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"strings"
 )
 
 // Member is a channel in a room.
@@ -61,6 +62,23 @@ func decodeMembers(listing, room string) ([]Member, error) {
 		}
 	}
 	return members, nil
+}
+
+const claimPrefix = "mayday-claim "
+
+// Claim sends a [Claimed] event to every client of this FreeSWITCH, this one
+// included. The claimant is a UUID. Nothing in the room changes.
+func (s *Switch) Claim(ctx context.Context, room, claimant string) error {
+	return expect(ctx, s.general(), build("bgapi echo "+claimPrefix+"? ?", roomArg(room), channelArg(claimant)))
+}
+
+func decodeClaim(output string) (Event, bool) {
+	claim, ok := strings.CutPrefix(strings.TrimSpace(output), claimPrefix)
+	room, claimant, _ := strings.Cut(claim, " ")
+	if !ok || !isRoom(room) || !isUUID(claimant) {
+		return Event{}, false
+	}
+	return Event{Kind: Claimed, Room: strings.Clone(room), Claimant: strings.Clone(claimant)}, true
 }
 
 // Tone is a signal for a phone that has no floor control.

@@ -32,9 +32,13 @@ type job struct {
 	signals []policy.FloorSignal
 	// check asks for the room to be compared with the unit.
 	check bool
+	// claimed tells that another replica has adopted the unit.
+	claimed bool
 	// own jobs are the engine's, and are never shed.
 	own, urgent bool
 
+	// asker is the context of a request from outside.
+	asker   context.Context
 	done    chan struct{} // nil if nobody waits
 	verdict policy.Verdict
 	err     error

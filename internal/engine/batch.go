@@ -28,16 +28,18 @@ func (b *batch) changed() bool { return len(b.change.Set)+len(b.change.Delete) >
 func (a *actor) run(jobs []*job) {
 	began := a.e.cfg.Now()
 	for attempt := 0; ; attempt++ {
+		jobs = a.dropAbandoned(jobs)
 		away := a.e.shards[a.shard].down.Load() || attempt > 2 && a.e.cfg.Now().Sub(began) > contentionLimit
 		if a.dirty && !away {
 			a.restore()
 		}
 		if away || a.dirty {
+			jobs = a.passOn(jobs)
 			a.finish(jobs, a.keep(jobs), false)
 			return
 		}
 		b := a.step(jobs, false)
-		if a.commit(b) {
+		if a.commit(jobs, b) {
 			a.finish(jobs, b, true)
 			return
 		}
@@ -114,7 +116,7 @@ func (a *actor) encode(u *policy.Unit, b *batch, all bool) {
 }
 
 // commit reports whether the batch was stored. If not, it is undone, and the actor knows more.
-func (a *actor) commit(b *batch) bool {
+func (a *actor) commit(jobs []*job, b *batch) bool {
 	c := redis.Commit{Unit: a.unit, Version: a.version, Next: a.version, Change: b.change, Priority: b.priority, Routine: b.routine, Durable: b.durable}
 	if b.changed() {
 		c.Next = a.version.Next()
@@ -134,8 +136,8 @@ func (a *actor) commit(b *batch) bool {
 	a.unit.Rollback()
 	if err == nil {
 		a.catchUp(outcome)
-	} else if b.changed() {
-		// It may have been written. If so, what follows has to replace it.
+	} else if b.changed() && !slices.ContainsFunc(jobs, (*job).passable) {
+		// It may have been written. If so, what follows has to replace it, unless another replica may acknowledge it.
 		a.remember(c.Next)
 		a.dirty = true
 	}
@@ -146,7 +148,7 @@ func (a *actor) commit(b *batch) bool {
 func (a *actor) finish(jobs []*job, b *batch, stored bool) {
 	a.report(b, stored)
 	u := a.unit
-	owner := u.Head.Owner == a.e.cfg.Replica
+	owner := a.owner()
 	a.reloaded = a.reloaded || owner != a.owned()
 	a.reindex(owner)
 	var tasks []policy.Task
@@ -157,20 +159,26 @@ func (a *actor) finish(jobs []*job, b *batch, stored bool) {
 		u.Settle(stored)
 	}
 	entry := redis.EntryOf(u)
+	if a.deposed {
+		entry.Owner = ""
+	}
 	a.entry.Store(&entry)
 	if a.e.census != nil && (stored || a.known || a.dirty) {
 		a.e.census.note(entry)
 	}
+	if stored && owner {
+		a.claim(jobs)
+	}
 	a.perform(jobs, b.effects, owner)
+	// A new epoch may mean that another replica has acted on an old copy.
+	check := a.epoch != u.Head.Epoch
+	a.epoch = u.Head.Epoch
 	for _, j := range jobs {
 		if j.finished != nil {
 			delete(a.inFlight, *j.finished)
 			tasks = append(tasks, *j.finished)
 		}
-		if j.check && owner {
-			a.checkAt = a.e.cfg.Now()
-			a.stage.doubt()
-		}
+		check = check || j.check
 		if j.read != nil && (a.known || a.dirty) {
 			j.read(u)
 		} else if j.read != nil {
@@ -182,6 +190,10 @@ func (a *actor) finish(jobs []*job, b *batch, stored bool) {
 		if j.done != nil {
 			close(j.done)
 		}
+	}
+	if check && owner {
+		a.checkAt = a.e.cfg.Now()
+		a.stage.doubt()
 	}
 	a.dispatch(tasks, owner)
 	a.reloaded = false

@@ -51,7 +51,7 @@ func (a *actor) checkWork() work {
 		status := server.Status()
 		if !status.Up {
 			if other, _ := e.pickServer(a.room); other.Status().Up && other.MediaServer != server && now.Sub(status.Since) > giveUpAfter {
-				return policy.Reconcile{At: now}
+				return policy.Reconcile{At: now, Reached: now}
 			}
 			return nil
 		}
@@ -64,7 +64,7 @@ func (a *actor) checkWork() work {
 			channels[member.Channel] = true
 		}
 		go a.probe(ctx, server, probed)
-		return policy.Reconcile{Channels: channels, At: now, Core: status.CoreUUID}
+		return policy.Reconcile{Channels: channels, At: now, Reached: status.Since, Core: status.CoreUUID}
 	}
 }
 

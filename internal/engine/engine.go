@@ -12,6 +12,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/google/uuid"
+
 	"mcptt.example/mayday/internal/metrics"
 	"mcptt.example/mayday/policy"
 	"mcptt.example/mayday/redis"
@@ -87,11 +89,15 @@ type Engine struct {
 	draining atomic.Bool
 	// ticked is when the process last ran, and resumed when it last woke from a long pause.
 	ticked, resumed atomic.Int64
+	// woke is when it last woke from any pause that the proxy would not wait out.
+	woke atomic.Int64
+	// claimant names this process in its claims.
+	claimant string
 }
 
 // New returns an engine that does nothing until Start.
 func New(cfg Config) *Engine {
-	e := &Engine{cfg: cfg, actors: map[string]*actor{}, rooms: map[string]*actor{}}
+	e := &Engine{cfg: cfg, actors: map[string]*actor{}, rooms: map[string]*actor{}, claimant: uuid.NewString()}
 	e.alive, e.stop = context.WithCancel(context.Background())
 	e.legs.init()
 	if cfg.MaxCalls > 0 || cfg.MaxLegs > 0 {
@@ -125,6 +131,7 @@ func (e *Engine) Start(links Links) error {
 	}
 	e.loops.Go(func() { e.cfg.Store.Listen(e.alive, e.woken) })
 	e.loops.Go(e.keepHouse)
+	e.loops.Go(e.keepTime)
 	return nil
 }
 
@@ -137,7 +144,7 @@ func (e *Engine) Close() {
 // Do steps an event on a unit, and returns the verdict once the change is committed
 // or, with Redis away, journalled. An urgent event goes before all others.
 func (e *Engine) Do(ctx context.Context, unit string, event policy.Event, urgent bool) (policy.Verdict, error) {
-	j := &job{event: event, urgent: urgent, done: make(chan struct{})}
+	j := &job{event: event, urgent: urgent, asker: ctx, done: make(chan struct{})}
 	if err := e.submit(ctx, unit, j); err != nil {
 		return policy.Verdict{}, err
 	}
@@ -181,17 +188,22 @@ func (e *Engine) Grave(unit string) bool {
 	return false
 }
 
-// FindLeg returns the ID of the unit that has a leg, or "".
-func (e *Engine) FindLeg(ctx context.Context, leg string) string {
+// FindLeg returns the ID of the unit that has a leg, or "". The only error is ErrPass.
+func (e *Engine) FindLeg(ctx context.Context, leg string) (string, error) {
 	if a := e.legs.actorOf(leg); a != nil {
-		return a.id
+		return a.id, nil
 	}
-	shards := make([]int, 0, redis.Shards)
+	shards, now, sure := make([]int, 0, redis.Shards), e.cfg.Now(), true
 	for shard := range e.shards {
-		if !e.shards[shard].down.Load() {
+		s := &e.shards[shard]
+		if !s.down.Load() {
 			shards = append(shards, shard)
 		}
+		sure = sure && s.whole(now)
 	}
-	unit, _ := e.cfg.Store.FindLeg(ctx, leg, shards) // The leases report a failure.
-	return unit
+	unit, err := e.cfg.Store.FindLeg(ctx, leg, shards) // The leases report a failure.
+	if unit == "" && (err != nil || !sure) && hasAlternative(ctx) {
+		return "", ErrPass
+	}
+	return unit, nil
 }

@@ -6,6 +6,10 @@ const (
 	// idleLimit is well below redis.IdleLife, so that no copy outlives the stored unit.
 	idleLimit = 30 * time.Second
 	longPause = time.Minute
+	// shortPause is a little less than the second that the proxy waits for a verdict.
+	shortPause = 900 * time.Millisecond
+	// wakeGrace is how long it takes to learn which of the waiting requests' connections have closed.
+	wakeGrace = 100 * time.Millisecond
 )
 
 // keepHouse forgets idle actors, and retries those whose state is not in Redis.
@@ -18,10 +22,6 @@ func (e *Engine) keepHouse() {
 			return
 		}
 		now := e.cfg.Now()
-		if e.pausedSince(now) {
-			e.resumed.Store(now.UnixNano())
-		}
-		e.ticked.Store(now.UnixNano())
 		e.watchMedia(mediaUp)
 		for _, a := range e.residents(func(a *actor) bool { return !e.shards[a.shard].down.Load() && (a.unsaved.Load() || !a.pinned.Load()) }) {
 			if a.unsaved.Load() {
@@ -31,6 +31,31 @@ func (e *Engine) keepHouse() {
 			}
 		}
 	}
+}
+
+// keepTime notices when this process has stood still.
+func (e *Engine) keepTime() {
+	for tick := time.Tick(wakeGrace); ; {
+		select {
+		case <-tick:
+		case <-e.alive.Done():
+			return
+		}
+		now := e.cfg.Now().UnixNano()
+		still := time.Duration(now - e.ticked.Load())
+		if still > longPause {
+			e.resumed.Store(now)
+		}
+		if still > shortPause {
+			e.woke.Store(now)
+		}
+		e.ticked.Store(now)
+	}
+}
+
+func (e *Engine) justWoke() bool {
+	now := e.cfg.Now().UnixNano()
+	return now-e.ticked.Load() > int64(shortPause) || now-e.woke.Load() < int64(2*wakeGrace)
 }
 
 // pausedSince reports whether this process has stood still for long since then.

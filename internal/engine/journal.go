@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"slices"
 	"sync/atomic"
 
 	"mcptt.example/mayday/policy"
@@ -16,6 +17,10 @@ type journal struct{ priority, routine atomic.Int64 }
 // keep runs a batch without Redis, and keeps its result for restore.
 func (a *actor) keep(jobs []*job) *batch {
 	b := a.step(jobs, true)
+	a.served = a.served || b.durable || b.changed() && slices.ContainsFunc(jobs, func(j *job) bool { return j.asker != nil })
+	claimed := slices.ContainsFunc(jobs, func(j *job) bool { return j.claimed })
+	a.deposed = (a.deposed || claimed) && !a.served
+	a.dirty = a.dirty || a.deposed
 	if b.changed() || len(b.priority)+len(b.routine) > 0 {
 		a.dirty = true
 		a.e.cfg.Metrics.Commits.WithLabelValues("journalled").Inc()

@@ -18,6 +18,12 @@ type shardState struct {
 	failed atomic.Bool
 	fault  atomic.Pointer[string]
 	live   atomic.Pointer[[]string]
+	// wholeFrom is when the others have had time, after an outage, to renew their leases and write back what they hold.
+	wholeFrom atomic.Int64
+}
+
+func (s *shardState) whole(now time.Time) bool {
+	return !s.failed.Load() && now.UnixNano() >= s.wholeFrom.Load()
 }
 
 // commit tries again if this process, and not Redis, was the one that stalled.
@@ -78,7 +84,7 @@ func (e *Engine) shardsDown() (down int) {
 // keepLease renews the lease on a shard, and acts on what the shard then reports.
 func (e *Engine) keepLease(shard int) {
 	s := &e.shards[shard]
-	resume, adoptFrom := true, time.Time{}
+	resume, behind := true, false
 	tick := time.NewTicker(e.cfg.Lease / 5)
 	defer tick.Stop()
 	for e.alive.Err() == nil {
@@ -89,13 +95,20 @@ func (e *Engine) keepLease(shard int) {
 		}
 		if e.shardAnswered(shard, err); err == nil {
 			s.live.Store(&beat.Live)
-			outage := s.failed.Swap(false) || beat.Lost
-			if outage {
-				// The others could not renew their leases either, and need time to.
-				adoptFrom = e.cfg.Now().Add(e.cfg.Lease)
+			if s.failed.Load() || beat.Lost {
+				s.wholeFrom.Store(e.cfg.Now().Add(e.cfg.Lease).UnixNano())
+				s.failed.Store(false)
+				// An owner's copy is the newest, so it is written back first.
+				e.refresh(shard, func(a *actor) bool { return a.pinned.Load() })
+				behind = true
+			} else if behind && s.whole(e.cfg.Now()) {
+				e.refresh(shard, func(a *actor) bool { return !a.pinned.Load() })
+				behind = false
 			}
-			e.refresh(shard, beat, outage)
-			if e.cfg.Now().Before(adoptFrom) || e.draining.Load() {
+			for _, unit := range beat.Woken {
+				e.woken(unit, nil)
+			}
+			if !s.whole(e.cfg.Now()) || e.draining.Load() {
 				beat.Gone = nil
 			}
 			if resume {
@@ -111,14 +124,9 @@ func (e *Engine) keepLease(shard int) {
 }
 
 // refresh has the actors that may differ from the store compare themselves with it.
-func (e *Engine) refresh(shard int, beat redis.Beat, outage bool) {
-	for _, unit := range beat.Woken {
-		e.woken(unit, nil)
-	}
-	if outage {
-		for _, a := range e.residents(func(a *actor) bool { return a.shard == shard }) {
-			a.post(&job{})
-		}
+func (e *Engine) refresh(shard int, pick func(*actor) bool) {
+	for _, a := range e.residents(func(a *actor) bool { return a.shard == shard && pick(a) }) {
+		a.post(&job{})
 	}
 }
 
@@ -136,7 +144,7 @@ func (e *Engine) survey(shard int, beat redis.Beat) bool {
 		e.census.noteOthers(shard, e.cfg.Replica, entries)
 	}
 	for _, entry := range entries {
-		if a := e.resident(entry.Call.ID); slices.Contains(beat.Gone, entry.Owner) && (a == nil || !a.owned() || entry.Owner != e.cfg.Replica) {
+		if slices.Contains(beat.Gone, entry.Owner) {
 			j := &job{event: policy.Adopt{From: entry.Owner}, own: true, urgent: true, check: true}
 			_ = e.submit(e.alive, entry.Call.ID, j) // If there is no room, another replica may have some.
 		}

@@ -22,6 +22,9 @@ type lineage struct {
 	// dirty is set while the unit holds something that Redis does not. With lost,
 	// that includes what Redis once held.
 	dirty, lost bool
+	// served is set while that includes the outcome of a request. deposed is set
+	// when another replica has claimed the unit, and Redis could not be asked.
+	served, deposed bool
 	// reloaded is set when the unit has changed other than by the open batch.
 	reloaded bool
 	// held are the audit records that wait for Redis.
@@ -99,26 +102,28 @@ func (a *actor) restore() {
 			a.remember(c.Next)
 		}
 		o, err := a.e.commit(a.shard, &c)
+		stored := policy.NewUnit(a.id)
 		switch {
 		case err != nil:
 			return
 		case !o.Conflict:
 			a.restored(&c, b)
 			return
+		case a.deposed && o.Version.IsZero(): // The new owner has finished with it.
 		case c.Replace && (o.Version.IsZero() || slices.Contains(a.history, o.Version)):
 			c.Version = o.Version
 			continue
 		case o.Version.IsZero():
 			return // Redis was emptied during the merge; the next attempt replaces.
-		}
-		stored, err := policy.DecodeUnit(o.Fields)
-		if err != nil {
-			a.unreadable(err)
-			return
+		default:
+			if stored, err = policy.DecodeUnit(o.Fields); err != nil {
+				a.unreadable(err)
+				return
+			}
 		}
 		env := a.env(false)
 		b = &batch{}
-		a.apply(stored, &env, policy.Merge{Local: a.unit, Whole: a.lost || !o.Version.MayFollow(a.version)}, b)
+		a.apply(stored, &env, a.reunion(stored, o.Version), b)
 		a.encode(stored, b, false)
 		c = redis.Commit{
 			Unit: stored, Version: o.Version, Next: o.Version.Next(), Change: b.change, Whole: true, Durable: true,
@@ -127,13 +132,22 @@ func (a *actor) restore() {
 	}
 }
 
+// reunion is the event that joins the unit in memory to a stored one that it does not continue.
+func (a *actor) reunion(stored *policy.Unit, at redis.Version) policy.Event {
+	whole := a.lost || !at.MayFollow(a.version)
+	if adopted := a.owner() && stored.Head.Owner != a.e.cfg.Replica; a.deposed || adopted && !a.served && !whole {
+		return policy.Withdraw{Local: a.unit}
+	}
+	return policy.Merge{Local: a.unit, Whole: whole}
+}
+
 func (a *actor) restored(c *redis.Commit, b *batch) {
 	a.unit = c.Unit
 	a.unit.Settle(true)
 	a.reached(c.Next)
 	a.e.journal.release(a)
-	a.dirty, a.lost, a.reloaded = false, false, true
+	a.dirty, a.lost, a.served, a.deposed, a.reloaded = false, false, false, false, true
 	a.e.cfg.Metrics.Commits.WithLabelValues("restored").Inc()
 	a.report(b, true)
-	a.perform(nil, b.effects, a.unit.Head.Owner == a.e.cfg.Replica)
+	a.perform(nil, b.effects, a.owner())
 }

@@ -39,6 +39,7 @@ type MediaServer interface {
 	Mute(ctx context.Context, room, channel string) error
 	Unmute(ctx context.Context, room, channel string) error
 	Play(ctx context.Context, room, channel string, tone esl.Tone) error
+	Claim(ctx context.Context, room, claimant string) error
 	Packets(ctx context.Context, channel string) (uint64, error)
 }
 

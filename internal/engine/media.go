@@ -112,6 +112,8 @@ func (e *Engine) MediaEvent(ev esl.Event) {
 			a.post(&job{event: policy.Originated{Leg: ev.Channel, Cause: ev.Cause}})
 			a.post(&job{event: policy.ChannelGone{Channel: ev.Channel}})
 		}
+	case esl.Claimed:
+		e.claimHeard(ev)
 	case esl.Digit:
 		if a := e.legs.actorOn(ev.Channel); a != nil {
 			e.Post(a.id, policy.Key{Channel: ev.Channel, Digit: ev.Digit}, true)

@@ -17,6 +17,8 @@ type schedule struct {
 	next time.Time
 	// checkAt and probeAt are when to compare the room with the legs, and to probe the handsets.
 	checkAt, probeAt time.Time
+	// epoch is the unit's, when its tasks were last read.
+	epoch int
 }
 
 // dispatch starts those of the tasks that are due, and of the waiting ones. It

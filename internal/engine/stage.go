@@ -162,6 +162,9 @@ func (s *stage) enforce(wanted scene) bool {
 		return true
 	}
 	a := s.actor
+	if a.mayHaveMissedClaim(wanted.server) {
+		return false
+	}
 	ctx, cancel := context.WithTimeout(a.e.alive, muteLimit)
 	defer cancel()
 	if !s.known || s.open != "" {

@@ -35,9 +35,9 @@ func (x *exchange) leg() string {
 // inDialog steps an event on the leg's unit. The verdict is zero, and the message
 // passes as an ordinary one, if no unit has the leg.
 func (x *exchange) inDialog(leg string, event policy.Event) (policy.Verdict, error) {
-	unit := x.Engine.FindLeg(x.ctx, leg)
+	unit, err := x.Engine.FindLeg(x.ctx, leg)
 	if unit == "" {
-		return policy.Verdict{}, nil
+		return policy.Verdict{}, err
 	}
 	result, err := x.Engine.Do(x.ctx, unit, event, false)
 	if errors.Is(err, engine.ErrBusy) {

@@ -99,8 +99,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	v, err := x.decide()
 	if err != nil {
-		// The proxy asks the next replica.
-		http.Error(w, err.Error(), http.StatusServiceUnavailable)
+		h.pass(w, err)
 		return
 	}
 	w.Header().Set("Content-Type", "application/json")
@@ -109,6 +108,20 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	_ = encoder.Encode(&v) // The proxy has gone, and will ask again or fall back.
 	h.Metrics.Hooks.WithLabelValues(v.Action).Inc()
 	h.Metrics.HookSeconds.WithLabelValues(x.class).Observe(h.Now().Sub(began).Seconds())
+}
+
+// pass has the proxy ask the next replica. After 421 or 424 it comes back if it finds
+// none with a store, to the one that said 424 if there is one.
+func (h *Handler) pass(w http.ResponseWriter, err error) {
+	status := http.StatusServiceUnavailable
+	switch {
+	case errors.Is(err, engine.ErrPass):
+		status = http.StatusMisdirectedRequest
+	case errors.Is(err, engine.ErrOwnerPass):
+		status = http.StatusFailedDependency
+	}
+	h.Metrics.Hooks.WithLabelValues("pass").Inc()
+	http.Error(w, err.Error(), status)
 }
 
 // screen refuses whatever is not the proxy. No browser posts without an Origin.
@@ -146,6 +159,9 @@ func (h *Handler) read(r *http.Request) (*exchange, error) {
 	x := &exchange{
 		Handler: h, ctx: r.Context(), directory: h.Composer.Directory(), class: "dialog",
 		verified: query.Get("user"), final: query.Get("final") == "1", toTag: query.Get("totag"),
+	}
+	if query.Get("others") == "1" {
+		x.ctx = engine.WithAlternative(x.ctx)
 	}
 	side := query.Get("side")
 	if x.fromMedia = side == "media"; !x.fromMedia && side != "handset" {

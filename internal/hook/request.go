@@ -136,8 +136,8 @@ func (x *exchange) callControl() (verdict, error) {
 	}
 	var unit string
 	if a.Method == policy.Reinvite {
-		if unit = x.Engine.FindLeg(x.ctx, a.Leg); unit == "" && !a.declares() && !a.cancels() {
-			return x.toMedia(a.sdp), nil
+		if unit, err = x.Engine.FindLeg(x.ctx, a.Leg); err != nil || unit == "" && !a.declares() && !a.cancels() {
+			return x.toMedia(a.sdp), err
 		}
 	}
 	if unit == "" {

@@ -13,6 +13,8 @@ func (c *core) api(command, arguments string) string {
 	switch command {
 	case "version":
 		return "FreeSWITCH Version 1.10.12-stand-in ( 64bit)\n"
+	case "echo":
+		return arguments
 	case "uptime":
 		return fmt.Sprintf("%d\n", time.Since(c.started)/time.Second)
 	case "global_getvar":

@@ -1,0 +1,93 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"mcptt.example/mayday/esl"
+	"mcptt.example/mayday/policy"
+)
+
+// A replica without Redis cannot tell an outage from a cut in its own link. So it
+// journals only what no other replica can store, and leaves a room that another has claimed.
+
+var (
+	// ErrPass means that the event was not taken, since this replica could not store it.
+	ErrPass = errors.New("this replica cannot reach the store")
+	// ErrOwnerPass is ErrPass from the replica that knows the unit best.
+	ErrOwnerPass = errors.New("this replica runs the call, but cannot reach the store")
+)
+
+type alternativeKey struct{}
+
+// WithAlternative marks a request that another replica can be asked. Do and FindLeg
+// then fail with ErrPass or ErrOwnerPass where they would have gone on without Redis.
+func WithAlternative(ctx context.Context) context.Context {
+	return context.WithValue(ctx, alternativeKey{}, true)
+}
+
+func hasAlternative(ctx context.Context) bool { return ctx.Value(alternativeKey{}) != nil }
+
+func (j *job) passable() bool { return j.asker != nil && hasAlternative(j.asker) }
+
+// passOn refuses the jobs that have an alternative, unless this actor already holds what no other replica knows.
+func (a *actor) passOn(jobs []*job) []*job {
+	if a.served {
+		return jobs
+	}
+	err := ErrPass
+	if a.owner() {
+		err = ErrOwnerPass
+	}
+	return refuse(jobs, (*job).passable, err)
+}
+
+// dropAbandoned keeps a process that wakes from replaying requests that another replica answered long ago.
+func (a *actor) dropAbandoned(jobs []*job) []*job {
+	if !a.e.justWoke() || !slices.ContainsFunc(jobs, func(j *job) bool { return j.asker != nil }) {
+		return jobs
+	}
+	time.Sleep(wakeGrace)
+	return refuse(jobs, func(j *job) bool { return j.asker != nil && j.asker.Err() != nil }, context.Canceled)
+}
+
+func refuse(jobs []*job, pick func(*job) bool, err error) []*job {
+	return slices.DeleteFunc(jobs, func(j *job) bool {
+		picked := pick(j)
+		if picked {
+			j.err = err
+			close(j.done)
+		}
+		return picked
+	})
+}
+
+// owner reports whether this replica runs the unit.
+func (a *actor) owner() bool { return a.unit.Head.Owner == a.e.cfg.Replica && !a.deposed }
+
+// claim tells the last owner of an adoption through the media server, since it may not hear of it from Redis.
+func (a *actor) claim(jobs []*job) {
+	adopted := slices.ContainsFunc(jobs, func(j *job) bool {
+		adopt, ok := j.event.(policy.Adopt)
+		return ok && adopt.From != a.e.cfg.Replica
+	})
+	if adopted && len(a.e.links.Media) > 0 {
+		server := a.server()
+		go func() { a.e.failed(server.Claim(a.e.alive, a.room, a.e.claimant)) }()
+	}
+}
+
+func (e *Engine) claimHeard(ev esl.Event) {
+	if a := e.inRoom(ev.Room); a != nil && a.owned() && ev.Claimant != e.claimant {
+		a.post(&job{claimed: true, urgent: true})
+	}
+}
+
+// mayHaveMissedClaim gives Redis time to come back, when the event socket has returned before it.
+func (a *actor) mayHaveMissedClaim(server MediaServer) bool {
+	s := &a.e.shards[a.shard]
+	live := s.live.Load()
+	return s.down.Load() && live != nil && len(*live) > 1 && a.e.cfg.Now().Sub(server.Status().Since) < a.e.cfg.Lease
+}
