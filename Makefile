@@ -45,3 +45,4 @@ fuzz:
 
 -include dist.mk
 -include bench.mk
+-include chaos.mk
