@@ -43,6 +43,9 @@ func Root() string {
 	return filepath.Join(filepath.Dir(file), "..", "..")
 }
 
+// portsGiven keeps tests that run side by side off a port that its owner has yet to bind, or is restarting on.
+var portsGiven sync.Map
+
 // FreePort finds a port that is free for TCP and UDP. It stays below the
 // ephemeral range, so no outgoing connection takes it before it is bound.
 func FreePort(t testing.TB) int {
@@ -50,6 +53,10 @@ func FreePort(t testing.TB) int {
 	var lc net.ListenConfig
 	for range 200 {
 		port := 10000 + rand.IntN(9000) //nolint:gosec // Not a secret.
+		if _, given := portsGiven.LoadOrStore(port, true); given {
+			continue
+		}
+		t.Cleanup(func() { portsGiven.Delete(port) })
 		addr := fmt.Sprintf("127.0.0.1:%d", port)
 		// An abstract socket keeps other tests off the port, also while its server is down or on another address.
 		claim, err := lc.Listen(context.Background(), "unix", "@mayday-test-"+addr)

@@ -76,6 +76,7 @@ type Site struct {
 func Start(t testing.TB, o Options) *Site {
 	t.Helper()
 	rig.Need(t, "kamailio")
+	rig.Mayday(t) // The build may be long, and must not come between picking ports and binding them.
 	s := &Site{t: t, dir: t.TempDir()}
 	var err error
 	if s.Directory, err = directory.Parse([]byte(o.Directory)); err != nil {
