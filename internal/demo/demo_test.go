@@ -75,7 +75,7 @@ func TestChecksCanFail(t *testing.T) {
 				c.spoil(l)
 			}
 			site := l.site(t.Context())
-			site.Patience = 5 * time.Second // Two of the cases wait it out.
+			site.Patience = 10 * time.Second // Two of the cases wait it out.
 			var out strings.Builder
 			if err := c.scenario.Play(t.Context(), site, &out); err == nil || !strings.Contains(err.Error(), c.want) {
 				t.Errorf("got %v, want a failure with %q, after:\n%s", err, c.want, &out)

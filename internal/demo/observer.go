@@ -89,8 +89,10 @@ func describeDecision(r *policy.Record) (layer, text string) {
 		return layerRego, "allow: " + r.Message
 	case r.Decision != nil:
 		return layerRego, "deny: " + r.Message
-	case r.FloorDecision != nil:
+	case r.FloorDecision != nil && r.FloorDecision.Result == policy.FloorOverride:
 		return layerRego, r.Message
+	case r.FloorDecision != nil:
+		return layerRego, string(r.FloorDecision.Result) + ": " + r.Message
 	case r.PreemptionDecision != nil:
 		return layerRego, "may pre-empt: " + cmp.Or(strings.Join(r.PreemptionDecision.Victims, ", then "), "no call")
 	case r.Kind == policy.RecordRefusal:

@@ -47,6 +47,7 @@ func TestDemoScenarios(t *testing.T) {
 // startDemoSite serves the demo's directory, with its MBMS bearer and an off-network gateway.
 func startDemoSite(t *testing.T, o site.Options) (s *site.Site, gateway string) {
 	t.Helper()
+	rig.Mayday(t) // A port that waits for the build may be taken meanwhile.
 	parsed, err := directory.Parse([]byte(demo.Directory))
 	if err != nil {
 		t.Fatal(err)

@@ -3,7 +3,9 @@ package e2e
 import (
 	"fmt"
 	"strings"
+	"sync"
 	"testing"
+	"time"
 
 	"mcptt.example/mayday/internal/radio"
 	"mcptt.example/mayday/internal/rig"
@@ -58,6 +60,20 @@ func TestFanOutIsPacedUnderTheMediaServersRate(t *testing.T) {
 	for _, m := range radios {
 		m.never(radio.Is(radio.GotMessage))
 	}
+}
+
+func TestSlowMediaServerStillCallsMembersIn(t *testing.T) {
+	// The stall is past the 5 s for a command, and short of the 10 s for a link.
+	stall := sync.OnceFunc(func() { time.Sleep(6 * time.Second) })
+	c := playAlone(t, "", site.Options{Media: rig.MediaOptions{StandIn: true, OnCommand: func(command string) {
+		if strings.HasPrefix(command, "originate") {
+			stall()
+		}
+	}}})
+	engine1, dispatch := c.member(c.Engine1()), c.member(c.Dispatch())
+	engine1.dial(c.Fire(), radio.Emergency())
+	c.tellsOfEmergency(dispatch.joins(c.Fire()), c.Fire(), c.Engine1())
+	c.site.AwaitBearers(c, emergencyLevel, c.Engine1(), c.Dispatch())
 }
 
 // The demo "mbms" has the emergency's ARP and a BM-SC that refuses.

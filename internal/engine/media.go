@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"hash/fnv"
+	"time"
 
 	"mcptt.example/mayday/esl"
 	"mcptt.example/mayday/policy"
@@ -79,6 +80,9 @@ func (a *actor) legWork(task policy.Task) work {
 	}
 }
 
+// lateOriginate outlasts the silence after which package esl takes a server for dead.
+const lateOriginate = 10 * time.Second
+
 func (a *actor) originateWork(server MediaServer, leg *policy.Leg) work {
 	e, id := a.e, leg.ID
 	call := esl.Call{
@@ -94,6 +98,14 @@ func (a *actor) originateWork(server MediaServer, leg *policy.Leg) work {
 		err := server.Originate(ctx, call)
 		if refusal, ok := errors.AsType[*esl.CallError](err); ok {
 			return policy.Originated{Leg: id, Cause: refusal.Cause}
+		}
+		if errors.Is(err, context.DeadlineExceeded) && !errors.Is(err, esl.ErrDown) {
+			// A slow server may yet make the call. Its leg must still be known then, or the member
+			// would get a bare INVITE, and sit in the room with no floor, bearer or notice.
+			select {
+			case <-time.After(lateOriginate):
+			case <-ctx.Done():
+			}
 		}
 		return policy.Originated{Leg: id, Unreachable: e.failed(err)}
 	}
