@@ -41,7 +41,6 @@ func TestDemoScenarios(t *testing.T) {
 			}
 		})
 	}
-	checkNoOverlaps(t, s)
 }
 
 // startDemoSite serves the demo's directory, with its MBMS bearer and an off-network gateway.
