@@ -9,6 +9,7 @@ import (
 	"crypto/x509/pkix"
 	"encoding/pem"
 	"net"
+	"net/url"
 	"os"
 	"path/filepath"
 	"testing"
@@ -26,7 +27,7 @@ type Certs struct {
 }
 
 // NewCerts makes a new CA each time. Its server certificate names localhost,
-// 127.0.0.1, ::1 and any further hosts given. Both certificates serve for either
+// 127.0.0.1, ::1 and any further hosts or URIs given. Both certificates serve for either
 // end of a connection, as replicating servers need.
 func NewCerts(t testing.TB, hosts ...string) *Certs {
 	t.Helper()
@@ -68,6 +69,8 @@ func issue(t testing.TB, ca *tls.Certificate, name string, hosts []string) tls.C
 	for _, host := range hosts {
 		if ip := net.ParseIP(host); ip != nil {
 			cert.IPAddresses = append(cert.IPAddresses, ip)
+		} else if u, err := url.Parse(host); err == nil && u.Scheme != "" {
+			cert.URIs = append(cert.URIs, u)
 		} else {
 			cert.DNSNames = append(cert.DNSNames, host)
 		}
