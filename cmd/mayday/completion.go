@@ -72,6 +72,11 @@ func completions(commands []*cli.Command, typed []string) string {
 		for _, sub := range command.VisibleCommands() {
 			words = append(words, sub.Name)
 		}
+		if command.BashComplete != nil {
+			var own strings.Builder
+			command.BashComplete(cli.NewContext(&cli.App{Writer: &own}, nil, nil))
+			words = append(words, strings.Fields(own.String())...)
+		}
 		// A first argument that is a choice is written a|b|c.
 		if first, _, _ := strings.Cut(command.ArgsUsage, " "); strings.Contains(first, "|") {
 			words = append(words, strings.Split(first, "|")...)

@@ -46,7 +46,7 @@ func TestToldJoinedAndRaised(t *testing.T) {
 	c.hasMetrics("mayday_bearers_unconverged 1", "mayday_members_untold 1")
 
 	c.cancel(team.Fire(), `{"what": "emergency", "as": "`+team.Dispatch()+`"}`)
-	must(t, engine2.AwaitStates(site.Context(t), team.Fire(), func(v state.View) bool { return v.MEG == state.NoEmergency }))
+	must(t, engine2.AwaitStates(site.Context(t), team.Fire(), func(v state.View) bool { return v.MEG == state.None }))
 	s.AwaitBearers(t, 0, team.Engine1(), team.Engine2())
 	rig.Await(t, "no member raised", func() bool { m := c.unit(team.Fire()).Members; return !m[1].Raised && !m[2].Raised })
 }

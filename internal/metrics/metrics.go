@@ -34,7 +34,7 @@ func New() *Metrics {
 	counters := func(name, help string, labels ...string) *prometheus.CounterVec {
 		return auto.NewCounterVec(prometheus.CounterOpts{Namespace: "mayday", Name: name, Help: help}, labels)
 	}
-	return &Metrics{
+	m := &Metrics{
 		Registry:     registry,
 		Decisions:    counters("decisions_total", "Requests that the policy has decided.", "action", "result"),
 		Events:       counters("events_total", "Audited events, and refusals that the standard fixes.", "code"),
@@ -50,6 +50,29 @@ func New() *Metrics {
 		FloorPackets: counters("floor_packets_total", "Floor control datagrams received.", "result"),
 		StrayTalkers: counter("stray_talkers_total", "Members who were muted because they could be heard without the floor."),
 		AuditDropped: counter("audit_dropped_total", "Audit records lost because the journal was full while Redis was away."),
+	}
+	m.startAtZero()
+	return m
+}
+
+// startAtZero creates the series that alert rules watch, since increase() misses the count with which one appears.
+func (m *Metrics) startAtZero() {
+	for _, action := range []string{"emergency_call", "emergency_private_call", "imminent_peril_call", "alert"} {
+		m.Decisions.WithLabelValues(action, "allowed")
+		m.Decisions.WithLabelValues(action, "refused")
+	}
+	for _, link := range []string{"rx", "mb2c", "esl", "sip"} {
+		m.Requests.WithLabelValues(link, "ok")
+		m.Requests.WithLabelValues(link, "failed")
+	}
+	for counter, values := range map[*prometheus.CounterVec][]string{
+		m.Events:  {"emergency_started", "imminent_peril_started", "alert_raised", "no_resources", "preempted", "not_told", "bearer_failed"},
+		m.Shed:    {"ordinary", "user", "queue", "units"},
+		m.Commits: {"stored", "failed", "journalled", "restored", "unreplicated", "unreadable"},
+	} {
+		for _, value := range values {
+			counter.WithLabelValues(value)
+		}
 	}
 }
 
