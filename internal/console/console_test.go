@@ -42,7 +42,7 @@ func TestInChromium(t *testing.T) {
 		play func(*testing.T, context.Context)
 	}{
 		{"incidents", incidents}, {"hostile names", hostileNames}, {"cancel by keyboard", cancelByKeyboard}, {"sign-in", signIn},
-		{"stale feed", staleFeed}, {"Redis away", redisAway}, {"another origin", anotherOrigin},
+		{"stale feed", staleFeed}, {"Redis away", redisAway}, {"another origin", anotherOrigin}, {"whole site", wholeSite},
 	} {
 		t.Run(scene.name, func(t *testing.T) { scene.play(t, browser) })
 	}

@@ -88,6 +88,7 @@ func Start(t testing.TB, edits ...func(*config.Config)) *Replica {
 	r.Server, err = server.Start(cfg, server.Options{Log: slog.New(slog.NewTextHandler(r, &slog.HandlerOptions{Level: slog.LevelDebug}))})
 	r.must(err)
 	t.Cleanup(r.Close)
+	rig.Await(t, "the store", func() bool { return r.Status().Store.ShardsDown == 0 })
 	return r
 }
 
