@@ -72,7 +72,7 @@ func TestGroupsCommand(t *testing.T) {
 	if out := operate(t, "groups --active --json", 0, apitest.Rescue); strings.Contains(out, apitest.Fire) {
 		t.Errorf("--active lists an idle group: %s", out)
 	}
-	operate(t, "groups "+apitest.Rescue, 0, "initiators "+apitest.Pump+" at 51.50", "floor idle", apitest.Ladder+" yes unsent - - Ladder 2")
+	operate(t, "groups "+apitest.Rescue, 0, "initiators "+apitest.Pump+" at 51.49999, -0.12501", "floor idle", apitest.Ladder+" yes unsent - - Ladder 2")
 	operate(t, "groups "+apitest.Pump+" "+apitest.Ladder+" --json", 0, `"initiators": []`)
 	operate(t, "groups sip:absent@mc.example", clientRefused, "No such group")
 	operate(t, "groups fire", clientUsage, "group:")

@@ -25,7 +25,7 @@ func TestCancelsGoThroughThePolicy(t *testing.T) {
 	} {
 		stands := func() bool { u := c.unit(try.unit); return api.Gravity(u.State, len(u.Alerts)) > 0 }
 		r.Raise(pump, try.target, try.raise)
-		refusal := c.refused(cancelAt(try.unit), strings.Replace(try.body, control, cadet, 1), 403, "no right")
+		refusal := c.refused(cancelAt(try.unit), strings.Replace(try.body, control, cadet, 1), 403, cadet)
 		equal(t, "stands after a refusal", stands(), true)
 		outcome := c.cancel(try.unit, try.body)
 		equal(t, "outcome", outcome.Code, "cancelled")

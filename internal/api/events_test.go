@@ -102,6 +102,7 @@ func TestWhileRedisIsAway(t *testing.T) {
 	r, c := start(t, on(node))
 	other.Raise(ladder, rescue, apitest.Emergency)
 	s := c.listen()
+	s.await("the first emergency", func() bool { return s.units[rescue].State == policy.Emergency })
 	node.Kill()
 	s.await("the outage", func() bool { return s.tick.Status.Store.ShardsDown == 16 && !s.tick.Complete })
 	r.Raise(pump, fire, apitest.Emergency)

@@ -64,7 +64,7 @@ func incidents(t *testing.T, browser context.Context) {
 	decision := r.Raise(pump, fire, apitest.Emergency+apitest.Alert)
 	r.Raise(ladder, rescue, apitest.Peril)
 	p.sees("#board", "Incidents (2)")
-	p.sees(".card:first-of-type", "▲ Emergency + alert", "Fireground Pump 1 51.50", "° N, 0.12", "° W", "✕ 2 not told")
+	p.sees(".card:first-of-type", "▲ Emergency + alert", "Fireground Pump 1 51.49999° N, 0.12501° W", "✕ 2 not told")
 	p.sees("#detail", "Declared by Pump 1 "+pump, "North County Fire", "Nobody is talking", "Cadet "+cadet+" ✕ Not told: no SIP link")
 	p.sees("#timeline", "✓ Emergency call allowed", decision.DecisionID)
 	r.Ask(cadet, fire, apitest.Emergency)
