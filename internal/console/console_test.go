@@ -111,7 +111,7 @@ func cancelByKeyboard(t *testing.T, browser context.Context) {
 	p.keys(kb.Enter)
 	p.do(chromedp.KeyEvent(kb.Tab, chromedp.KeyModifiers(kb.ModifierShift)))
 	p.keys(cadet + kb.Enter)
-	p.sees("#confirm", "Not cancelled.", "has no right")
+	p.sees("#confirm", "Not cancelled.", "is not a member")
 	wantState(t, r, rescue, policy.ImminentPeril)
 	p.keys(strings.Repeat(kb.Backspace, len(cadet)) + control + kb.Enter)
 	p.sees("#outcome", "Cancelled by "+control)
