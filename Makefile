@@ -1,10 +1,12 @@
 # The tests and linters install what they lack: Debian packages by apt, Go programs into .tools.
 
 export PATH := $(CURDIR)/.tools:$(PATH):/usr/sbin:/sbin
+# As in the release build, with which the tests then share the build cache.
+export CGO_ENABLED ?= 0
 
 PACKAGES := kamailio kamailio-utils-modules kamailio-json-modules kamailio-extra-modules \
 	redis-server redis-sentinel sip-tester freediameterd freediameter-extensions tshark \
-	libxml2-utils iproute2 nftables baresip-core chromium prometheus systemd docker-compose curl openssl
+	libxml2-utils iproute2 nftables baresip-core chromium prometheus curl openssl
 POLICY   := internal/starter/files/policy
 OPA      := github.com/open-policy-agent/opa@v1.22.4
 REGAL    := github.com/open-policy-agent/regal@v0.42.0

@@ -43,7 +43,7 @@ type splitter struct {
 
 func (s *splitter) add(contentType, disposition string, data []byte) error {
 	mediaType, params, _ := strings.Cut(contentType, ";")
-	mediaType = strings.ToLower(strings.TrimSpace(mediaType))
+	mediaType = strings.ToLower(strings.TrimSpace(oneLine(mediaType)))
 	if !strings.HasPrefix(mediaType, "multipart/") {
 		s.parts = append(s.parts, Part{mediaType, disposition, data})
 		return nil
