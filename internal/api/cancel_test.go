@@ -64,7 +64,7 @@ func TestBadCancels(t *testing.T) {
 		byControl("alert"):                            "whose alert",
 		byControl("alert", `"user": "pump"`):          "user:",
 		byControl("emergency", `"user": "`+pump+`"`):  "whose alert",
-		byControl("emergency", `"sinse": "tomorrow"`): "sinse",
+		byControl("emergency", `"begun": "tomorrow"`): "begun",
 		byControl("emergency") + "{}":                 "goes on",
 	} {
 		c.refused(cancelAt(fire), body, 400, want)
