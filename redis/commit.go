@@ -75,9 +75,13 @@ func (s *Store) Commit(ctx context.Context, c *Commit) (Outcome, error) {
 	defer cancel()
 	before, replicated := shard.mark.Load(), true
 	var reply []any
-	if c.Durable && s.cfg.WaitReplicas > 0 {
+	// In a cluster, one hung node would hold up a convoy for all the others.
+	switch _, cluster := s.client.(*goredis.ClusterClient); {
+	case c.Durable && s.cfg.WaitReplicas > 0:
 		reply, replicated, err = s.commitAndWait(ctx, keys, args)
-	} else {
+	case c.everyday() && !cluster:
+		reply, err = s.commitInConvoy(ctx, keys, args)
+	default:
 		reply, err = s.commit.Run(ctx, s.client, keys, args...).Slice()
 	}
 	switch {

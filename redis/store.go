@@ -50,6 +50,7 @@ type Store struct {
 	embedded *embedded
 	shards   [Shards]shard
 	auditLen string
+	convoy   convoy
 
 	commit, beat, locate, subscribe *goredis.Script
 }

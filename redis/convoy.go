@@ -1,0 +1,92 @@
+package redis
+
+import (
+	"context"
+	"sync"
+
+	goredis "github.com/redis/go-redis/v9"
+
+	"mcptt.example/mayday/policy"
+)
+
+// convoyLength bounds the everyday commits that Redis has in hand, and so the
+// time that an emergency's commit can wait behind them.
+const convoyLength = 16
+
+// convoy sends everyday commits one pipeline at a time. Those that arrive meanwhile
+// wait here, where an emergency passes them, and then share one write and one fsync.
+type convoy struct {
+	mu      sync.Mutex
+	busy    bool
+	waiting []*passenger
+}
+
+type passenger struct {
+	ctx  context.Context
+	keys []string
+	args []any
+	done chan *goredis.Cmd
+}
+
+// everyday reports whether a commit has nothing to do with an emergency, a peril, an alert or a system call.
+func (c *Commit) everyday() bool {
+	u := c.Unit
+	return !c.Durable && len(c.Priority) == 0 && u.CallType() == policy.Normal && u.Alerts.Len() == 0
+}
+
+// commitInConvoy runs the commit script at once if no other everyday commit is on its way.
+func (s *Store) commitInConvoy(ctx context.Context, keys []string, args []any) ([]any, error) {
+	c := &s.convoy
+	c.mu.Lock()
+	if !c.busy {
+		c.busy = true
+		c.mu.Unlock()
+		reply := s.commit.Run(ctx, s.client, keys, args...)
+		if next := c.next(); next != nil {
+			go s.drive(next)
+		}
+		return reply.Slice()
+	}
+	p := &passenger{ctx: ctx, keys: keys, args: args, done: make(chan *goredis.Cmd, 1)}
+	c.waiting = append(c.waiting, p)
+	c.mu.Unlock()
+	select {
+	case reply := <-p.done:
+		if goredis.HasErrorPrefix(reply.Err(), "NOSCRIPT") {
+			reply = s.commit.Run(ctx, s.client, keys, args...)
+		}
+		return reply.Slice()
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
+
+// next takes the passengers of the next pipeline or, with nil, leaves the convoy idle.
+func (c *convoy) next() (taken []*passenger) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for len(c.waiting) > 0 && len(taken) < convoyLength {
+		if p := c.waiting[0]; p.ctx.Err() == nil {
+			taken = append(taken, p)
+		}
+		c.waiting[0], c.waiting = nil, c.waiting[1:]
+	}
+	c.busy = taken != nil
+	return taken
+}
+
+func (s *Store) drive(passengers []*passenger) {
+	for ; passengers != nil; passengers = s.convoy.next() {
+		ctx, cancel := s.bounded(context.Background())
+		pipe := s.client.Pipeline()
+		replies := make([]*goredis.Cmd, len(passengers))
+		for i, p := range passengers {
+			replies[i] = s.commit.EvalSha(ctx, pipe, p.keys, p.args...)
+		}
+		_, _ = pipe.Exec(ctx) // Each command has its own error.
+		cancel()
+		for i, p := range passengers {
+			p.done <- replies[i]
+		}
+	}
+}
