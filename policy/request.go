@@ -77,14 +77,14 @@ func (s *step) rememberVerdict(key string) {
 	if key == "" || s.Verdict.Status == 503 && s.env.StoreDown {
 		return
 	}
-	oldest := ""
+	oldest, first := "", time.Time{}
 	for id, a := range s.seen.rows {
-		switch first := s.seen.rows[oldest]; {
+		switch {
 		case s.env.Now.Sub(a.At) >= answeredFor:
 			s.seen.remove(id)
 		case s.seen.Len() < maxAnswered:
-		case oldest == "" || a.At.Before(first.At) || a.At.Equal(first.At) && id < oldest:
-			oldest = id
+		case oldest == "" || a.At.Before(first) || a.At.Equal(first) && id < oldest:
+			oldest, first = id, a.At
 		}
 	}
 	if s.seen.Len() >= maxAnswered {

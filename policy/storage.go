@@ -129,6 +129,12 @@ func (u *Unit) Settle(saved bool) {
 	for _, table := range u.tables() {
 		table.settle(saved)
 	}
+	if len(u.legsOf) == 0 {
+		u.legsOf, u.legByChannel = nil, nil
+	}
+	if len(u.recipients) == 0 {
+		u.recipients = nil
+	}
 }
 
 // Rollback undoes everything since Settle.

@@ -101,6 +101,9 @@ func (t *Table[T]) decode(id, value string) error {
 }
 
 func (t *Table[T]) encode(prefix string, all bool, into *Change) error {
+	if !all && len(t.undo) == 0 {
+		return nil
+	}
 	ids := t.changed()
 	if all {
 		ids = maps.Keys(t.rows)
@@ -111,7 +114,7 @@ func (t *Table[T]) encode(prefix string, all bool, into *Change) error {
 			into.Delete = append(into.Delete, prefix+id)
 			continue
 		}
-		value, err := json.Marshal(row)
+		value, err := json.Marshal(&row) // Given a value, the encoder copies each field that has a method.
 		if err != nil {
 			return err
 		}
@@ -121,6 +124,9 @@ func (t *Table[T]) encode(prefix string, all bool, into *Change) error {
 }
 
 func (t *Table[T]) settle(saved bool) {
+	if len(t.rows) == 0 {
+		t.rows = nil // A map keeps the room of its largest size.
+	}
 	if saved {
 		t.undo, t.unsaved = nil, nil
 		return

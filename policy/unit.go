@@ -128,12 +128,7 @@ func Room(id string) string {
 
 // NewUnit returns a unit in the normal state.
 func NewUnit(id string) *Unit {
-	u := &Unit{
-		Head:         Head{Format: Format, ID: id, State: Normal},
-		legsOf:       map[string][]string{},
-		legByChannel: map[string]string{},
-		recipients:   map[string]map[string]struct{}{},
-	}
+	u := &Unit{Head: Head{Format: Format, ID: id, State: Normal}}
 	u.Legs.index, u.Deliveries.index = u.indexLeg, u.indexDelivery
 	return u
 }
@@ -144,6 +139,9 @@ func (u *Unit) indexLeg(id string, leg Leg, delta int) {
 		if !leg.Outbound || leg.Phase == Joined {
 			u.presentLegs += delta
 		}
+	}
+	if u.legsOf == nil {
+		u.legsOf, u.legByChannel = map[string][]string{}, map[string]string{}
 	}
 	ids := u.legsOf[leg.User]
 	at, _ := slices.BinarySearch(ids, id)
@@ -170,6 +168,9 @@ func (u *Unit) indexDelivery(_ string, d Delivery, delta int) {
 			delete(u.recipients, d.Topic)
 		}
 		return
+	}
+	if u.recipients == nil {
+		u.recipients = map[string]map[string]struct{}{}
 	}
 	if users == nil {
 		users = map[string]struct{}{}

@@ -97,6 +97,9 @@ func (a *actor) reindex(owner bool) {
 	for id := range a.unit.ChangedLegs() {
 		a.indexLeg(id, owner)
 	}
+	if len(a.indexed) == 0 {
+		a.indexed = nil
+	}
 }
 
 func (a *actor) indexLeg(id string, owner bool) {
