@@ -12,6 +12,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"mcptt.example/mayday/internal/config"
+	"mcptt.example/mayday/internal/logbuffer"
 	"mcptt.example/mayday/internal/server"
 )
 
@@ -35,7 +36,10 @@ func serve(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	log := cfg.Log.Logger(c.App.ErrWriter)
+	lines := logbuffer.New(c.App.ErrWriter)
+	defer lines.Flush()
+	log := cfg.Log.Logger(lines)
+	lines.OnLoss = func(n int) { log.Warn("Log lines were dropped, since nothing read them", "lines", n) }
 	for _, warning := range cfg.Warnings {
 		log.Warn(warning)
 	}
