@@ -24,7 +24,8 @@ const workers = 8
 // client is one kept HTTP connection, as a Kamailio worker has. It shares the
 // machine with what it measures, so it does as little as it can.
 type client struct {
-	conn   net.Conn
+	addr   string
+	conn   net.Conn // made at the first request: a server drops one that stays unused
 	reader *bufio.Reader
 	out    []byte
 	answer bytes.Buffer
@@ -34,10 +35,13 @@ type clients []*client
 
 func dial(t testing.TB, addr string, n int) (all clients) {
 	for range n {
-		conn, err := net.Dial("tcp", addr)
-		must(t, err)
-		t.Cleanup(func() { _ = conn.Close() })
-		all = append(all, &client{conn: conn, reader: bufio.NewReader(conn)})
+		c := &client{addr: addr}
+		t.Cleanup(func() {
+			if c.conn != nil {
+				_ = c.conn.Close()
+			}
+		})
+		all = append(all, c)
 	}
 	return all
 }
@@ -47,6 +51,13 @@ var errShed = errors.New("the request was shed")
 
 // post fails unless the answer holds want.
 func (c *client) post(path, contentType, body, want string) error {
+	if c.conn == nil {
+		conn, err := net.Dial("tcp", c.addr)
+		if err != nil {
+			return err
+		}
+		c.conn, c.reader = conn, bufio.NewReader(conn)
+	}
 	c.out = fmt.Appendf(c.out[:0], "POST %s HTTP/1.1\r\nHost: bench\r\nAccept: */*\r\nContent-Type: %s\r\nContent-Length: %d\r\n\r\n%s", path, contentType, len(body), body)
 	_ = c.conn.SetDeadline(time.Now().Add(rig.Patience))
 	if _, err := c.conn.Write(c.out); err != nil {

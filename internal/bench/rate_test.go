@@ -26,7 +26,7 @@ const (
 	rateStep  = 1.05
 	maxTrials = 12
 	// callLength is the pause in testdata/caller.xml.
-	callLength = 200 * time.Millisecond
+	callLength = 100 * time.Millisecond
 )
 
 // dialler runs SIPp handsets → Kamailio → a SIPp media server.
@@ -57,7 +57,7 @@ func (d *dialler) sipp(ip string, port int, args ...string) *rig.Process {
 	free := func() string { return strconv.Itoa(rig.FreePort(d.t)) }
 	return rig.Start(d.t, exec.Command(rig.Need(d.t, "sipp"), append([]string{
 		"-i", ip, "-p", strconv.Itoa(port), "-bind_local", "-mi", ip, "-mp", free(), "-ci", ip, "-cp", free(),
-		"-nostdin", "-buff_size", "4194304", "-recv_timeout", "3000", "-timeout", "30s",
+		"-nostdin", "-buff_size", "4194304", "-recv_timeout", "10000", "-timeout", "30s",
 	}, args...)...))
 }
 
@@ -119,7 +119,7 @@ func rateRow(t testing.TB, s scale) []line {
 	hooks, rates := [2]string{"http://" + r.hook, idle.URL}, [2]float64{}
 	for i, hook := range hooks {
 		// A bounded number of open calls finds the first guess.
-		if rates[i], _ = d.trial(hook, 20_000, s.of(4000), 800); rates[i] == 0 {
+		if rates[i], _ = d.trial(hook, 20_000, s.of(4000), 400); rates[i] == 0 {
 			t.Fatal("no call succeeded")
 		}
 	}

@@ -40,10 +40,11 @@ func soakRow(t testing.TB, s scale) []line {
 		made = total
 	}
 	lines := []line{
-		{work: "Heap at rest after 100,000 calls", unit: "MB"},
-		{work: "… resident memory", unit: "MB"},
-		{work: "… goroutines"},
-		{work: "… Redis keys"},
+		{work: "Heap at rest after 100,000 calls", unit: "MB", reach: atMost(flat)},
+		{work: "… resident memory", unit: "MB", reach: atMost(flat)},
+		{work: "… goroutines", reach: atMost(flat)},
+		{work: "… Redis keys", reach: atMost(flat)},
+		// This follows the rate, since a unit keeps its last 40 s of verdicts.
 		{work: "… Redis memory without the audit", unit: "MB"},
 	}
 	atRest := func() []float64 {
@@ -60,7 +61,7 @@ func soakRow(t testing.TB, s scale) []line {
 	before := atRest()
 	callsUpTo(s.of(100_000))
 	for i, after := range atRest() {
-		lines[i].baseline, lines[i].reach = "after 10,000", atMost(flat)
+		lines[i].baseline = "after 10,000"
 		lines[i].add(after, before[i])
 	}
 	return append(lines,
