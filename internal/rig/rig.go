@@ -43,48 +43,58 @@ func Root() string {
 	return filepath.Join(filepath.Dir(file), "..", "..")
 }
 
-// portsGiven keeps tests that run side by side off a port that its owner has yet to bind, or is restarting on.
-var portsGiven sync.Map
-
 // FreePort finds a port that is free for TCP and UDP. It stays below the
 // ephemeral range, so no outgoing connection takes it before it is bound.
 func FreePort(t testing.TB) int {
 	t.Helper()
-	var lc net.ListenConfig
+	return freePorts(t, 1)
+}
+
+// freePorts returns the first of n free ports in a row.
+func freePorts(t testing.TB, n int) int {
+	t.Helper()
 	for range 200 {
-		port := 10000 + rand.IntN(9000) //nolint:gosec // Not a secret.
-		if _, given := portsGiven.LoadOrStore(port, true); given {
-			continue
+		first, free := 10000+rand.IntN(9000), 0 //nolint:gosec // Not a secret.
+		for free < n && claimPort(t, first+free) {
+			free++
 		}
-		t.Cleanup(func() { portsGiven.Delete(port) })
-		addr := fmt.Sprintf("127.0.0.1:%d", port)
-		// An abstract socket keeps other tests off the port, also while its server is down or on another address.
-		claim, err := lc.Listen(context.Background(), "unix", "@mayday-test-"+addr)
-		if err != nil {
-			continue
-		}
-		t.Cleanup(func() { _ = claim.Close() })
-		tcp, err := lc.Listen(context.Background(), "tcp", addr)
-		if err != nil {
-			continue
-		}
-		udp, err := lc.ListenPacket(context.Background(), "udp", addr)
-		_ = tcp.Close()
-		if err == nil {
-			_ = udp.Close()
-			return port
+		if free == n {
+			return first
 		}
 	}
 	t.Fatal("no free port")
 	return 0
 }
 
+func claimPort(t testing.TB, port int) bool {
+	var lc net.ListenConfig
+	addr := fmt.Sprintf("127.0.0.1:%d", port)
+	// An abstract socket keeps other tests off the port, also while its server is down or on another address.
+	claim, err := lc.Listen(context.Background(), "unix", "@mayday-test-"+addr)
+	if err != nil {
+		return false
+	}
+	t.Cleanup(func() { _ = claim.Close() })
+	tcp, err := lc.Listen(context.Background(), "tcp", addr)
+	if err != nil {
+		return false
+	}
+	defer tcp.Close()
+	udp, err := lc.ListenPacket(context.Background(), "udp", addr)
+	return err == nil && udp.Close() == nil
+}
+
 // Await polls a condition in another process, which offers no event to wait for.
 func Await(t testing.TB, what string, done func() bool) {
 	t.Helper()
+	awaitWithin(t, Patience, what, done)
+}
+
+func awaitWithin(t testing.TB, limit time.Duration, what string, done func() bool) {
+	t.Helper()
 	tick := time.NewTicker(5 * time.Millisecond)
 	defer tick.Stop()
-	deadline := time.After(Patience)
+	deadline := time.After(limit)
 	for !done() {
 		select {
 		case <-tick.C:

@@ -73,7 +73,7 @@ func StartSIPp(t testing.TB, o SIPpOptions) *SIPpRun {
 	ip := cmp.Or(o.IP, "127.0.0.1")
 	args := []string{
 		"-sf", scenario, "-i", ip, "-p", strconv.Itoa(run.Port), "-bind_local", "-mi", ip, "-ci", ip,
-		"-mp", strconv.Itoa(FreePort(t)), "-cp", strconv.Itoa(FreePort(t)),
+		"-mp", strconv.Itoa(freePorts(t, 3)), "-cp", strconv.Itoa(FreePort(t)), // Video is two above -mp.
 		"-m", strconv.Itoa(cmp.Or(o.Calls, 1)), "-nostdin",
 		"-timeout", strconv.FormatInt(cmp.Or(o.Timeout, Patience).Milliseconds(), 10) + "ms", "-timeout_error",
 		"-trace_msg", "-message_file", "messages", "-trace_err", "-error_file", "errors",
