@@ -129,7 +129,7 @@ func alertRow(t testing.TB, s scale) []line {
 	l := line{work: "Alert to 1,000 members through Kamailio, to the last 200", baseline: "bare sipgo", unit: "ms", reach: atMost(1.5)}
 	for group := range people.groups {
 		f.alerts.Clear()
-		ours := f.time(t, people.members, func() { must(t, newDialog(people, group, 0).tell(c, alert(true))) })
+		ours := f.time(t, people.members, func() { must(t, r.dialog(group, 0).tell(c, alert(true))) })
 		settle(t, r.Process)
 		must(t, send(f.copies(t, proxy.Addr)[0])) // sipgo connects with its first request.
 		requests := f.copies(t, proxy.Addr)

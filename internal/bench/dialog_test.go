@@ -19,18 +19,15 @@ import (
 // dialog shows the hook one leg's messages, as Kamailio would.
 type dialog struct {
 	user, group, channel, ip string
-	cseq                     int
+	floorPort, cseq          int
 }
 
-func newDialog(p population, group, member int) *dialog {
-	n := group*p.members + member
-	return &dialog{
-		user: p.user(group, member), group: p.group(group), channel: uuid.NewString(),
-		ip: fmt.Sprintf("127.%d.%d.%d", 2+n/62500, n/250%250, 1+n%250),
-	}
+func (r *replica) dialog(group, member int) *dialog {
+	p := r.people
+	return &dialog{user: p.user(group, member), group: p.group(group), channel: uuid.NewString(), ip: p.ip(group, member), floorPort: r.floorPort}
 }
 
-// Indications, and the Resource-Priority that goes with each.
+// declaration is an indication, and the Resource-Priority that goes with it.
 type declaration struct{ element, priority string }
 
 func ordinary() declaration { return declaration{priority: "mcpttp.0"} }
@@ -65,7 +62,7 @@ func audio(ip string) string {
 }
 
 func (d *dialog) sdp() string {
-	return audio(d.ip) + "m=application 4002 udp MCPTT\r\na=fmtp:MCPTT mc_queueing;mc_priority=9\r\n"
+	return audio(d.ip) + "m=application " + strconv.Itoa(d.floorPort) + " udp MCPTT\r\na=fmtp:MCPTT mc_queueing;mc_priority=9\r\n"
 }
 
 func (d *dialog) info(what declaration) string {

@@ -25,24 +25,21 @@ const (
 // declarer raises emergencies on a replica that has no links, so that all its CPU time is the hook's.
 type declarer struct {
 	*replica
-	people  population
 	clients clients
 	count   int
 }
 
 func newDeclarer(t testing.TB, groups int) *declarer {
-	d := &declarer{people: population{groups, 10, "prearranged"}}
 	// At a small scale the same few users ask all the time.
-	d.replica = startReplica(t, d.people, "--overload-per-user", "1000")
-	d.clients = dial(t, d.hook, workers)
-	return d
+	r := startReplica(t, population{groups, 10, "prearranged"}, "--overload-per-user", "1000")
+	return &declarer{replica: r, clients: dial(t, r.hook, workers)}
 }
 
 // pass has n groups go from normal to emergency, and charges only that.
 func (d *declarer) pass(t testing.TB, n int, spent *cost) {
 	calls := make([]*dialog, n)
 	for i := range calls {
-		calls[i] = newDialog(d.people, d.count%d.people.groups, d.count/d.people.groups%d.people.members)
+		calls[i] = d.dialog(d.count%d.people.groups, d.count/d.people.groups%d.people.members)
 		d.count++
 	}
 	spent.charge(t, d.Process, d.redis, func() {

@@ -21,16 +21,16 @@ const (
 
 // traffic is ordinary calls and emergencies, on separate groups of one replica.
 type traffic struct {
-	t                 testing.TB
-	people            population
-	callers, probers  clients
+	t testing.TB
+	*replica
+	callers, probers   clients
 	calls, emergencies atomic.Int64
 }
 
 // next takes turns through one half of the groups.
 func (x *traffic) next(counter *atomic.Int64, half int) *dialog {
 	n, groups := int(counter.Add(1)), x.people.groups/2
-	return newDialog(x.people, half*groups+n%groups, n/groups%x.people.members)
+	return x.dialog(half*groups+n%groups, n/groups%x.people.members)
 }
 
 // offer starts whole calls at a rate, whatever became of the earlier ones. With
@@ -97,9 +97,8 @@ func (x *traffic) probe(stop <-chan struct{}) (times []float64, refused int) {
 func overloadRow(t testing.TB, s scale) []line {
 	// The kernel, and not this process's queue of callers, is to decide when a probe runs.
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(4 * runtime.NumCPU()))
-	x := &traffic{t: t, people: population{10_000, 10, "chat"}}
-	r := startReplica(t, x.people)
-	x.callers, x.probers = dial(t, r.hook, crowd), dial(t, r.hook, 4)
+	r := startReplica(t, population{10_000, 10, "chat"})
+	x := &traffic{t: t, replica: r, callers: dial(t, r.hook, crowd), probers: dial(t, r.hook, 4)}
 
 	most := line{work: "… capacity at the hook: INVITE, 200, ACK and BYE", unit: "calls/s"}
 	for range overloadRounds {

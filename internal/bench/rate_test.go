@@ -37,15 +37,15 @@ type dialler struct {
 	length           time.Duration
 }
 
-func newDialler(t testing.TB, s scale) *dialler {
-	d := &dialler{t: t, people: population{1000, 10, "chat"}, length: s.time(3 * time.Second)}
+func newDialler(t testing.TB, s scale, r *replica) *dialler {
+	d := &dialler{t: t, people: r.people, length: s.time(3 * time.Second)}
 	var scenario, fields strings.Builder
 	must(t, template.Must(template.ParseFiles("testdata/caller.xml")).Execute(&scenario, nil))
 	fields.WriteString("SEQUENTIAL\n")
 	for member := range d.people.members {
 		for group := range d.people.groups {
-			fmt.Fprintf(&fields, "%s;[authentication username=%[1]s password=%s];%s;%d\n",
-				d.people.name(group, member), password, d.people.group(group), 40000+group*d.people.members+member)
+			fmt.Fprintf(&fields, "%s;[authentication username=%[1]s password=%s];%s;%s;%d\n",
+				d.people.name(group, member), password, d.people.group(group), d.people.ip(group, member), r.floorPort)
 		}
 	}
 	d.scenario, d.fields = writeFile(t, "caller.xml", scenario.String()), writeFile(t, "fields.csv", fields.String())
@@ -96,7 +96,7 @@ func (d *dialler) highest(hook string, rate float64) (best float64) {
 	for range maxTrials {
 		calls := int(rate * d.length.Seconds())
 		carried, clean := d.trial(hook, rate, calls, calls)
-		if clean && carried > rate/rateStep {
+		if clean && carried > 0.9*rate {
 			best, rate = carried, rate*rateStep
 		} else {
 			failed, rate = true, rate/rateStep
@@ -109,13 +109,13 @@ func (d *dialler) highest(hook string, rate float64) (best float64) {
 }
 
 func rateRow(t testing.TB, s scale) []line {
-	d := newDialler(t, s)
+	r := startReplica(t, population{1000, 10, "chat"})
+	d := newDialler(t, s, r)
 	idle := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		_, _ = io.Copy(io.Discard, r.Body)
 		_, _ = io.WriteString(w, `{"action":"relay"}`)
 	}))
 	t.Cleanup(idle.Close)
-	r := startReplica(t, d.people)
 	hooks, rates := [2]string{"http://" + r.hook, idle.URL}, [2]float64{}
 	for i, hook := range hooks {
 		// A bounded number of open calls finds the first guess.

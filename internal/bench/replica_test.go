@@ -5,6 +5,7 @@ package bench
 import (
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"os"
 	"os/exec"
@@ -32,6 +33,12 @@ func (p population) name(group, member int) string {
 }
 func (p population) user(group, member int) string { return address(p.name(group, member)) }
 func (p population) group(group int) string        { return address("group" + strconv.Itoa(group)) }
+
+// ip is a loopback address of the user's own.
+func (p population) ip(group, member int) string {
+	n := group*p.members + member
+	return fmt.Sprintf("127.%d.%d.%d", 20+n/62500, n/250%250, 1+n%250)
+}
 
 func address(name string) string { return "sip:" + name + "@" + rig.Domain }
 
@@ -64,6 +71,9 @@ type replica struct {
 	*rig.Process
 	redis     *rig.RedisNode
 	hook, api string
+	people    population
+	// floorPort is every handset's. It is claimed, so that Mayday's floor packets reach no other program.
+	floorPort int
 }
 
 func freeAddr(t testing.TB) string { return fmt.Sprint("127.0.0.1:", rig.FreePort(t)) }
@@ -75,7 +85,10 @@ func writeFile(t testing.TB, name, text string) string {
 }
 
 func startReplica(t testing.TB, p population, flags ...string) *replica {
-	r := &replica{redis: rig.Redis(t, rig.RedisOptions{}), hook: freeAddr(t), api: freeAddr(t)}
+	r := &replica{redis: rig.Redis(t, rig.RedisOptions{}), hook: freeAddr(t), api: freeAddr(t), people: p, floorPort: rig.FreePort(t)}
+	claim, err := net.ListenPacket("udp", fmt.Sprint("127.0.0.1:", r.floorPort))
+	must(t, err)
+	t.Cleanup(func() { _ = claim.Close() })
 	r.Process = rig.Start(t, exec.Command(rig.Mayday(t), append([]string{
 		"serve", "--directory", writeFile(t, "directory.yaml", p.directory()), "--redis", r.redis.URL,
 		"--hook-listen", r.hook, "--api-listen", r.api, "--floor-listen", freeAddr(t),

@@ -29,7 +29,7 @@ func soakRow(t testing.TB, s scale) []line {
 		spent.charge(t, r.Process, r.redis, func() {
 			proxy.each(t, total-made, func(c *client, i int) error {
 				n := made + i
-				call := newDialog(people, n%people.groups, n/people.groups%people.members)
+				call := r.dialog(n%people.groups, n/people.groups%people.members)
 				if n%11 == 0 {
 					return cmp.Or(call.join(c, emergency(true)), call.standDown(c))
 				}

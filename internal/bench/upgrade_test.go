@@ -90,7 +90,7 @@ func upgradeRow(t testing.TB, s scale) []line {
 		legs := make([]*dialog, n)
 		opened.time(t, n, func() {
 			proxy.each(t, n, func(c *client, i int) error {
-				legs[i] = newDialog(people, group, i)
+				legs[i] = r.dialog(group, i)
 				return legs[i].join(c, ordinary())
 			})
 		})

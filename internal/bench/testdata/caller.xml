@@ -1,5 +1,5 @@
 <?xml version="1.0"?>
-<!-- One call to a chat group. Fields: user, credentials, group, floor port. The INVITE and the BYE are each challenged. -->
+<!-- One call to a chat group. Fields: user, credentials, group, media IP, floor port. The INVITE and the BYE are each challenged. -->
 {{define "head"}}
     Max-Forwards: 70
     From: <sip:[field0]@mc.example>;tag=[call_number]
@@ -18,10 +18,10 @@
     v=0
     o=- 1 1 IN IP4 [local_ip]
     s=-
-    c=IN IP4 [local_ip]
+    c=IN IP4 [field3]
     t=0 0
     m=audio 4000 RTP/AVP 0
-    m=application [field3] udp MCPTT
+    m=application [field4] udp MCPTT
     a=fmtp:MCPTT mc_queueing
 
     --next
