@@ -12,6 +12,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"mcptt.example/mayday/internal/config"
+	"mcptt.example/mayday/internal/headroom"
 	"mcptt.example/mayday/internal/logbuffer"
 	"mcptt.example/mayday/internal/server"
 )
@@ -51,6 +52,9 @@ func serve(c *cli.Context) error {
 	s, err := server.Start(cfg, server.Options{Log: log})
 	if err != nil {
 		return err
+	}
+	if os.Getenv("GOGC") == "" {
+		go headroom.Keep(c.Context)
 	}
 	for {
 		select {

@@ -104,7 +104,7 @@ func (b *builder) linkMembers(g *groupEntry) {
 			u.Groups = append(u.Groups, g.ID)
 		}
 	}
-	g.Members = slices.Clip(g.Members)
+	g.Members = slices.Clone(g.Members) // frees the room that appending left
 }
 
 // byMember sorts a group's members and their lines together.
