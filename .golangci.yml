@@ -8,7 +8,10 @@ linters:
   settings:
     misspell:
       locale: ""
+      ignore-rules: [existant] # FreeSWITCH's spelling
   exclusions:
     presets: [std-error-handling]
+issues:
+  max-same-issues: 0
 formatters:
   enable: [gofmt]

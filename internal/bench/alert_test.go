@@ -120,7 +120,7 @@ func alertRow(t testing.TB, s scale) []line {
 	must(t, err)
 	send := func(request *sip.Request) error {
 		response, err := bare.Do(t.Context(), request)
-		if err == nil && response.StatusCode != 200 {
+		if err == nil && response.StatusCode != sip.StatusOK {
 			err = fmt.Errorf("sipgo got %d", response.StatusCode)
 		}
 		return err

@@ -26,7 +26,7 @@ type run struct {
 	// patience is how long harm may last before it counts.
 	patience time.Duration
 
-	fault    string
+	fault string
 	// booked is how many of the moments with two talkers are in the report.
 	booked int
 }

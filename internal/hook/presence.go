@@ -51,20 +51,21 @@ func (x *exchange) presence() (verdict, error) {
 	}
 	defer x.leave(false)
 	if x.Method == "SUBSCRIBE" {
-		return x.subscribe()
+		return x.subscribe(), nil
 	}
 	return x.publish(c.pidf, info.ClientID)
 }
 
 func (x *exchange) publish(pidf []byte, client string) (verdict, error) {
-	expires, err := strconv.ParseUint(x.Header("Expires"), 10, 64)
-	if err != nil || expires != 0 && expires < forever {
+	expires, given := seconds(x.Header("Expires"))
+	if !given || expires != 0 && expires < forever {
 		v := x.refuse(policy.Verdict{Status: 423, Code: "wrong_expires", Message: "Expires must be 4294967295 to affiliate, or 0."})
 		v.header("Min-Expires", strconv.FormatUint(forever, 10))
 		return v, nil
 	}
 	var document sipmsg.Presence
 	if pidf != nil || expires != 0 {
+		var err error
 		if document, err = sipmsg.ParsePresence(pidf); err != nil {
 			return x.malformed(fmt.Errorf("pidf: %w", err)), nil
 		}
@@ -94,26 +95,31 @@ func (x *exchange) publish(pidf []byte, client string) (verdict, error) {
 	return v, err
 }
 
-func (x *exchange) subscribe() (verdict, error) {
-	seconds, err := strconv.ParseUint(cmp.Or(x.Header("Expires"), "3600"), 10, 64)
-	if err != nil {
-		return x.malformed(errors.New("the Expires value is not a number")), nil
+func (x *exchange) subscribe() verdict {
+	expires, given := seconds(cmp.Or(x.Header("Expires"), "3600"))
+	if !given {
+		return x.malformed(errors.New("the Expires value is not a number"))
 	}
-	seconds = min(seconds, uint64(redis.MaxSubscriptionLife.Seconds()))
+	expires = min(expires, uint64(redis.MaxSubscriptionLife.Seconds()))
 	identity := x.Composer.Identity(x.user)
 	to, _ := uri.Canonical(x.ToURI)
 	d := redis.Subscription{
-		Subscriber: x.directory.Address(x.user), Notifier: cmp.Or(to, identity), Expires: x.Now().Add(time.Duration(seconds) * time.Second),
+		Subscriber: x.directory.Address(x.user), Notifier: cmp.Or(to, identity), Expires: x.Now().Add(time.Duration(expires) * time.Second),
 		CallID: bounded(x.CallID), RemoteTag: bounded(x.FromTag), LocalTag: bounded(cmp.Or(x.ToTag, x.toTag, x.key())),
 	}
 	switch err := x.Presence.Subscribe(x.ctx, x.user, d); {
 	case errors.Is(err, presence.ErrNoNotifier):
-		return x.answer(policy.Verdict{Status: 489, Message: "This server has no SIP notifier, so it takes no subscriptions."}), nil
+		return x.answer(policy.Verdict{Status: 489, Message: "This server has no SIP notifier, so it takes no subscriptions."})
 	case err != nil:
-		return x.answer(policy.Verdict{Status: 503, Message: "The subscription cannot be stored now; try again."}), nil
+		return x.answer(policy.Verdict{Status: 503, Message: "The subscription cannot be stored now; try again."})
 	}
 	v := x.answer(policy.Verdict{Status: 200})
-	v.header("Expires", strconv.FormatUint(seconds, 10))
+	v.header("Expires", strconv.FormatUint(expires, 10))
 	v.header("Contact", "<"+identity+">")
-	return v, nil
+	return v
+}
+
+func seconds(header string) (value uint64, ok bool) {
+	value, err := strconv.ParseUint(header, 10, 64)
+	return value, err == nil
 }

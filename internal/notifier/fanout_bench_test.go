@@ -61,7 +61,7 @@ func bareSender(b *testing.B, proxy string) func(user string) {
 		req.SetBody(r.Body)
 		req.SetTransport("TCP")
 		req.SetDestination(proxy)
-		if res, err := client.Do(b.Context(), req); err != nil || res.StatusCode != 200 {
+		if res, err := client.Do(b.Context(), req); err != nil || res.StatusCode != sip.StatusOK {
 			b.Errorf("sipgo to %s: %v, %v", user, res, err)
 		}
 	}

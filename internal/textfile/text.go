@@ -3,6 +3,7 @@ package textfile
 import (
 	"bufio"
 	"bytes"
+	"errors"
 	"io"
 	"os"
 	"unicode/utf8"
@@ -60,7 +61,7 @@ func (t Text) isDecoded() bool {
 	for {
 		c, size, err := r.ReadRune()
 		if err != nil {
-			return err == io.EOF
+			return errors.Is(err, io.EOF)
 		}
 		if c == utf8.RuneError && size == 1 || isControl(c) {
 			return false
