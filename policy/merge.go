@@ -60,8 +60,7 @@ func (e Merge) apply(s *step) {
 		s.Head.Call, s.Head.Server, s.Head.Core = local.Head.Call, local.Head.Server, local.Head.Core
 	}
 	if _, held := s.Legs.Get(local.Floor.Holder); local.Head.Owner == s.env.Replica && (held || local.Floor.Burst >= s.Floor.Burst) {
-		s.Floor = local.Floor
-		s.Floor.Queue = slices.Clone(local.Floor.Queue)
+		s.takeFloor(local)
 	}
 	s.dropDoubledInvitations(local)
 	if told && stored != local.Head.State {
@@ -76,6 +75,11 @@ func (e Merge) apply(s *step) {
 		Reassert{}.apply(s)
 	}
 	s.event("merged", "", "State kept while Redis was away was merged with what Redis holds.")
+}
+
+func (s *step) takeFloor(local *Unit) {
+	s.Floor = local.Floor
+	s.Floor.Queue = slices.Clone(local.Floor.Queue)
 }
 
 // restoreAlerts brings back the alerts that the store has lost, and tells of them again.
@@ -140,11 +144,25 @@ func (s *step) dropOrphans() {
 	}
 }
 
-// Withdraw is stepped in place of Merge by a replica whose unit was adopted while it was
-// cut off, and which took no request meanwhile. It undoes what that replica may have told the PCRF.
+// Withdraw is stepped in place of Merge by a replica that took no request while it was without
+// the store. Another may have, so the stored records stand, and the tasks are done again.
 type Withdraw struct{ Local *Unit }
 
 func (e Withdraw) apply(s *step) {
+	if local := e.Local; s.Head.Owner == s.env.Replica && s.running() {
+		// Only the owner has seen the floor packets, and the media server's events.
+		if local.Head.Owner == s.env.Replica && local.Floor.Burst >= s.Floor.Burst {
+			s.takeFloor(local)
+		}
+		for _, id := range s.Legs.ids() {
+			_, changed := local.Legs.unsaved[id]
+			if _, kept := local.Legs.Get(id); changed && !kept {
+				s.endLeg(id, normalClearing)
+			}
+		}
+		s.dropOrphans()
+	}
+	// It may have opened again a session that had ended.
 	for _, session := range e.Local.Bearers.ids() {
 		if _, open := s.Bearers.Get(session); !open {
 			s.Bearers.put(session, Bearer{User: e.Local.Bearers.rows[session].User, Closing: true, Opened: true})

@@ -33,3 +33,27 @@ func TestMergeInvitesNobodyTwice(t *testing.T) {
 		t.Errorf("Bob has %d legs", len(legs))
 	}
 }
+
+// The owner loses the store for a moment, in which another replica stores a handset's answer.
+func TestWithdrawKeepsWhatAnotherReplicaStored(t *testing.T) {
+	stored, local, fire := newWorld(t), newWorld(t), uri("fire")
+	for _, w := range []*world{stored, local} {
+		if err := w.run("alice invite fire"); err != nil {
+			t.Fatal(err)
+		}
+	}
+	bob, carol := local.unit(fire).LegsOf(uri("bob"))[0], local.unit(fire).LegsOf(uri("carol"))[0]
+	local.env.StoreDown = true
+	for _, w := range []*world{stored, local} {
+		w.step(fire, policy.ServerInvite{Leg: bob.ID, CSeq: 9})
+	}
+	local.step(fire, policy.FloorRequest{Leg: bob.ID})
+	local.step(fire, policy.ChannelGone{Channel: carol.Channel})
+	stored.step(fire, policy.HandsetReply{Leg: bob.ID, CSeq: 9, Status: 200})
+
+	stored.step(fire, policy.Withdraw{Local: local.unit(fire)})
+	u := stored.unit(fire)
+	if leg, _ := u.Legs.Get(bob.ID); leg.Offer.Open || u.Floor.Holder != bob.ID || len(u.LegsOf(uri("carol"))) > 0 {
+		t.Errorf("Bob's offer is %+v, the floor is %+v, and Carol has %v", leg.Offer, u.Floor, u.LegsOf(uri("carol")))
+	}
+}

@@ -146,7 +146,7 @@ func TestChaos(t *testing.T) {
 			group := start(t, rig.RedisOptions{TLS: true})
 			o := site.Options{Redis: &group.RedisAccess, Flags: []string{"--redis-wait-replicas", "1"}}
 			r := newRun(t, seed+uint64(i+1), report, plan{Options: o, teams: teams})
-			r.suffer(15, slices.Concat(replicaFaults(), groupFaults(kind, group)))
+			r.suffer([]int{10, 20}[i], slices.Concat(replicaFaults(), groupFaults(kind, group)))
 			r.requireNoHarm()
 		})
 	}

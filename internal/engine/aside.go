@@ -44,6 +44,15 @@ func (a *actor) passOn(jobs []*job) []*job {
 	return refuse(jobs, (*job).passable, err)
 }
 
+// leaveToOwner refuses the jobs that have an alternative just after an outage, when
+// the unit's owner may hold what it has yet to write back.
+func (a *actor) leaveToOwner(jobs []*job) []*job {
+	if a.unit.Head.Owner == "" || a.owner() || a.e.shards[a.shard].whole(a.e.cfg.Now()) {
+		return jobs
+	}
+	return refuse(jobs, (*job).passable, ErrPass)
+}
+
 // dropAbandoned keeps a process that wakes from replaying requests that another replica answered long ago.
 func (a *actor) dropAbandoned(jobs []*job) []*job {
 	if !a.e.justWoke() || !slices.ContainsFunc(jobs, func(j *job) bool { return j.asker != nil }) {

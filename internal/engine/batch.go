@@ -38,6 +38,7 @@ func (a *actor) run(jobs []*job) {
 			a.finish(jobs, a.keep(jobs), false)
 			return
 		}
+		jobs = a.leaveToOwner(jobs)
 		b := a.step(jobs, false)
 		if a.commit(jobs, b) {
 			a.finish(jobs, b, true)

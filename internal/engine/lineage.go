@@ -123,7 +123,7 @@ func (a *actor) restore() {
 		}
 		env := a.env(false)
 		b = &batch{}
-		a.apply(stored, &env, a.reunion(stored, o.Version), b)
+		a.apply(stored, &env, a.reunion(o.Version), b)
 		a.encode(stored, b, false)
 		c = redis.Commit{
 			Unit: stored, Version: o.Version, Next: o.Version.Next(), Change: b.change, Whole: true, Durable: true,
@@ -133,9 +133,9 @@ func (a *actor) restore() {
 }
 
 // reunion is the event that joins the unit in memory to a stored one that it does not continue.
-func (a *actor) reunion(stored *policy.Unit, at redis.Version) policy.Event {
+func (a *actor) reunion(at redis.Version) policy.Event {
 	whole := a.lost || !at.MayFollow(a.version)
-	if adopted := a.owner() && stored.Head.Owner != a.e.cfg.Replica; a.deposed || adopted && !a.served && !whole {
+	if a.deposed || !a.served && !whole {
 		return policy.Withdraw{Local: a.unit}
 	}
 	return policy.Merge{Local: a.unit, Whole: whole}
