@@ -53,10 +53,11 @@ func (t *Table[T]) remember(id string) {
 	if t.undo == nil {
 		t.undo = map[string]*T{}
 	}
-	t.undo[id] = nil
+	var before *T
 	if row, ok := t.rows[id]; ok {
-		t.undo[id] = &row
+		before = new(row)
 	}
+	t.undo[id] = before
 }
 
 func (t *Table[T]) set(id string, row *T) {
@@ -108,9 +109,11 @@ func (t *Table[T]) encode(prefix string, all bool, into *Change) error {
 	if all {
 		ids = maps.Keys(t.rows)
 	}
+	into.Set = slices.Grow(into.Set, len(t.undo))
+	var row T
 	for id := range ids {
-		row, ok := t.rows[id]
-		if !ok {
+		var ok bool
+		if row, ok = t.rows[id]; !ok {
 			into.Delete = append(into.Delete, prefix+id)
 			continue
 		}

@@ -99,7 +99,8 @@ func (s *Store) Commit(ctx context.Context, c *Commit) (Outcome, error) {
 }
 
 func (s *Store) commitArgs(c *Commit) ([]any, error) {
-	u, set := c.Unit, c.Change.Set
+	u, set, next := c.Unit, c.Change.Set, c.Next.String()
+	var own []policy.Field
 	mode, ttl, entry, note := "change", "", "", ""
 	if c.Replace {
 		mode = "replace"
@@ -107,7 +108,7 @@ func (s *Store) commitArgs(c *Commit) ([]any, error) {
 		mode = "whole"
 	}
 	if c.Next != c.Version {
-		set = append(set[:len(set):len(set)], policy.Field{Name: "version", Value: []byte(c.Next.String())}, c.log())
+		own = []policy.Field{{Name: "version", Value: []byte(next)}, c.log()}
 		if u.Head.Owner != "" {
 			entry = encodeEntry(u)
 		} else if !u.Active() && u.Affiliations.Len() == 0 {
@@ -121,10 +122,13 @@ func (s *Store) commitArgs(c *Commit) ([]any, error) {
 		}
 		note = string(signals)
 	}
-	args := make([]any, 0, 13+2*len(set)+len(c.Change.Delete)+len(c.Priority)+len(c.Routine))
-	args = append(args, s.cfg.Replica, u.Head.ID, c.Version.String(), c.Next.String(), mode,
-		u.Head.Owner, entry, ttl, note, s.auditLen, len(set), len(c.Change.Delete), len(c.Priority))
-	for _, field := range set {
+	args := make([]any, 0, 13+2*(len(set)+len(own))+len(c.Change.Delete)+len(c.Priority)+len(c.Routine))
+	args = append(args, s.cfg.Replica, u.Head.ID, c.Version.String(), next, mode,
+		u.Head.Owner, entry, ttl, note, s.auditLen, len(set)+len(own), len(c.Change.Delete), len(c.Priority))
+	for i := range set {
+		args = append(args, &set[i].Name, set[i].Value) // A pointer goes into the list with no allocation.
+	}
+	for _, field := range own {
 		args = append(args, field.Name, field.Value)
 	}
 	for _, name := range c.Change.Delete {
@@ -148,7 +152,7 @@ func (c *Commit) log() policy.Field {
 	if c.Replace || c.Version.IsZero() || len(c.Change.Set)+len(c.Change.Delete) > maxLogged {
 		return field
 	}
-	log := append(make([]byte, 0, 160), c.Version.String()+"\n"+c.Next.String()...)
+	log := append(make([]byte, 0, 64+48*(len(c.Change.Set)+len(c.Change.Delete))), c.Version.String()+"\n"+c.Next.String()...)
 	for _, set := range c.Change.Set {
 		log = append(append(log, '\n'), set.Name...)
 	}
