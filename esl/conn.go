@@ -152,6 +152,14 @@ func (s *socket) write(ctx context.Context) error {
 	defer ping.Stop()
 	var wire []byte
 	for {
+		// A fan-out shares writes. Nothing stays unwritten while this waits for a request, or for room in sent.
+		if len(wire) > 0 && (len(s.queued) == 0 || len(s.sent) == cap(s.sent)) {
+			// A write that blocks ends when read gives the connection up.
+			if _, err := s.tcp.Write(wire); err != nil {
+				return fmt.Errorf("esl: %w", err)
+			}
+			wire = wire[:0]
+		}
 		var r *request
 		select {
 		case r = <-s.queued:
@@ -168,13 +176,8 @@ func (s *socket) write(ctx context.Context) error {
 		case <-ctx.Done():
 			return nil
 		}
-		wire = wire[:0]
 		for _, c := range r.commands {
 			wire = c.appendTo(wire)
-		}
-		// A write that blocks ends when read gives the connection up.
-		if _, err := s.tcp.Write(wire); err != nil {
-			return fmt.Errorf("esl: %w", err)
 		}
 	}
 }
