@@ -13,8 +13,8 @@ import (
 
 const (
 	overloadRounds = 3
-	// crowd is the connections that offer ordinary calls: those of 32 proxies.
-	crowd = 32 * workers
+	// crowd is enough connections that some are free to offer a call while the rest wait in theirs.
+	crowd = 768
 	// probeGap is the time between emergencies, on each of the probing connections.
 	probeGap = 20 * time.Millisecond
 )
@@ -36,15 +36,20 @@ func (x *traffic) next(counter *atomic.Int64, half int) *dialog {
 // offer starts whole calls at a rate, whatever became of the earlier ones. With
 // rate 0 each caller starts one as its last ends. It returns calls a second.
 func (x *traffic) offer(callers clients, rate float64, d time.Duration) (offered, carried float64) {
-	var started, ended atomic.Int64
+	var turns, started, ended atomic.Int64
 	var running sync.WaitGroup
 	began := time.Now()
 	for _, c := range callers {
 		running.Go(func() {
 			for time.Since(began) < d {
-				if n := started.Add(1); rate > 0 {
-					time.Sleep(time.Until(began.Add(time.Duration(float64(n) / rate * float64(time.Second)))))
+				if rate > 0 {
+					due := time.Duration(float64(turns.Add(1)) / rate * float64(time.Second))
+					if due > d {
+						return
+					}
+					time.Sleep(due - time.Since(began))
 				}
+				started.Add(1)
 				call := x.next(&x.calls, 0)
 				err := call.join(c, ordinary())
 				if err == nil {
