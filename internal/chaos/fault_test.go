@@ -132,13 +132,8 @@ func (r *run) timeTakeOver(victim *site.Replica, begin func()) {
 	r.report.takeOvers = append(r.report.takeOvers, time.Since(began))
 }
 
-// kept names an Rx session, a group or a handset's floor control that a replica still has.
+// kept names a group, a handset's floor control or an Rx session that a replica still has.
 func (r *run) kept(victim *site.Replica) error {
-	for _, s := range r.PCRF.Sessions() {
-		if s.OriginHost == victim.OriginHost {
-			return fmt.Errorf("%s has the Rx session of %s", victim.Name, s.User)
-		}
-	}
 	for _, s := range r.squads {
 		u, err := r.stored(r.t.Context(), s.group)
 		if err == nil {
@@ -146,6 +141,11 @@ func (r *run) kept(victim *site.Replica) error {
 		}
 		if err != nil {
 			return err
+		}
+	}
+	for _, s := range r.PCRF.Sessions() {
+		if s.OriginHost == victim.OriginHost {
+			return fmt.Errorf("%s has the Rx session of %s", victim.Name, s.User)
 		}
 	}
 	return nil

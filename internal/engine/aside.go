@@ -18,12 +18,14 @@ var (
 	ErrPass = errors.New("this replica cannot reach the store")
 	// ErrOwnerPass is ErrPass from the replica that knows the unit best.
 	ErrOwnerPass = errors.New("this replica runs the call, but cannot reach the store")
+	// ErrEarlyPass is ErrPass from a replica that has the store again, which another may have yet to write to.
+	ErrEarlyPass = errors.New("the store has only just come back")
 )
 
 type alternativeKey struct{}
 
 // WithAlternative marks a request that another replica can be asked. Do and FindLeg
-// then fail with ErrPass or ErrOwnerPass where they would have gone on without Redis.
+// then fail with one of these errors where they would have gone on without all that Redis should hold.
 func WithAlternative(ctx context.Context) context.Context {
 	return context.WithValue(ctx, alternativeKey{}, true)
 }
@@ -50,7 +52,7 @@ func (a *actor) leaveToOwner(jobs []*job) []*job {
 	if a.unit.Head.Owner == "" || a.owner() || a.e.shards[a.shard].whole(a.e.cfg.Now()) {
 		return jobs
 	}
-	return refuse(jobs, (*job).passable, ErrPass)
+	return refuse(jobs, (*job).passable, ErrEarlyPass)
 }
 
 // dropAbandoned keeps a process that wakes from replaying requests that another replica answered long ago.

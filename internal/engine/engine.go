@@ -188,7 +188,7 @@ func (e *Engine) Grave(unit string) bool {
 	return false
 }
 
-// FindLeg returns the ID of the unit that has a leg, or "". The only error is ErrPass.
+// FindLeg returns the ID of the unit that has a leg, or "". It fails only as WithAlternative says.
 func (e *Engine) FindLeg(ctx context.Context, leg string) (string, error) {
 	if a := e.legs.actorOf(leg); a != nil {
 		return a.id, nil
@@ -202,8 +202,12 @@ func (e *Engine) FindLeg(ctx context.Context, leg string) (string, error) {
 		sure = sure && s.whole(now)
 	}
 	unit, err := e.cfg.Store.FindLeg(ctx, leg, shards) // The leases report a failure.
-	if unit == "" && (err != nil || !sure) && hasAlternative(ctx) {
+	switch {
+	case unit != "" || !hasAlternative(ctx):
+	case err != nil || len(shards) < redis.Shards:
 		return "", ErrPass
+	case !sure:
+		return "", ErrEarlyPass
 	}
 	return unit, nil
 }

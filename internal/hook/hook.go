@@ -110,8 +110,8 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	h.Metrics.HookSeconds.WithLabelValues(x.class).Observe(h.Now().Sub(began).Seconds())
 }
 
-// pass has the proxy ask the next replica. After 421 or 424 it comes back if it finds
-// none with a store, to the one that said 424 if there is one.
+// pass has the proxy ask the next replica. If all give one of the three
+// statuses below, it comes back to the one that gave the highest.
 func (h *Handler) pass(w http.ResponseWriter, err error) {
 	status := http.StatusServiceUnavailable
 	switch {
@@ -119,6 +119,8 @@ func (h *Handler) pass(w http.ResponseWriter, err error) {
 		status = http.StatusMisdirectedRequest
 	case errors.Is(err, engine.ErrOwnerPass):
 		status = http.StatusFailedDependency
+	case errors.Is(err, engine.ErrEarlyPass):
+		status = http.StatusTooEarly
 	}
 	h.Metrics.Hooks.WithLabelValues("pass").Inc()
 	http.Error(w, err.Error(), status)
