@@ -2,6 +2,7 @@ package chaos
 
 import (
 	"fmt"
+	"regexp"
 	"time"
 
 	"mcptt.example/mayday/internal/rig"
@@ -126,6 +127,11 @@ func (r *run) timeTakeOver(victim *site.Replica, begin func()) {
 	begin()
 	if err := poll(takeOverLimit, func() error { return r.kept(victim) }); err != nil {
 		r.t.Logf("%s: after %s, %v", r.fault, takeOverLimit, err)
+		// A stall of Redis itself, as on a busy disk, puts off a take-over by a lease.
+		for _, replica := range r.Replicas {
+			outages := regexp.MustCompile(`time=\S+ level=\S+ msg="Redis is \w+`).FindAllString(replica.Output(), -1)
+			r.t.Logf("%s: %v", replica.Name, outages[max(0, len(outages)-6):])
+		}
 		_ = poll(r.patience, func() error { return r.kept(victim) }) // The time tells of a failure.
 	}
 	r.report.recovered(r.fault, time.Since(began))

@@ -46,13 +46,9 @@ func (a *actor) passOn(jobs []*job) []*job {
 	return refuse(jobs, (*job).passable, err)
 }
 
-// leaveToOwner refuses the jobs that have an alternative just after an outage, when
-// the unit's owner may hold what it has yet to write back.
-func (a *actor) leaveToOwner(jobs []*job) []*job {
-	if a.unit.Head.Owner == "" || a.owner() || a.e.shards[a.shard].whole(a.e.cfg.Now()) {
-		return jobs
-	}
-	return refuse(jobs, (*job).passable, ErrEarlyPass)
+// ownerMayKnowMore is true just after an outage, when another replica's unit may have changes that are yet to be written back.
+func (a *actor) ownerMayKnowMore() bool {
+	return a.unit.Head.Owner != "" && !a.owner() && !a.e.shards[a.shard].whole(a.e.cfg.Now())
 }
 
 // dropAbandoned keeps a process that wakes from replaying requests that another replica answered long ago.

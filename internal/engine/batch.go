@@ -38,7 +38,13 @@ func (a *actor) run(jobs []*job) {
 			a.finish(jobs, a.keep(jobs), false)
 			return
 		}
-		jobs = a.leaveToOwner(jobs)
+		if a.ownerMayKnowMore() && slices.ContainsFunc(jobs, (*job).passable) {
+			// ErrEarlyPass says that this replica has the store, so that has to be true now.
+			if !a.commit(nil, &batch{}) {
+				continue
+			}
+			jobs = refuse(jobs, (*job).passable, ErrEarlyPass)
+		}
 		b := a.step(jobs, false)
 		if a.commit(jobs, b) {
 			a.finish(jobs, b, true)
