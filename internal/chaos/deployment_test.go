@@ -114,7 +114,7 @@ func (d *deployment) awaitStored(t *testing.T, id, what string, ok func(*policy.
 	t.Helper()
 	eventually(t, func() (err error) {
 		if u, err = d.stored(t.Context(), id); err == nil && !ok(u) {
-			err = fmt.Errorf("Redis does not show %s: %+v", what, u.Head)
+			err = fmt.Errorf("the store does not show %s: %+v", what, u.Head)
 		}
 		return err
 	})
