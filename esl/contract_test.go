@@ -175,10 +175,11 @@ func refusedReinvite(t *testing.T, s *stage) {
 func lostDialog(t *testing.T, s *stage) {
 	for status, cause := range map[int]string{408: "RECOVERY_ON_TIMER_EXPIRE", 481: "NORMAL_TEMPORARY_FAILURE"} {
 		for method, prompt := range map[sip.RequestMethod]func(context.Context, string) error{sip.INVITE: s.Renegotiate, sip.UPDATE: s.Update} {
+			want := map[sip.RequestMethod]string{sip.INVITE: cause, sip.UPDATE: "ORIGINATOR_CANCEL"}[method]
 			s.eachLeg(func(p *phone) {
 				must(t, prompt(t.Context(), p.channel))
 				p.respond(p.expect(method), status, "")
-				equal(t, fmt.Sprint("cause after ", status, " to ", method), s.await(esl.HungUp, p.channel).Cause, cause)
+				equal(t, fmt.Sprint("cause after ", status, " to ", method), s.await(esl.HungUp, p.channel).Cause, want)
 			})
 		}
 	}

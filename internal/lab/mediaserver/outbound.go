@@ -130,19 +130,19 @@ func (l *leg) sendQueuedInvite() {
 		case status == sip.StatusInternalServerError:
 			l.hangUp(causeOf(status))
 		default: // Not even a 491 is tried again.
-			l.endIfLost(status)
+			l.endIfLost(status, causeOf(status))
 		}
 		l.inviting = false
 		l.sendQueuedInvite()
 	})
 }
 
-func (l *leg) endIfLost(status int) {
+func (l *leg) endIfLost(status int, cause string) {
 	switch status {
 	case sip.StatusRequestTimeout:
-		l.hangUp(causeOf(status))
+		l.hangUp(cause)
 	case sip.StatusCallTransactionDoesNotExists:
-		l.end(causeOf(status))
+		l.end(cause)
 	}
 }
 
@@ -168,7 +168,7 @@ func (l *leg) updateDisplay(display string) {
 			return
 		}
 		l.updating = false
-		l.endIfLost(res.StatusCode)
+		l.endIfLost(res.StatusCode, "ORIGINATOR_CANCEL") // as FreeSWITCH 1.10.12 has it
 		l.sendQueuedInvite()
 	})
 }
