@@ -237,3 +237,30 @@ func TestIsolatedReplicaComesBack(t *testing.T) {
 	c.cancel()
 	c.finish()
 }
+
+// With Redis away, only the claim can tell the last owner to leave the room.
+func TestTakeOverWithoutRedisDeposesTheOwner(t *testing.T) {
+	t.Parallel()
+	o := twoReplicas(patient())
+	o.Flags = []string{"--floor-max-talk", "10m", "--redis-timeout", "2s"}
+	d := deploy(t, plan{Options: o, relayed: true})
+	c := d.crew(t, 0)
+	c.call(normal)
+	c.talk(c.engine2)
+	owner, other := d.owner(t, c.group)
+	d.Replicas[other].Group(t, c.group) // It now has a copy of the call.
+
+	d.Redis.Kill()
+	d.links[owner].hook.Cut()
+	c.upgrade()
+	awaitStatus(t, d.Replicas[owner], "that it runs no call", func(s api.Status) bool { return s.Owned.Calls == 0 })
+	c.awaitEmergency()
+	c.talk(c.engine1)
+
+	d.links[owner].hook.Mend()
+	d.Redis.Restart(t)
+	d.awaitHealth(t)
+	d.awaitState(t, c.group, policy.Emergency)
+	c.cancel()
+	c.finish()
+}

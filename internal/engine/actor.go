@@ -60,7 +60,9 @@ type actor struct {
 	// unsaved asks for a job once Redis is back.
 	entry           atomic.Pointer[redis.Entry]
 	pinned, unsaved atomic.Bool
-	stage           stage
+	// unheeded counts the claims that have been heard and are still in the queue.
+	unheeded atomic.Int32
+	stage    stage
 
 	// The rest belongs to the goroutine that runs the actor.
 	unit *policy.Unit

@@ -74,20 +74,35 @@ func refuse(jobs []*job, pick func(*job) bool, err error) []*job {
 // owner reports whether this replica runs the unit.
 func (a *actor) owner() bool { return a.unit.Head.Owner == a.e.cfg.Replica && !a.deposed }
 
+// yields is true just after an outage, while the replica that has claimed the unit may have yet to write it back.
+func (a *actor) yields() bool { return a.deposed && !a.e.shards[a.shard].whole(a.e.cfg.Now()) }
+
 // claim tells the last owner of an adoption through the media server, since it may not hear of it from Redis.
 func (a *actor) claim(jobs []*job) {
 	adopted := slices.ContainsFunc(jobs, func(j *job) bool {
 		adopt, ok := j.event.(policy.Adopt)
 		return ok && adopt.From != a.e.cfg.Replica
 	})
-	if adopted && len(a.e.links.Media) > 0 {
+	if adopted {
+		a.claimRoom()
+	}
+}
+
+// claimGrace is how long the last owner has to hear of a claim, before the new one unmutes anybody.
+const claimGrace = 100 * time.Millisecond
+
+func (a *actor) claimRoom() {
+	if len(a.e.links.Media) > 0 {
 		server := a.server()
+		a.stage.pause(claimGrace)
 		go func() { a.e.failed(server.Claim(a.e.alive, a.room, a.e.claimant)) }()
 	}
 }
 
 func (e *Engine) claimHeard(ev esl.Event) {
 	if a := e.inRoom(ev.Room); a != nil && a.owned() && ev.Claimant != e.claimant {
+		// Grants that are already on their way through the actor must not unmute either.
+		a.unheeded.Add(1)
 		a.post(&job{claimed: true, urgent: true})
 	}
 }

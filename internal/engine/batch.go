@@ -30,7 +30,7 @@ func (a *actor) run(jobs []*job) {
 	for attempt := 0; ; attempt++ {
 		jobs = a.dropAbandoned(jobs)
 		away := a.e.shards[a.shard].down.Load() || attempt > 2 && a.e.cfg.Now().Sub(began) > contentionLimit
-		if a.dirty && !away {
+		if a.dirty && !away && !a.yields() {
 			a.restore()
 		}
 		if away || a.dirty {
@@ -185,7 +185,10 @@ func (a *actor) finish(jobs []*job, b *batch, stored bool) {
 			delete(a.inFlight, *j.finished)
 			tasks = append(tasks, *j.finished)
 		}
-		check = check || j.check
+		if j.claimed {
+			a.unheeded.Add(-1)
+		}
+		check = check || j.check || j.claimed
 		if j.read != nil && (a.known || a.dirty) {
 			j.read(u)
 		} else if j.read != nil {

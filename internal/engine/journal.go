@@ -16,10 +16,17 @@ type journal struct{ priority, routine atomic.Int64 }
 
 // keep runs a batch without Redis, and keeps its result for restore.
 func (a *actor) keep(jobs []*job) *batch {
+	anothers := a.unit.Head.Owner != "" && !a.owner()
 	b := a.step(jobs, true)
-	a.served = a.served || b.durable || b.changed() && slices.ContainsFunc(jobs, func(j *job) bool { return j.asker != nil })
+	served := b.durable || b.changed() && slices.ContainsFunc(jobs, func(j *job) bool { return j.asker != nil })
 	claimed := slices.ContainsFunc(jobs, func(j *job) bool { return j.claimed })
-	a.deposed = (a.deposed || claimed) && !a.served
+	// Whoever has taken the latest request runs the room. But a declaration that only
+	// this replica knows of has to be carried through, whoever else claims it.
+	a.served, a.declared = a.served || served, a.declared || b.durable
+	a.deposed = (a.deposed || claimed) && !served && !a.declared
+	if anothers && a.owner() {
+		a.claimRoom()
+	}
 	a.dirty = a.dirty || a.deposed
 	if b.changed() || len(b.priority)+len(b.routine) > 0 {
 		a.dirty = true

@@ -25,6 +25,8 @@ type lineage struct {
 	// served is set while that includes the outcome of a request. deposed is set
 	// when another replica has claimed the unit, and Redis could not be asked.
 	served, deposed bool
+	// declared is set while that includes an emergency, a peril or an alert.
+	declared bool
 	// reloaded is set when the unit has changed other than by the open batch.
 	reloaded bool
 	// held are the audit records that wait for Redis.
@@ -109,7 +111,7 @@ func (a *actor) restore() {
 		case !o.Conflict:
 			a.restored(&c, b)
 			return
-		case a.deposed && o.Version.IsZero(): // The new owner has finished with it.
+		case a.deposed && !a.served && o.Version.IsZero(): // The new owner has finished with it.
 		case c.Replace && (o.Version.IsZero() || slices.Contains(a.history, o.Version)):
 			c.Version = o.Version
 			continue
@@ -135,7 +137,7 @@ func (a *actor) restore() {
 // reunion is the event that joins the unit in memory to a stored one that it does not continue.
 func (a *actor) reunion(at redis.Version) policy.Event {
 	whole := a.lost || !at.MayFollow(a.version)
-	if a.deposed || !a.served && !whole {
+	if !a.served && (a.deposed || !whole) {
 		return policy.Withdraw{Local: a.unit}
 	}
 	return policy.Merge{Local: a.unit, Whole: whole}
@@ -146,7 +148,7 @@ func (a *actor) restored(c *redis.Commit, b *batch) {
 	a.unit.Settle(true)
 	a.reached(c.Next)
 	a.e.journal.release(a)
-	a.dirty, a.lost, a.served, a.deposed, a.reloaded = false, false, false, false, true
+	a.dirty, a.lost, a.served, a.declared, a.deposed, a.reloaded = false, false, false, false, false, true
 	a.e.cfg.Metrics.Commits.WithLabelValues("restored").Inc()
 	a.report(b, true)
 	a.perform(nil, b.effects, a.owner())

@@ -44,6 +44,7 @@ type stage struct {
 	ours    bool
 	unsure  bool
 	changed time.Time // when the actor last confirmed wanted
+	resume  time.Time // when a pause ends
 	// expected counts the Unmuted events that our own commands have yet to cause.
 	expected map[string]int
 
@@ -82,6 +83,13 @@ func (s *stage) doubt() {
 	defer s.mu.Unlock()
 	s.unsure, s.expected = true, nil
 	s.signal()
+}
+
+// pause has the room left alone for a moment, and then listed again.
+func (s *stage) pause(d time.Duration) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.resume, s.unsure = s.actor.e.cfg.Now().Add(d), true
 }
 
 func (s *stage) heard(ev esl.Event) {
@@ -126,6 +134,11 @@ func (s *stage) run(wake <-chan struct{}) {
 			return
 		}
 		s.mu.Lock()
+		if left := s.resume.Sub(e.cfg.Now()); left > 0 {
+			s.mu.Unlock()
+			again = time.After(left)
+			continue
+		}
 		wanted, cues := s.wanted, s.cues
 		s.cues, s.known, s.unsure = nil, s.known && !s.unsure, false
 		s.mu.Unlock()
@@ -229,7 +242,7 @@ func (s *stage) current() bool {
 }
 
 func (s *stage) mayUnmute(channel string) bool {
-	if !s.current() {
+	if s.actor.unheeded.Load() > 0 || !s.current() {
 		return false
 	}
 	s.mu.Lock()
