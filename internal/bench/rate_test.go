@@ -5,6 +5,7 @@ package bench
 import (
 	"fmt"
 	"io"
+	"math"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -22,9 +23,8 @@ import (
 
 const (
 	rateRounds = 3
-	// rateStep is the resolution of the search, and maxTrials bounds it.
-	rateStep  = 1.05
-	maxTrials = 12
+	resolution = 1.06
+	maxTrials  = 10
 	// callLength is the pause in testdata/caller.xml.
 	callLength = 100 * time.Millisecond
 )
@@ -57,14 +57,14 @@ func (d *dialler) sipp(ip string, port int, args ...string) *rig.Process {
 	free := func() string { return strconv.Itoa(rig.FreePort(d.t)) }
 	return rig.Start(d.t, exec.Command(rig.Need(d.t, "sipp"), append([]string{
 		"-i", ip, "-p", strconv.Itoa(port), "-bind_local", "-mi", ip, "-mp", free(), "-ci", ip, "-cp", free(),
-		"-nostdin", "-buff_size", "4194304", "-recv_timeout", "10000", "-timeout", "30s",
+		"-nostdin", "-buff_size", "4194304", "-recv_timeout", "2000", "-timeout", "30s",
 	}, args...)...))
 }
 
-// trial offers calls at a rate, with at most open of them at once, and returns the rate that was carried. It is
+// trial offers calls at a rate, and returns the rate that was carried. It is
 // clean if every call succeeded and nothing was sent twice. Kamailio keeps transactions for 32 s, so each trial has its own.
-func (d *dialler) trial(hook string, rate float64, calls, open int) (carried float64, clean bool) {
-	t, port := d.t, rig.FreePort(d.t)
+func (d *dialler) trial(hook string, rate float64) (carried float64, clean bool) {
+	t, port, calls := d.t, rig.FreePort(d.t), int(rate*d.length.Seconds())
 	room := d.sipp(rig.MediaIP, port, "-sf", "testdata/room.xml")
 	defer room.Kill()
 	proxy := rig.Kamailio(t, rig.KamailioOptions{
@@ -73,7 +73,7 @@ func (d *dialler) trial(hook string, rate float64, calls, open int) (carried flo
 	defer proxy.Kill()
 	file := filepath.Join(t.TempDir(), "statistics.csv")
 	exit := d.sipp("127.0.0.1", rig.FreePort(t), "-sf", d.scenario, "-inf", d.fields, "-r", fmt.Sprintf("%.0f", rate),
-		"-m", strconv.Itoa(calls), "-l", strconv.Itoa(open), "-trace_stat", "-stf", file, proxy.Addr).Wait(t)
+		"-m", strconv.Itoa(calls), "-l", strconv.Itoa(calls), "-trace_stat", "-stf", file, proxy.Addr).Wait(t)
 	text, err := os.ReadFile(file)
 	must(t, err)
 	rows := strings.Split(strings.TrimSpace(string(text)), "\n")
@@ -90,22 +90,30 @@ func (d *dialler) trial(hook string, rate float64, calls, open int) (carried flo
 	return carried, exit == 0 && resent == 0 && !strings.Contains(proxy.Output(), "replica failed")
 }
 
-// highest steps from a guess to the highest rate that is clean and leaves no backlog.
-func (d *dialler) highest(hook string, rate float64) (best float64) {
-	failed := false
+// highest finds the highest rate that is clean and leaves no backlog. It moves from
+// a guess in growing steps until it has passed that rate, and then halves the gap.
+func (d *dialler) highest(hook string, rate, step float64) (best float64) {
+	var good, bad float64
 	for range maxTrials {
-		calls := int(rate * d.length.Seconds())
-		carried, clean := d.trial(hook, rate, calls, calls)
-		if clean && carried > 0.9*rate {
-			best, rate = carried, rate*rateStep
+		if carried, clean := d.trial(hook, rate); clean && carried > 0.9*rate {
+			good, best = rate, carried
 		} else {
-			failed, rate = true, rate/rateStep
+			bad = rate
 		}
-		if failed && best > 0 {
-			break
+		switch {
+		case bad == 0:
+			rate, step = rate*step, step*step
+		case good == 0:
+			rate, step = rate/step, step*step
+		case bad/good > resolution:
+			rate = math.Sqrt(good * bad)
+		default:
+			return best
 		}
+		step = min(step, 1.5)
 	}
-	return best
+	d.t.Fatalf("the search ended between %.0f and %.0f calls/s; is the machine busy?", good, bad)
+	return 0
 }
 
 func rateRow(t testing.TB, s scale) []line {
@@ -116,20 +124,13 @@ func rateRow(t testing.TB, s scale) []line {
 		_, _ = io.WriteString(w, `{"action":"relay"}`)
 	}))
 	t.Cleanup(idle.Close)
-	hooks, rates := [2]string{"http://" + r.hook, idle.URL}, [2]float64{}
-	for i, hook := range hooks {
-		// A bounded number of open calls finds the first guess.
-		if rates[i], _ = d.trial(hook, 20_000, s.of(4000), 400); rates[i] == 0 {
-			t.Fatal("no call succeeded")
-		}
-	}
+	hooks, rates, step := [2]string{"http://" + r.hook, idle.URL}, [2]float64{500, 500}, 1.4
 	l := line{work: "Highest clean call rate through Kamailio", baseline: "a hook that does nothing", unit: "calls/s", reach: atLeast(0.7)}
 	for range rateRounds {
 		for i, hook := range hooks {
-			if rates[i] = d.highest(hook, rates[i]); rates[i] == 0 {
-				t.Fatal("no rate was clean; is the machine busy?")
-			}
+			rates[i] = d.highest(hook, rates[i], step)
 		}
+		step = 1.05
 		l.add(rates[0], rates[1])
 	}
 	return []line{l}

@@ -6,6 +6,7 @@ import (
 	"flag"
 	"fmt"
 	"math"
+	"strings"
 	"testing"
 	"time"
 )
@@ -33,7 +34,11 @@ func BenchmarkRows(b *testing.B) {
 			if b.N > 1 {
 				b.Fatal("a row has its own rounds: use -benchtime 1x")
 			}
-			all = append(all, row.run(b, scale(*scaleFlag))...)
+			lines := row.run(b, scale(*scaleFlag))
+			all = append(all, lines...)
+			for _, l := range lines {
+				fmt.Println(strings.Join(l.cells(), " | ")) // A run that is cut short keeps these.
+			}
 		})
 	}
 	fmt.Printf("\n%s\nScale %g. Each cell is the median of the rounds, then the least and the greatest.\n\n", table(all), *scaleFlag)
