@@ -125,9 +125,17 @@ func (e *Engine) Start(links Links) error {
 			return err
 		}
 	}
+	// The last run's units are listed before any request, or a new unit would be taken for one of them.
+	var resumed [redis.Shards]bool
 	for shard := range e.shards {
 		e.shardAnswered(shard, first[shard])
-		e.loops.Go(func() { e.keepLease(shard) })
+		beats.Go(func() {
+			resumed[shard] = first[shard] == nil && e.survey(shard, redis.Beat{Gone: []string{e.cfg.Replica}})
+		})
+	}
+	beats.Wait()
+	for shard := range e.shards {
+		e.loops.Go(func() { e.keepLease(shard, !resumed[shard]) })
 	}
 	e.loops.Go(func() { e.cfg.Store.Listen(e.alive, e.woken) })
 	e.loops.Go(e.keepHouse)

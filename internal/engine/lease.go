@@ -82,9 +82,9 @@ func (e *Engine) shardsDown() (down int) {
 }
 
 // keepLease renews the lease on a shard, and acts on what the shard then reports.
-func (e *Engine) keepLease(shard int) {
-	s := &e.shards[shard]
-	resume, behind := true, false
+// With resume, it has yet to adopt the units of this replica's last run.
+func (e *Engine) keepLease(shard int, resume bool) {
+	s, behind := &e.shards[shard], false
 	tick := time.NewTicker(e.cfg.Lease / 5)
 	defer tick.Stop()
 	for e.alive.Err() == nil {
