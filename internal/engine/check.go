@@ -77,14 +77,13 @@ func (a *actor) probe(ctx context.Context, server MediaServer, channels []string
 	}
 }
 
-// watchMedia has the owned units check their rooms when a media server has gone,
-// which is how they come to move to another.
-func (e *Engine) watchMedia(wasUp []bool) {
+// watchMedia has the owned units check their rooms when a media server has gone, which is how
+// they come to move to another. It goes by when each was lost, as one may come and go between two looks.
+func (e *Engine) watchMedia(lost []time.Time) {
 	for i, server := range e.links.Media {
-		up := server.Status().Up
-		if wasUp[i] && !up && len(wasUp) > 1 {
+		if status := server.Status(); !status.Up && !status.Since.Equal(lost[i]) && len(lost) > 1 {
+			lost[i] = status.Since
 			e.CheckRooms()
 		}
-		wasUp[i] = up
 	}
 }

@@ -14,7 +14,7 @@ const (
 
 // keepHouse forgets idle actors, and retries those whose state is not in Redis.
 func (e *Engine) keepHouse() {
-	mediaUp := make([]bool, len(e.links.Media))
+	mediaLost := make([]time.Time, len(e.links.Media))
 	for tick := time.Tick(time.Second); ; {
 		select {
 		case <-tick:
@@ -22,7 +22,7 @@ func (e *Engine) keepHouse() {
 			return
 		}
 		now := e.cfg.Now()
-		e.watchMedia(mediaUp)
+		e.watchMedia(mediaLost)
 		for _, a := range e.residents(func(a *actor) bool { return !e.shards[a.shard].down.Load() && (a.unsaved.Load() || !a.pinned.Load()) }) {
 			if a.unsaved.Load() {
 				a.post(&job{})
