@@ -110,7 +110,7 @@ func TestLegWithoutAChannelIsToldByMessage(t *testing.T) {
 	if out := w.must("erin message roads emergency=true"); !strings.Contains(out, "dave <- MESSAGE from=erin emergency=true") {
 		t.Errorf("dave was not told:\n%s", out)
 	}
-	w.step(roads, policy.ChannelFound{Leg: "leg", Channel: "channel"})
+	w.step(roads, policy.ServerReply{Leg: "leg", CSeq: 1, Status: 200, Channel: "channel", SDP: serverSDP})
 	if out := w.must("wait 1s"); !strings.Contains(out, "dave <- re-INVITE from=erin emergency=true") {
 		t.Errorf("dave's leg was not raised:\n%s", out)
 	}

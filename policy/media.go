@@ -109,16 +109,6 @@ func (e ChannelGone) apply(s *step) {
 	}
 }
 
-// ChannelFound binds a leg to its channel when its 200 did not name one.
-type ChannelFound struct{ Leg, Channel string }
-
-func (e ChannelFound) apply(s *step) {
-	if leg, ok := s.Legs.Get(e.Leg); ok && leg.Channel == "" {
-		leg.Channel = e.Channel
-		s.Legs.put(leg.ID, leg)
-	}
-}
-
 // Reconcile is who the media server said was in the room, when asked at At.
 type Reconcile struct {
 	Channels map[string]bool
