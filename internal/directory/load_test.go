@@ -142,6 +142,7 @@ func TestMistakes(t *testing.T) {
 		{"30m", "30ms", ":7: group_emergency_time_limit: \"30ms\" is shorter than 100ms"},
 		{"1.5km", "1,5km", ":11: alert_radius: want a distance"},
 		{"priority: 7", "priority: 256", ":19: priority: want a whole number from 0 to 255"},
+		{"priority: 7", "priority:\u00a07", ":19: not valid YAML: a no-break space"},
 		{"    priority: 4", "   priority: 4", ":38: not valid YAML"},
 		{"Müller", "M\xfcller", ":16: byte 0xFC is not UTF-8"},
 		{"Alice Müller", `"A\r\nVia: x"`, ":16: name: holds a line break"},

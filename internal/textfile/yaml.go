@@ -71,6 +71,8 @@ func ReadYAML(file string, text Text, report *Report, long []string, visit func(
 var (
 	yamlError     = regexp.MustCompile(`(?s)^(?:yaml: )?(?:line (\d+): )?(.*)`)
 	unknownAnchor = regexp.MustCompile(`^unknown anchor '(.*)' referenced`)
+	// noBreakSpace finds one in an indentation, or after a key or a dash.
+	noBreakSpace = regexp.MustCompile(`(?m)^[ -]*(?:\w+:)?\x{a0}`)
 )
 
 func (d *document) syntaxError(text []byte, err error) {
@@ -85,7 +87,11 @@ func (d *document) syntaxError(text []byte, err error) {
 		return
 	}
 	line = d.faultyLine(text, line, cause)
-	switch {
+	switch pasted := noBreakSpace.FindIndex(text); {
+	case pasted != nil:
+		// It looks like a space, and the parser stumbles only on a later line.
+		line = 1 + bytes.Count(text[:pasted[0]], []byte("\n"))
+		cause = "a no-break space (U+00A0), as in text copied from a page; type an ordinary space"
 	case strings.Contains(cause, "alphabetic or numeric"):
 		cause = "a value that starts with * or & needs quotes"
 	case strings.Contains(cause, "cannot start any token"), strings.Contains(cause, "tab character"):
