@@ -75,14 +75,15 @@ func (s *Store) Commit(ctx context.Context, c *Commit) (Outcome, error) {
 	defer cancel()
 	before, replicated := shard.mark.Load(), true
 	var reply []any
-	// In a cluster, one hung node would hold up a convoy for all the others.
 	switch _, cluster := s.client.(*goredis.ClusterClient); {
 	case c.Durable && s.cfg.WaitReplicas > 0:
 		reply, replicated, err = s.commitAndWait(ctx, keys, args)
-	case c.everyday() && !cluster:
-		reply, err = s.commitInConvoy(ctx, keys, args)
-	default:
+	case cluster: // One hung node would hold up a convoy for all the others.
 		reply, err = s.commit.Run(ctx, s.client, keys, args...).Slice()
+	case c.everyday():
+		reply, err = s.commitInConvoy(ctx, &s.everyday, keys, args)
+	default:
+		reply, err = s.commitInConvoy(ctx, &s.grave, keys, args)
 	}
 	switch {
 	case err != nil:

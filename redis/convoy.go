@@ -9,13 +9,19 @@ import (
 	"mcptt.example/mayday/policy"
 )
 
-// convoyLength bounds the everyday commits that Redis has in hand, and so the
-// time that an emergency's commit can wait behind them.
-const convoyLength = 16
+const (
+	// everydayLength bounds the everyday commits that Redis has in hand, and so the
+	// time that an emergency's commit can wait behind them.
+	everydayLength = 16
+	// graveLength is so large that an emergency waits only for the pipeline that is on its way.
+	graveLength = 1024
+)
 
-// convoy sends everyday commits one pipeline at a time. Those that arrive meanwhile
-// wait here, where an emergency passes them, and then share one write and one fsync.
+// convoy sends commits one pipeline at a time. Those that arrive meanwhile wait
+// here, as they would for Redis's fsync, and then share one write and one fsync.
 type convoy struct {
+	length int
+
 	mu      sync.Mutex
 	busy    bool
 	waiting []*passenger
@@ -34,16 +40,15 @@ func (c *Commit) everyday() bool {
 	return !c.Durable && len(c.Priority) == 0 && u.CallType() == policy.Normal && u.Alerts.Len() == 0
 }
 
-// commitInConvoy runs the commit script at once if no other everyday commit is on its way.
-func (s *Store) commitInConvoy(ctx context.Context, keys []string, args []any) ([]any, error) {
-	c := &s.convoy
+// commitInConvoy runs the commit script at once if no other commit of c is on its way.
+func (s *Store) commitInConvoy(ctx context.Context, c *convoy, keys []string, args []any) ([]any, error) {
 	c.mu.Lock()
 	if !c.busy {
 		c.busy = true
 		c.mu.Unlock()
 		reply := s.commit.Run(ctx, s.client, keys, args...)
 		if next := c.next(); next != nil {
-			go s.drive(next)
+			go s.drive(c, next)
 		}
 		return reply.Slice()
 	}
@@ -65,7 +70,7 @@ func (s *Store) commitInConvoy(ctx context.Context, keys []string, args []any) (
 func (c *convoy) next() (taken []*passenger) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for len(c.waiting) > 0 && len(taken) < convoyLength {
+	for len(c.waiting) > 0 && len(taken) < c.length {
 		if p := c.waiting[0]; p.ctx.Err() == nil {
 			taken = append(taken, p)
 		}
@@ -75,8 +80,8 @@ func (c *convoy) next() (taken []*passenger) {
 	return taken
 }
 
-func (s *Store) drive(passengers []*passenger) {
-	for ; passengers != nil; passengers = s.convoy.next() {
+func (s *Store) drive(c *convoy, passengers []*passenger) {
+	for ; passengers != nil; passengers = c.next() {
 		ctx, cancel := s.bounded(context.Background())
 		pipe := s.client.Pipeline()
 		replies := make([]*goredis.Cmd, len(passengers))

@@ -50,7 +50,8 @@ type Store struct {
 	embedded *embedded
 	shards   [Shards]shard
 	auditLen string
-	convoy   convoy
+	// Emergencies have a convoy of their own, and so pass everyday commits.
+	everyday, grave convoy
 
 	commit, beat, locate, subscribe *goredis.Script
 }
@@ -68,7 +69,8 @@ func Open(cfg Config) (*Store, error) {
 	s := &Store{
 		cfg:      cfg,
 		auditLen: strconv.Itoa((cmp.Or(cfg.AuditRetention, 100_000) + Shards - 1) / Shards),
-		commit:   goredis.NewScript(commitScript), beat: goredis.NewScript(beatScript),
+		everyday: convoy{length: everydayLength}, grave: convoy{length: graveLength},
+		commit: goredis.NewScript(commitScript), beat: goredis.NewScript(beatScript),
 		locate: goredis.NewScript(locateScript), subscribe: goredis.NewScript(subscribeScript),
 	}
 	for i := range s.shards {
