@@ -164,6 +164,17 @@ func (e *Engine) Post(unit string, event policy.Event, urgent bool) bool {
 	return e.submit(e.alive, unit, &job{event: event, urgent: urgent}) == nil
 }
 
+// Tell is Do for an event that has no verdict, and whose loss in a crash does no harm. It does
+// not wait for the commit, unless another replica may be fitter.
+func (e *Engine) Tell(ctx context.Context, unit string, event policy.Event) error {
+	a := e.resident(unit)
+	if a != nil && a.owned() && !e.shards[a.shard].down.Load() && !e.draining.Load() && !e.justWoke() && e.Post(unit, event, false) {
+		return nil
+	}
+	_, err := e.Do(ctx, unit, event, false)
+	return err
+}
+
 // Read shows read the current state of a unit, which it must neither keep nor change.
 // After an error, read may yet be called.
 func (e *Engine) Read(ctx context.Context, unit string, read func(*policy.Unit)) error {

@@ -46,12 +46,24 @@ func (x *exchange) inDialog(leg string, event policy.Event) (policy.Verdict, err
 	return result, err
 }
 
+// acknowledge frees the proxy's worker before the commit, since nothing can refuse an ACK.
+func (x *exchange) acknowledge(leg string) error {
+	unit, err := x.Engine.FindLeg(x.ctx, leg)
+	if unit == "" {
+		return err
+	}
+	if err = x.Engine.Tell(x.ctx, unit, policy.Ack{Leg: leg, CSeq: x.CSeq}); errors.Is(err, engine.ErrBusy) {
+		return nil
+	}
+	return err
+}
+
 func (x *exchange) handsetInDialog() (verdict, error) {
 	leg, v := x.leg(), verdict{Action: relay, Remove: names(resourcePriority)}
 	var event policy.Event
 	switch x.Method {
 	case "ACK":
-		event = policy.Ack{Leg: leg, CSeq: x.CSeq}
+		return v, x.acknowledge(leg)
 	case "CANCEL":
 		event = policy.Cancel{Leg: leg, CSeq: x.CSeq}
 	case "BYE":

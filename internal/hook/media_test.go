@@ -5,8 +5,10 @@ import (
 	"net/url"
 	"strings"
 	"testing"
+	"time"
 
 	"mcptt.example/mayday/internal/sipmsg"
+	"mcptt.example/mayday/policy"
 )
 
 func answer(callID string, cseq int) string {
@@ -33,6 +35,37 @@ func TestAnswerGetsTheFloorLineAndThePriority(t *testing.T) {
 	}
 	if again := p.ask("side=media", answer("a", 1)); again != v {
 		t.Errorf("a resent 200 became %+v", again)
+	}
+}
+
+func TestAckDoesNotWaitForItsUnit(t *testing.T) {
+	p := start(t)
+	p.from(pump, emergency().in("a", 1))
+	p.ask("side=media", answer("a", 1))
+	engine, ack := p.server.Engine(), message{method: "ACK", toTag: "server"}.in("a", 1).String()
+	acked := func(u *policy.Unit) (n int) {
+		for _, leg := range u.Legs.All() {
+			if leg.Answer.Acked {
+				n++
+			}
+		}
+		return n
+	}
+	var before, after int
+	// A read has the unit to itself, so an ACK that waited for it would never be answered.
+	_ = engine.Read(t.Context(), fire, func(u *policy.Unit) {
+		answered := make(chan struct{})
+		go func() { defer close(answered); p.ask("side=handset", ack) }()
+		select {
+		case <-answered:
+		case <-time.After(10 * time.Second):
+			t.Error("the ACK waited")
+		}
+		before = acked(u)
+	})
+	_ = engine.Read(t.Context(), fire, func(u *policy.Unit) { after = acked(u) })
+	if before != 0 || after != 1 {
+		t.Errorf("%d legs had their ACK before the unit was free and %d after, want 0 and 1", before, after)
 	}
 }
 
