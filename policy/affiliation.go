@@ -136,7 +136,7 @@ func (s *step) affiliateImplicitly(r *Request) {
 // catchUp tells a newcomer what stands (TS 24.379 12.1.3.4).
 func (s *step) catchUp(user string) {
 	invited := slices.ContainsFunc(s.LegsOf(user), func(leg Leg) bool { return leg.Phase == Calling && !leg.Plain })
-	state := s.Notices.rows[StateTopic]
+	state := s.Notices.row(StateTopic)
 	if s.Head.State != Normal && !invited && state.Actor != user {
 		s.deliverOnce(StateTopic, user)
 	}

@@ -62,7 +62,7 @@ func (u *Unit) Wanted(b *Bearer) Grant {
 
 // forgetBearerFailures lets a new state try at once what the PCRF refused in an earlier one.
 func (s *step) forgetBearerFailures() {
-	for session, b := range s.Bearers.rows {
+	for session, b := range s.Bearers.All() {
 		if b.Failed != (Grant{}) && !b.Closing {
 			b.Failed, b.Due, b.Attempts, b.Error = Grant{}, time.Time{}, 0, ""
 			s.Bearers.put(session, b)

@@ -34,7 +34,7 @@ func (s *step) askCall(r *Request) {
 	if s.connect(r, Indications{}, r.System) {
 		s.affiliateImplicitly(r)
 		if info := s.alertBeside(r); info != (Indications{}) {
-			leg := s.Legs.rows[r.Leg]
+			leg := s.Legs.row(r.Leg)
 			leg.Answer.Info = info
 			s.Legs.put(leg.ID, leg)
 		}
@@ -180,7 +180,7 @@ func (s *step) admitWaiting(arrived string) {
 		return
 	}
 	for _, id := range s.Legs.ids() {
-		if leg := s.Legs.rows[id]; leg.Waiting && leg.User != arrived {
+		if leg := s.Legs.row(id); leg.Waiting && leg.User != arrived {
 			leg.Admit = true
 			s.Legs.put(id, leg)
 		}

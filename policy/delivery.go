@@ -43,7 +43,7 @@ const (
 func (s *step) deliver(topic, user string, noResources bool) {
 	d := Delivery{Topic: topic, User: user, State: Pending, NoResources: noResources}
 	if !s.env.Settings.Links.Notifier {
-		if d.State = Unsent; !s.Notices.rows[topic].stands() {
+		if d.State = Unsent; !s.Notices.row(topic).stands() {
 			return
 		}
 	}
@@ -65,7 +65,7 @@ func (s *step) arrived(topic, user string, state DeliveryState, status int) {
 		return
 	}
 	id := DeliveryID(topic, user)
-	s.Deliveries.put(id, Delivery{Topic: topic, User: user, State: state, Status: status, Attempts: s.Deliveries.rows[id].Attempts + 1})
+	s.Deliveries.put(id, Delivery{Topic: topic, User: user, State: state, Status: status, Attempts: s.Deliveries.row(id).Attempts + 1})
 	if topic == StateTopic && notice.Alert == True && user != notice.Actor {
 		s.arrived(AlertTopic(notice.Actor), user, state, status)
 	}

@@ -128,7 +128,7 @@ func (s *step) offerAccepted(leg Leg, e HandsetReply) {
 		s.arrived(StateTopic, leg.User, Delivered, e.Status)
 	}
 	leg.Told = max(leg.Told, offer.Seq)
-	if leg.Told < s.Notices.rows[StateTopic].Seq && !leg.Plain && !leg.Multicast {
+	if leg.Told < s.Notices.row(StateTopic).Seq && !leg.Plain && !leg.Multicast {
 		leg.Offer.Due = s.after(afterAnswer)
 	}
 	if leg.Phase != Joined {

@@ -192,7 +192,7 @@ func (s *step) grant(request Queued, fromQueue bool) {
 		f.RepeatAt, f.Repeats = s.after(repeatPeriod), repeatCount
 	}
 	s.signal(FloorSignal{Kind: FloorGranted, To: f.Holder, Priority: f.Priority, Duration: s.env.Settings.MaxTalk})
-	s.signal(FloorSignal{Kind: FloorTaken, Except: f.Holder, Party: s.Legs.rows[f.Holder].User, Sequence: f.Sequence})
+	s.signal(FloorSignal{Kind: FloorTaken, Except: f.Holder, Party: s.Legs.row(f.Holder).User, Sequence: f.Sequence})
 	// An override that had to wait for the grace, and was overtaken, has no queue to stay in.
 	for _, waiting := range slices.Clone(f.Queue) {
 		if !s.talker(waiting).Queueing {
@@ -247,7 +247,7 @@ func (s *step) showFloor(leg Leg) {
 	case f.Holder != "":
 		// Clients drop a message whose number is not newer than their last.
 		f.Sequence++
-		m.Kind, m.Party, m.Sequence = FloorTaken, s.Legs.rows[f.Holder].User, f.Sequence
+		m.Kind, m.Party, m.Sequence = FloorTaken, s.Legs.row(f.Holder).User, f.Sequence
 	default:
 		f.Sequence++
 		m.Kind, m.Sequence = FloorIdle, f.Sequence

@@ -4,7 +4,7 @@ import "slices"
 
 // talker describes a request by what call control knows, never by a bit in the packet.
 func (s *step) talker(request Queued) Talker {
-	leg := s.Legs.rows[request.Leg]
+	leg := s.Legs.row(request.Leg)
 	alert, alerting := s.Alerts.Get(leg.User)
 	initiator := s.initiator(leg.User)
 	return Talker{
@@ -92,7 +92,7 @@ func (s *step) outranked(holder Queued) bool {
 // reconsiderQueue follows a change in who is in the emergency state.
 func (s *step) reconsiderQueue() {
 	for _, waiting := range s.Floor.Queue {
-		if talker := s.talker(waiting); s.Legs.rows[waiting.Leg].ReceiveOnly && !talker.Emergency && !talker.System {
+		if talker := s.talker(waiting); s.Legs.row(waiting.Leg).ReceiveOnly && !talker.Emergency && !talker.System {
 			s.dequeue(waiting.Leg)
 			s.denyFloor(waiting.Leg, denyReceiveOnly)
 		}

@@ -171,7 +171,7 @@ func (s *step) left(leg Leg, cause string) {
 		s.Floor.Queue = nil // The call is about to end, so the floor goes to nobody.
 	}
 	s.leaveFloor(leg.ID)
-	if notice := s.Notices.rows[StateTopic]; leg.Told < notice.Seq && s.carriesNotices(leg) && s.affiliated(leg.User) &&
+	if notice := s.Notices.row(StateTopic); leg.Told < notice.Seq && s.carriesNotices(leg) && s.affiliated(leg.User) &&
 		(notice.Actor != leg.User || !notice.stands()) {
 		s.deliverOnce(StateTopic, leg.User)
 	}
@@ -190,7 +190,7 @@ func (s *step) release(cause, reason string) {
 	// All legs are marked first, so that no leg's leaving releases the others with another cause.
 	var ended []Leg
 	for _, id := range s.Legs.ids() {
-		if leg := s.Legs.rows[id]; leg.Phase != Ending {
+		if leg := s.Legs.row(id); leg.Phase != Ending {
 			ended = append(ended, leg)
 			s.markEnding(leg, cause, reason)
 		}

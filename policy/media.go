@@ -43,14 +43,14 @@ func (e Prompted) apply(s *step) {
 	leg, ok := s.Legs.Get(e.Leg)
 	switch {
 	case !ok || !s.behind(&leg):
-	case e.Failed && leg.Told >= s.Notices.rows[StateTopic].Seq:
+	case e.Failed && leg.Told >= s.Notices.row(StateTopic).Seq:
 		// Only the floor address is behind, and no MESSAGE can bring that.
 		leg.Offer = Offer{Due: s.after(time.Second)}
 		s.Legs.put(leg.ID, leg)
 	case e.Failed || leg.Offer.Tries >= maxPrompts:
 		floor := leg.FloorAddr
 		s.giveUpOffer(leg)
-		if leg = s.Legs.rows[e.Leg]; e.Failed {
+		if leg = s.Legs.row(e.Leg); e.Failed {
 			leg.FloorAddr = floor
 			s.Legs.put(leg.ID, leg)
 		}
@@ -72,7 +72,7 @@ func (u *Unit) behind(leg *Leg) bool {
 		return false
 	}
 	moved := leg.Media.Floor.Addr.IsValid() && leg.FloorAddr != u.Head.FloorAddr
-	return moved || !leg.Plain && !leg.Multicast && leg.Told < u.Notices.rows[StateTopic].Seq
+	return moved || !leg.Plain && !leg.Multicast && leg.Told < u.Notices.row(StateTopic).Seq
 }
 
 // Admitted is the result of moving a private caller into the room.

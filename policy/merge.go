@@ -53,7 +53,7 @@ func (e Merge) apply(s *step) {
 		}
 	} else if e.Whole && stored != Normal && local.Head.State == Normal && local.Head.Declared >= s.Head.Declared {
 		// The store has gone back to before a cancel of this very declaration.
-		s.backToNormal(local.Notices.rows[StateTopic])
+		s.backToNormal(local.Notices.row(StateTopic))
 		told = false
 	}
 	if s.Head.Call.Started.IsZero() && s.running() {
@@ -85,10 +85,10 @@ func (s *step) takeFloor(local *Unit) {
 // restoreAlerts brings back the alerts that the store has lost, and tells of them again.
 func (s *step) restoreAlerts(local *Unit) {
 	for _, user := range local.Alerts.ids() {
-		alert := local.Alerts.rows[user]
+		alert := local.Alerts.row(user)
 		if _, ok := s.Alerts.Get(user); !ok && alert.Stamp > s.Head.Cleared {
 			s.Alerts.put(user, alert)
-			s.announce(AlertTopic(user), local.Notices.rows[AlertTopic(user)], Selection{})
+			s.announce(AlertTopic(user), local.Notices.row(AlertTopic(user)), Selection{})
 		}
 	}
 }
@@ -112,7 +112,7 @@ func (s *step) mergeDeclaration(local *Head) {
 // was stored though its commit timed out, and was then run again from memory.
 func (s *step) dropDoubledInvitations(local *Unit) {
 	for _, id := range s.Legs.ids() {
-		leg := s.Legs.rows[id]
+		leg := s.Legs.row(id)
 		if _, known := local.Legs.Get(id); !known && leg.Phase == Calling && local.inCall(leg.User) && len(s.LegsOf(leg.User)) > 1 {
 			s.markEnding(leg, normalClearing, "")
 		}
@@ -122,12 +122,12 @@ func (s *step) dropDoubledInvitations(local *Unit) {
 // dropOrphans removes what one side kept after the other removed what it belongs to.
 func (s *step) dropOrphans() {
 	for _, id := range s.Deliveries.ids() {
-		if _, ok := s.Notices.Get(s.Deliveries.rows[id].Topic); !ok {
+		if _, ok := s.Notices.Get(s.Deliveries.row(id).Topic); !ok {
 			s.Deliveries.remove(id)
 		}
 	}
 	for _, session := range s.Bearers.ids() {
-		if leg, ok := s.Legs.Get(s.Bearers.rows[session].Leg); !ok || leg.Session != session {
+		if leg, ok := s.Legs.Get(s.Bearers.row(session).Leg); !ok || leg.Session != session {
 			s.closeBearer(session)
 		}
 	}
@@ -165,7 +165,7 @@ func (e Withdraw) apply(s *step) {
 	// It may have opened again a session that had ended.
 	for _, session := range e.Local.Bearers.ids() {
 		if _, open := s.Bearers.Get(session); !open {
-			s.Bearers.put(session, Bearer{User: e.Local.Bearers.rows[session].User, Closing: true, Opened: true})
+			s.Bearers.put(session, Bearer{User: e.Local.Bearers.row(session).User, Closing: true, Opened: true})
 		}
 	}
 	s.Head.Epoch = max(s.Head.Epoch, e.Local.Head.Epoch)

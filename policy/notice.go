@@ -84,7 +84,7 @@ func (s *step) announceState(notice Notice, tell Selection, invite bool) {
 	s.releaseCarriedAlert(notice, audience)
 	if slices.ContainsFunc(audience, func(m Member) bool { return s.Told(StateTopic, m.ID) == Pending }) {
 		// Handsets keep emergency and peril apart, so the end of one must not be lost with its notice.
-		old := s.Notices.rows[StateTopic]
+		old := s.Notices.row(StateTopic)
 		if old.Emergency == False {
 			notice.Emergency = cmp.Or(notice.Emergency, False)
 		}
@@ -115,7 +115,7 @@ func (s *step) announceState(notice Notice, tell Selection, invite bool) {
 func (s *step) toldByLeg(user string, notice Notice) bool {
 	told := false
 	for _, id := range s.legsOf[user] {
-		switch leg := s.Legs.rows[id]; {
+		switch leg := s.Legs.row(id); {
 		case leg.Phase == Ending || !s.env.Settings.Links.Media:
 		case leg.Plain && leg.Phase == Joined && notice.stands():
 			s.emit(Effect{Alarm: id})
@@ -146,7 +146,7 @@ func (n Notice) alertOwner() string {
 // dropStaleAlert takes a user's alert, or its cancel, out of the other notices
 // that carry it, so that their retries cannot contradict newer word of it.
 func (s *step) dropStaleAlert(owner string) {
-	for topic, notice := range s.Notices.rows {
+	for topic, notice := range s.Notices.All() {
 		switch {
 		case topic == AlertTopic(owner) || notice.alertOwner() != owner:
 			continue
@@ -165,7 +165,7 @@ func (s *step) dropStaleAlert(owner string) {
 // releaseCarriedAlert keeps an alert, or its cancel, going to those who never
 // got the state notice that carried it.
 func (s *step) releaseCarriedAlert(next Notice, audience []Member) {
-	old := s.Notices.rows[StateTopic]
+	old := s.Notices.row(StateTopic)
 	owner := old.alertOwner()
 	if owner == "" || owner == next.alertOwner() {
 		return
@@ -185,7 +185,7 @@ func (s *step) releaseCarriedAlert(next Notice, audience []Member) {
 // withdrawState stops every other notice from telling of a state that has ended.
 func (s *step) withdrawState() {
 	for _, topic := range s.Notices.ids() {
-		switch notice := s.Notices.rows[topic]; {
+		switch notice := s.Notices.row(topic); {
 		case topic == StateTopic || notice.Emergency == Absent && notice.Peril == Absent:
 		case strings.HasPrefix(topic, initiatorPrefix) || notice.EmergencyReceived && !notice.AlertReceived:
 			s.withdraw(topic)

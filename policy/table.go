@@ -10,7 +10,8 @@ import (
 // Table is a set of records that knows which of them changed, so that a commit
 // writes only those and a failed commit can be undone.
 type Table[T any] struct {
-	rows map[string]T
+	// A row is replaced and never changed, so that undo can share it.
+	rows map[string]*T
 	// undo holds each record as it was before the open change; nil if it was absent.
 	undo map[string]*T
 	// unsaved lists the records that changed while the store was down.
@@ -20,16 +21,32 @@ type Table[T any] struct {
 }
 
 // Get finds a record.
-func (t *Table[T]) Get(id string) (T, bool) {
-	row, ok := t.rows[id]
-	return row, ok
+func (t *Table[T]) Get(id string) (row T, ok bool) {
+	if stored := t.rows[id]; stored != nil {
+		return *stored, true
+	}
+	return row, false
+}
+
+// row is zero for a record that is absent.
+func (t *Table[T]) row(id string) T {
+	row, _ := t.Get(id)
+	return row
 }
 
 // Len counts the records.
 func (t *Table[T]) Len() int { return len(t.rows) }
 
 // All yields the records in no particular order.
-func (t *Table[T]) All() iter.Seq2[string, T] { return maps.All(t.rows) }
+func (t *Table[T]) All() iter.Seq2[string, T] {
+	return func(yield func(string, T) bool) {
+		for id, row := range t.rows {
+			if !yield(id, *row) {
+				return
+			}
+		}
+	}
+}
 
 // ids is sorted, which keeps transitions deterministic.
 func (t *Table[T]) ids() []string { return slices.Sorted(maps.Keys(t.rows)) }
@@ -53,25 +70,21 @@ func (t *Table[T]) remember(id string) {
 	if t.undo == nil {
 		t.undo = map[string]*T{}
 	}
-	var before *T
-	if row, ok := t.rows[id]; ok {
-		before = new(row)
-	}
-	t.undo[id] = before
+	t.undo[id] = t.rows[id]
 }
 
 func (t *Table[T]) set(id string, row *T) {
 	if old, ok := t.rows[id]; ok && t.index != nil {
-		t.index(id, old, -1)
+		t.index(id, *old, -1)
 	}
 	if row == nil {
 		delete(t.rows, id)
 		return
 	}
 	if t.rows == nil {
-		t.rows = map[string]T{}
+		t.rows = map[string]*T{}
 	}
-	t.rows[id] = *row
+	t.rows[id] = row
 	if t.index != nil {
 		t.index(id, *row, +1)
 	}
@@ -110,14 +123,13 @@ func (t *Table[T]) encode(prefix string, all bool, into *Change) error {
 		ids = maps.Keys(t.rows)
 	}
 	into.Set = slices.Grow(into.Set, len(t.undo))
-	var row T
 	for id := range ids {
-		var ok bool
-		if row, ok = t.rows[id]; !ok {
+		row, ok := t.rows[id]
+		if !ok {
 			into.Delete = append(into.Delete, prefix+id)
 			continue
 		}
-		value, err := json.Marshal(&row) // Given a value, the encoder copies each field that has a method.
+		value, err := json.Marshal(row)
 		if err != nil {
 			return err
 		}
@@ -163,12 +175,12 @@ func (t *Table[T]) rollback() {
 func (t *Table[T]) overlay(local *Table[T], whole bool) {
 	for id, row := range local.rows {
 		if _, ok := t.rows[id]; whole && !ok {
-			t.put(id, row)
+			t.put(id, *row)
 		}
 	}
 	for id := range local.unsaved {
 		if row, ok := local.rows[id]; ok {
-			t.put(id, row)
+			t.put(id, *row)
 		} else {
 			t.remove(id)
 		}

@@ -33,7 +33,7 @@ type Task struct {
 func (u *Unit) Due(t Task, links Links) (time.Time, bool) {
 	switch t.Kind {
 	case TaskTimer:
-		at := u.Legs.rows[t.ID].Deadline
+		at := u.Legs.row(t.ID).Deadline
 		if t.ID == "" {
 			at = u.nextTimer()
 		}
@@ -48,10 +48,10 @@ func (u *Unit) Due(t Task, links Links) (time.Time, bool) {
 	case TaskMBMS:
 		return u.Head.MBMS.Due, links.MBMS && u.Head.MBMS.unsettled()
 	case TaskMessage:
-		d := u.Deliveries.rows[t.ID]
+		d := u.Deliveries.row(t.ID)
 		return d.Due, links.Notifier && d.State == Pending
 	case TaskNearby:
-		alert := u.Alerts.rows[t.ID]
+		alert := u.Alerts.row(t.ID)
 		return alert.SearchAt, alert.Radius > 0
 	}
 	leg, ok := u.Legs.Get(t.ID)

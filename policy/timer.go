@@ -58,7 +58,7 @@ func (s *step) floorTimers() {
 			f.RepeatAt = time.Time{}
 		}
 		if f.Holder != "" {
-			s.showFloor(s.Legs.rows[f.Holder])
+			s.showFloor(s.Legs.row(f.Holder))
 			return
 		}
 		f.Sequence++
@@ -80,7 +80,7 @@ type TalkerSilent struct{ Burst int }
 
 func (e TalkerSilent) apply(s *step) {
 	if holder := s.Floor.Holder; holder != "" && s.Floor.Burst == e.Burst {
-		if leg := s.Legs.rows[holder]; !leg.Media.Floor.Addr.IsValid() {
+		if leg := s.Legs.row(holder); !leg.Media.Floor.Addr.IsValid() {
 			s.signal(FloorSignal{Kind: FloorRevoked, To: holder, Cause: denyOther}) // A phone has only tones to go by.
 		}
 		s.freeFloor()

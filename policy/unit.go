@@ -220,7 +220,7 @@ func (u *Unit) asCall(rank int, started time.Time) CallSummary {
 func (u *Unit) LegsOf(user string) []Leg {
 	var legs []Leg
 	for _, id := range u.legsOf[user] {
-		if leg := u.Legs.rows[id]; leg.Phase != Ending {
+		if leg := u.Legs.row(id); leg.Phase != Ending {
 			legs = append(legs, leg)
 		}
 	}
@@ -229,7 +229,7 @@ func (u *Unit) LegsOf(user string) []Leg {
 
 // inCall reports whether a user has a leg that is not being ended.
 func (u *Unit) inCall(user string) bool {
-	return slices.ContainsFunc(u.legsOf[user], func(id string) bool { return u.Legs.rows[id].Phase != Ending })
+	return slices.ContainsFunc(u.legsOf[user], func(id string) bool { return u.Legs.row(id).Phase != Ending })
 }
 
 // LegOnChannel finds the leg that a media server channel carries.

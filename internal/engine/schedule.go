@@ -69,6 +69,7 @@ func (a *actor) wakeAt(at time.Time) {
 	switch a.next = at; {
 	case at.IsZero() && a.timer != nil:
 		a.timer.Stop()
+		a.timer = nil // A unit at rest should leave the collector little to mark.
 	case at.IsZero():
 	case a.timer == nil:
 		a.timer = time.AfterFunc(at.Sub(a.e.cfg.Now()), func() { a.post(&job{}) })
