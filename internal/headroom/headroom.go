@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	wanted = 40 << 20
+	wanted = 48 << 20
 	// The bounds keep a tiny process small, and the collector's share of a huge one modest.
 	leastPercent, mostPercent = 40, 300
 	// step keeps small changes from stopping the world.
