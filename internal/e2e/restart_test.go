@@ -55,6 +55,19 @@ func TestEmergencyOutlivesKill9(t *testing.T) {
 	}
 }
 
+// The first look at the room spares a leg so young that it may still be on its way in.
+func TestYoungLegThatEndsWhileMaydayIsAwayIsFoundOut(t *testing.T) {
+	c := playAlone(t, "", site.Options{})
+	engine1, engine2, trainee, dispatch := c.fourRadios()
+	c.gather(engine1, engine2, trainee, dispatch)
+	c.site.AwaitBearers(c, normalLevel, c.radios()...)
+	c.site.Mayday.Kill()
+	engine2.hangUp()
+	c.site.Mayday.Restart(c)
+	c.site.AwaitNoBearers(c, c.Engine2())
+	c.site.AwaitBearers(c, normalLevel, c.Engine1())
+}
+
 func TestTimeLimitOutlivesKill9(t *testing.T) {
 	c := playAlone(t, "group_emergency_time_limit: 3s", site.Options{})
 	engine1 := c.member(c.Engine1())

@@ -185,6 +185,9 @@ func (a *actor) finish(jobs []*job, b *batch, stored bool) {
 			delete(a.inFlight, *j.finished)
 			tasks = append(tasks, *j.finished)
 		}
+		if listed, ok := j.event.(policy.Reconcile); ok {
+			a.recheck(listed)
+		}
 		if j.claimed {
 			a.unheeded.Add(-1)
 		}

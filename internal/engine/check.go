@@ -68,6 +68,15 @@ func (a *actor) checkWork() work {
 	}
 }
 
+// recheck looks at the room again if a missing leg was spared, as one that may still be on its way in.
+func (a *actor) recheck(listed policy.Reconcile) {
+	for _, leg := range a.unit.Legs.All() {
+		if a.checkAt.IsZero() && leg.Phase == policy.Joined && leg.Channel != "" && !listed.Channels[leg.Channel] && leg.Since.Before(listed.At) {
+			a.checkAt = a.e.cfg.Now().Add(checkRetry)
+		}
+	}
+}
+
 // probe sends an UPDATE on each leg, one at a time. One that gets no answer ends its leg.
 func (a *actor) probe(ctx context.Context, server MediaServer, channels []string) {
 	for _, channel := range channels {
