@@ -230,6 +230,14 @@ func (s *step) revoke(cause uint16, grace time.Duration) {
 	}
 }
 
+// repeatTaken tells all the others who has the floor. Idle is repeated by its timer.
+func (s *step) repeatTaken() {
+	if f := &s.Floor; f.Holder != "" {
+		f.Sequence++
+		s.signal(FloorSignal{Kind: FloorTaken, Except: f.Holder, Party: s.Legs.row(f.Holder).User, Sequence: f.Sequence, Repeat: true})
+	}
+}
+
 // showFloor tells one leg how things stand: at a late join, or after a duplicate.
 func (s *step) showFloor(leg Leg) {
 	f := &s.Floor

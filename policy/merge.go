@@ -183,6 +183,11 @@ func (e Adopt) apply(s *step) {
 }
 
 func (s *step) adopt() {
+	// The last run may have died between a grant's commit and its packets, and an overridden talker
+	// would go on talking unheard. At a new address, the re-INVITE shows the floor.
+	if s.Head.FloorAddr == s.env.FloorAddr {
+		s.repeatTaken()
+	}
 	s.Head.Owner, s.Head.FloorAddr = s.env.Replica, s.env.FloorAddr
 	// The last owner may have sent an AAR and died before recording it.
 	Reassert{}.apply(s)

@@ -95,8 +95,10 @@ func (w *world) merge(local *policy.Unit) {
 func (w *world) restart(what string, units []string) error {
 	from := w.env.Replica
 	switch what {
-	case "mayday":
-		w.env.Replica, w.env.FloorAddr = from+"'", netip.AddrPortFrom(w.env.FloorAddr.Addr(), w.env.FloorAddr.Port()+1)
+	case "mayday", "in-place":
+		if what == "mayday" {
+			w.env.Replica, w.env.FloorAddr = from+"'", netip.AddrPortFrom(w.env.FloorAddr.Addr(), w.env.FloorAddr.Port()+1)
+		}
 		w.inFlight, w.busy = nil, map[unitTask]bool{}
 		for _, id := range units {
 			w.units[id] = w.load(id)
