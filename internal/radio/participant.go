@@ -257,8 +257,8 @@ func (c *Call) receiveFloor(m floor.Message) {
 			}
 		}
 	case floor.Deny:
-		if p.implicit = false; p.state == PendingRequest || p.state == Queued {
-			c.setFloor(NoPermission)
+		if p.implicit = false; p.state == PendingRequest || p.state == Queued || asked(floor.Request) {
+			c.setFloor(NoPermission) // Also for a talker who has missed a revoke.
 			c.finishQuery(m, &Denied{m})
 		}
 	case floor.QueuePositionInfo:

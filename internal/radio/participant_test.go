@@ -58,6 +58,19 @@ func TestDeniedThenQueued(t *testing.T) {
 	s.ok(<-done)
 }
 
+func TestDenyStopsATalkerWhoMissedTheRevoke(t *testing.T) {
+	s := newScene(t, Config{FloorRetry: rig.Patience})
+	c, _ := s.call(fire)
+	s.SendFloor(floor.Message{Kind: floor.Granted})
+	s.ok(c.AwaitFloor(s.ctx, HasPermission))
+	done := s.press(c)
+	s.ExpectFloor(floor.Request)
+	s.SendFloor(floor.Message{Kind: floor.Deny, Cause: floor.DenyQueueFull})
+	same(t, "denial", (<-done).Error(), "floor denied: cause 7, the queue is full")
+	now, _ := c.Floor()
+	same(t, "state", now, NoPermission)
+}
+
 func TestASilentFloorServer(t *testing.T) {
 	s := newScene(t, Config{FloorRetry: time.Millisecond})
 	c, _ := s.call(fire)
