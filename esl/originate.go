@@ -26,6 +26,8 @@ type Call struct {
 	Timeout time.Duration
 	// Urgent calls go before all others that wait for pacing.
 	Urgent bool
+	// Withdrawn, if it is closed while the call waits for pacing, fails it with ORIGINATOR_CANCEL.
+	Withdrawn <-chan struct{}
 }
 
 // Originate calls a member through the proxy, with plain audio SDP, and returns
@@ -47,7 +49,7 @@ func (s *Switch) Originate(ctx context.Context, c Call) error {
 	if l == nil {
 		return s.downError()
 	}
-	if err := l.pacer.wait(ctx, c.Urgent); err != nil {
+	if err := l.pacer.wait(ctx, c.Urgent, c.Withdrawn); err != nil {
 		return err
 	}
 	cmd.job = uuid.NewString()

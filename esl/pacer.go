@@ -64,7 +64,7 @@ func (p *pacer) run(ctx context.Context) {
 }
 
 // wait blocks until the caller's turn, which it must end with done.
-func (p *pacer) wait(ctx context.Context, urgent bool) error {
+func (p *pacer) wait(ctx context.Context, urgent bool, withdrawn <-chan struct{}) error {
 	turn := p.ordinary
 	if urgent {
 		turn = p.urgent
@@ -72,6 +72,8 @@ func (p *pacer) wait(ctx context.Context, urgent bool) error {
 	select {
 	case <-turn:
 		return nil
+	case <-withdrawn:
+		return &CallError{Cause: "ORIGINATOR_CANCEL"}
 	case <-p.stopped:
 		return fmt.Errorf("%w: %w", ErrDown, errLinkLost)
 	case <-ctx.Done():

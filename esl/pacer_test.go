@@ -22,7 +22,7 @@ func TestPacerLeavesRoomInEverySecond(t *testing.T) {
 				time.Sleep(time.Minute) // Idle time must not be saved up.
 				began := time.Now()
 				for range 7 * limit {
-					if err := p.wait(t.Context(), false); err != nil {
+					if err := p.wait(t.Context(), false, nil); err != nil {
 						t.Fatal(err)
 					}
 					turns = append(turns, time.Now())
@@ -50,7 +50,7 @@ func TestUrgentCallPassesAFanOut(t *testing.T) {
 		var callers sync.WaitGroup
 		for i := range cap(order) {
 			callers.Go(func() {
-				if urgent := i == 50; p.wait(t.Context(), urgent) == nil {
+				if urgent := i == 50; p.wait(t.Context(), urgent, nil) == nil {
 					order <- urgent
 					p.done()
 				}
@@ -74,14 +74,14 @@ func TestPacerWaitsForAcknowledgements(t *testing.T) {
 		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 		defer cancel()
 		turns := 0
-		for turns < 100 && p.wait(ctx, false) == nil {
+		for turns < 100 && p.wait(ctx, false, nil) == nil {
 			turns++
 		}
 		if turns != maxUnacknowledged {
 			t.Errorf("%d calls were let through unacknowledged", turns)
 		}
 		lose()
-		if err := p.wait(t.Context(), true); !errors.Is(err, ErrDown) {
+		if err := p.wait(t.Context(), true, nil); !errors.Is(err, ErrDown) {
 			t.Errorf("after the link was lost: %v", err)
 		}
 	})

@@ -158,6 +158,7 @@ func (a *actor) finish(jobs []*job, b *batch, stored bool) {
 	owner := a.owner()
 	a.reloaded = a.reloaded || owner != a.owned()
 	a.reindex(owner)
+	a.withdrawCalls()
 	var tasks []policy.Task
 	if owner {
 		tasks = slices.Collect(u.Tasks(a.reloaded))

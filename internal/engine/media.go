@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"hash/fnv"
+	"maps"
 	"time"
 
 	"mcptt.example/mayday/esl"
@@ -67,8 +68,11 @@ func (a *actor) legWork(task policy.Task) work {
 		if cause == "NO_USER_RESPONSE" {
 			cause = "NO_ANSWER" // The first is a callee's 480, but would give the caller 408.
 		}
+		// A call that is on its way has no channel yet. Its leg must stay known, for the hook to refuse its INVITE.
+		_, coming := a.inFlight[policy.Task{Kind: policy.TaskOriginate, ID: id}]
 		return func(ctx context.Context) policy.Event {
-			return policy.ChannelGone{Channel: channel, Failed: e.failed(server.Hangup(ctx, channel, cause, reason))}
+			err := server.Hangup(ctx, channel, cause, reason)
+			return policy.ChannelGone{Channel: channel, Failed: e.failed(err) || err != nil && coming}
 		}
 	}
 	return func(ctx context.Context) policy.Event {
@@ -84,10 +88,14 @@ func (a *actor) legWork(task policy.Task) work {
 const lateOriginate = 10 * time.Second
 
 func (a *actor) originateWork(server MediaServer, leg *policy.Leg) work {
-	e, id := a.e, leg.ID
+	e, id, withdrawn := a.e, leg.ID, make(chan struct{})
+	if a.calling == nil {
+		a.calling = map[string]chan struct{}{}
+	}
+	a.calling[id] = withdrawn
 	call := esl.Call{
 		Channel: leg.Channel, CallID: leg.CallID, Room: a.room, To: e.address(leg.User), From: a.id,
-		Timeout: e.cfg.Settings.RingLimit, Urgent: a.unit.CallType() != policy.Normal,
+		Timeout: e.cfg.Settings.RingLimit, Urgent: a.unit.CallType() != policy.Normal, Withdrawn: withdrawn,
 	}
 	if one, other, private := policy.Pair(a.id); private {
 		if call.From = e.address(one); one == leg.User {
@@ -108,6 +116,25 @@ func (a *actor) originateWork(server MediaServer, leg *policy.Leg) work {
 			}
 		}
 		return policy.Originated{Leg: id, Unreachable: e.failed(err)}
+	}
+}
+
+// withdrawCalls takes back the calls that may still wait for their turn, and are no longer wanted.
+func (a *actor) withdrawCalls() {
+	ids := a.unit.ChangedLegs()
+	if a.reloaded {
+		ids = maps.Keys(a.calling)
+	}
+	for id := range ids {
+		if withdrawn := a.calling[id]; withdrawn != nil {
+			if leg, ok := a.unit.Legs.Get(id); !ok || leg.Phase != policy.Calling {
+				close(withdrawn)
+				delete(a.calling, id)
+			}
+		}
+	}
+	if len(a.calling) == 0 {
+		a.calling = nil
 	}
 }
 

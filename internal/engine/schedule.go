@@ -12,7 +12,9 @@ import (
 type schedule struct {
 	inFlight map[policy.Task]struct{}
 	waiting  map[policy.Task]time.Time
-	timer    *time.Timer
+	// calling holds the esl.Call.Withdrawn of each leg that is being called.
+	calling map[string]chan struct{}
+	timer   *time.Timer
 	// next is when the timer fires, and is no later than anything that waits.
 	next time.Time
 	// checkAt and probeAt are when to compare the room with the legs, and to probe the handsets.
