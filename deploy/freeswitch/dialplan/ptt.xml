@@ -5,8 +5,11 @@
         <!-- X-Leg tells Mayday the channel before any event can. The hook removes it. -->
         <action application="set" data="sip_rh_X-Leg=${uuid}"/>
         <action application="unset" data="sip_multipart"/>
+        <action application="set" data="hangup_after_conference=false"/>
         <action application="answer"/>
         <!-- The flag holds even if the profile is missing. The profile's own setting would not. -->
+        <action application="conference" data="$1@ptt++flags{mute}"/>
+        <!-- A room closes as it empties, and throws out whoever was just coming in. This opens it again. -->
         <action application="conference" data="$1@ptt++flags{mute}"/>
       </condition>
     </extension>
