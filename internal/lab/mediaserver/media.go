@@ -77,7 +77,8 @@ func (l *leg) receiveRTP(p *rtp.Packet) {
 	case p.PayloadType == m.eventType && len(p.Payload) >= 4:
 		// A press counts on its first end packet (RFC 4733 2.5.1.4), and never without one.
 		key, ended := int(p.Payload[0]), p.Payload[1]&0x80 != 0
-		if ended && key < len(keys) && (!m.keyKnown || p.Timestamp != m.lastKey) {
+		// FreeSWITCH takes a timestamp of 0 for no key.
+		if ended && key < len(keys) && p.Timestamp != 0 && (!m.keyKnown || p.Timestamp != m.lastKey) {
 			m.lastKey, m.keyKnown = p.Timestamp, true
 			l.press(keys[key], "RTP")
 		}

@@ -29,8 +29,10 @@ type Stream struct {
 	hz    float64
 	ssrc  uint32
 	began time.Time
-	wake  chan struct{}
-	done  chan struct{}
+	// origin is the first RTP time: random (RFC 3550 5.1), and never 0, at which FreeSWITCH ignores a key.
+	origin uint32
+	wake   chan struct{}
+	done   chan struct{}
 
 	mu       sync.Mutex
 	peer     netip.AddrPort
@@ -44,7 +46,7 @@ type Stream struct {
 // New makes a stream that sends a tone of hz on conn. It is idle until Run.
 func New(conn *net.UDPConn, hz float64, ssrc uint32) *Stream {
 	return &Stream{
-		conn: conn, hz: hz, ssrc: ssrc, began: time.Now(), sequence: uint16(rand.Uint32()),
+		conn: conn, hz: hz, ssrc: ssrc, began: time.Now(), origin: (1 + rand.Uint32N(1<<20)) * frameSamples, sequence: uint16(rand.Uint32()),
 		wake: make(chan struct{}, 1), done: make(chan struct{}),
 	}
 }
@@ -91,7 +93,7 @@ func (s *Stream) SetTone(on bool) {
 }
 
 // clock is the RTP time, which runs on through silence.
-func (s *Stream) clock() uint32 { return uint32(time.Since(s.began)/frameTime) * frameSamples }
+func (s *Stream) clock() uint32 { return s.origin + uint32(time.Since(s.began)/frameTime)*frameSamples }
 
 func (s *Stream) burst() {
 	tick := time.NewTicker(frameTime)
