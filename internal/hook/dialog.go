@@ -39,23 +39,16 @@ func (x *exchange) inDialog(leg string, event policy.Event) (policy.Verdict, err
 	if unit == "" {
 		return policy.Verdict{}, err
 	}
-	result, err := x.Engine.Do(x.ctx, unit, event, false)
+	var result policy.Verdict
+	if _, ack := event.(policy.Ack); ack {
+		err = x.Engine.Tell(x.ctx, unit, event) // Nothing can refuse it, so the proxy's worker need not wait.
+	} else {
+		result, err = x.Engine.Do(x.ctx, unit, event, false)
+	}
 	if errors.Is(err, engine.ErrBusy) {
 		err = nil
 	}
 	return result, err
-}
-
-// acknowledge frees the proxy's worker before the commit, since nothing can refuse an ACK.
-func (x *exchange) acknowledge(leg string) error {
-	unit, err := x.Engine.FindLeg(x.ctx, leg)
-	if unit == "" {
-		return err
-	}
-	if err = x.Engine.Tell(x.ctx, unit, policy.Ack{Leg: leg, CSeq: x.CSeq}); errors.Is(err, engine.ErrBusy) {
-		return nil
-	}
-	return err
 }
 
 func (x *exchange) handsetInDialog() (verdict, error) {
@@ -63,7 +56,7 @@ func (x *exchange) handsetInDialog() (verdict, error) {
 	var event policy.Event
 	switch x.Method {
 	case "ACK":
-		return v, x.acknowledge(leg)
+		event = policy.Ack{Leg: leg, CSeq: x.CSeq}
 	case "CANCEL":
 		event = policy.Cancel{Leg: leg, CSeq: x.CSeq}
 	case "BYE":
