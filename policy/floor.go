@@ -192,7 +192,7 @@ func (s *step) grant(request Queued, fromQueue bool) {
 		f.RepeatAt, f.Repeats = s.after(repeatPeriod), repeatCount
 	}
 	s.signal(FloorSignal{Kind: FloorGranted, To: f.Holder, Priority: f.Priority, Duration: s.env.Settings.MaxTalk})
-	s.signal(FloorSignal{Kind: FloorTaken, Except: f.Holder, Party: s.Legs.row(f.Holder).User, Sequence: f.Sequence})
+	s.signal(s.taken())
 	// An override that had to wait for the grace, and was overtaken, has no queue to stay in.
 	for _, waiting := range slices.Clone(f.Queue) {
 		if !s.talker(waiting).Queueing {
@@ -230,11 +230,19 @@ func (s *step) revoke(cause uint16, grace time.Duration) {
 	}
 }
 
-// repeatTaken tells all the others who has the floor. Idle is repeated by its timer.
+// taken tells all the others who has the floor.
+func (s *step) taken() FloorSignal {
+	f := &s.Floor
+	return FloorSignal{Kind: FloorTaken, Except: f.Holder, Party: s.Legs.row(f.Holder).User, Sequence: f.Sequence}
+}
+
+// repeatTaken sends Taken again, if anyone talks. Idle is repeated by its timer.
 func (s *step) repeatTaken() {
 	if f := &s.Floor; f.Holder != "" {
 		f.Sequence++
-		s.signal(FloorSignal{Kind: FloorTaken, Except: f.Holder, Party: s.Legs.row(f.Holder).User, Sequence: f.Sequence, Repeat: true})
+		m := s.taken()
+		m.Repeat = true
+		s.signal(m)
 	}
 }
 
