@@ -2,7 +2,6 @@ package e2e
 
 import (
 	"math/rand/v2"
-	"os/exec"
 	"testing"
 	"time"
 
@@ -33,10 +32,10 @@ func TestNobodyIsCalledIntoACallThatHasEnded(t *testing.T) {
 
 // FreeSWITCH closes a room when it empties, and throws out whoever was just coming in.
 func TestCallerGetsInAsTheLastMemberLeaves(t *testing.T) {
-	if _, err := exec.LookPath("freeswitch"); err != nil {
+	c := playAlone(t, "", site.Options{Flags: []string{"--overload-per-user", "1000"}})
+	if !c.site.Media.Real {
 		t.Skip("the stand-in's rooms close in no time")
 	}
-	c := playAlone(t, "", site.Options{Flags: []string{"--overload-per-user", "1000"}})
 	leaving, coming := c.member(c.Engine1()), c.member(c.Engine2())
 	link, random := site.Switch(c, c.site.Media), rand.New(rand.NewPCG(1, 2))
 	leaving.dial(c.Rescue(), radio.Chat())
