@@ -239,7 +239,7 @@ func TestPropertyStorage(t *testing.T) {
 	forSeeds(t, 12, func(t *testing.T, seed int) {
 		s := newScript(t, seed)
 		s.check(checkStorage, checkTasks, checkRepeat)
-		s.roam(60, calls, calls, faults, floor[:5], []string{"restart {mayday|in-place}"})
+		s.roam(72, calls, calls, faults, floor[:5], []string{"restart mayday"}, []string{"restart in-place"})
 		for id, u := range s.units {
 			s.same("the store has drifted", s.fields(u), s.fields(s.load(id)))
 		}
