@@ -6,7 +6,7 @@ RUN go mod download
 COPY . .
 ARG VERSION=devel
 RUN CGO_ENABLED=0 go build -trimpath -o /mayday \
-    -ldflags "-s -w -X mcptt.example/mayday/internal/version.stamp=${VERSION}" ./cmd/mayday
+    -ldflags "-s -w -X mcptt.example/mayday/internal/base/version.stamp=${VERSION}" ./cmd/mayday
 
 FROM scratch
 COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/

@@ -7,7 +7,7 @@ export CGO_ENABLED ?= 0
 PACKAGES := kamailio kamailio-utils-modules kamailio-json-modules kamailio-extra-modules \
 	redis-server redis-sentinel sip-tester freediameterd freediameter-extensions tshark \
 	libxml2-utils iproute2 nftables baresip-core chromium prometheus curl openssl
-POLICY   := internal/starter/files/policy
+POLICY   := internal/tool/starter/files/policy
 OPA      := github.com/open-policy-agent/opa@v1.22.4
 REGAL    := github.com/open-policy-agent/regal@v0.42.0
 GOLANGCI := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
@@ -40,7 +40,7 @@ lint:
 	opa check --strict --schema rego/schemas rego/mayday $(POLICY)
 	regal lint rego $(POLICY)
 	@command -v npx >/dev/null || scripts/install-packages npm
-	npx --yes --package $(TSC) tsc -p internal/console
+	npx --yes --package $(TSC) tsc -p internal/adapter/console
 
 fuzz:
 	scripts/fuzz $(FUZZTIME) $(FUZZ)

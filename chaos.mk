@@ -5,4 +5,4 @@ SEED ?= 1
 .PHONY: chaos
 
 chaos: programs
-	MAYDAY_TEST_REQUIRE=1 MAYDAY_CHAOS_SEED=$(SEED) go test -count=1 -v -timeout 20m -run '^TestChaos$$' ./internal/chaos
+	MAYDAY_TEST_REQUIRE=1 MAYDAY_CHAOS_SEED=$(SEED) go test -count=1 -v -timeout 20m -run '^TestChaos$$' ./internal/test/chaos

@@ -16,6 +16,6 @@ PACKAGES += systemd docker-compose
 dist:
 	mkdir -p "$(DIST)"
 	CGO_ENABLED=0 GOOS=linux GOARCH=$(GOARCH) go build $(TRIMPATH) -o "$(DIST)/mayday" \
-		-ldflags '-s -w -X mcptt.example/mayday/internal/version.stamp=$(VERSION)' ./cmd/mayday
+		-ldflags '-s -w -X mcptt.example/mayday/internal/base/version.stamp=$(VERSION)' ./cmd/mayday
 	deploy/debian/assemble "$(DIST)/mayday" '$(VERSION)' $(GOARCH) "$(DIST)/mayday_$(VERSION)_$(GOARCH).deb"
 	cd "$(DIST)" && sha256sum mayday 'mayday_$(VERSION)_$(GOARCH).deb' > SHA256SUMS

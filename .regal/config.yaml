@@ -21,4 +21,4 @@ rules:
     directory-package-mismatch:
       exclude-test-suffix: true
       ignore:
-        files: ["internal/starter/**"]
+        files: ["internal/tool/starter/**"]

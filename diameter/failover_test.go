@@ -9,7 +9,7 @@ import (
 
 	ds "mcptt.example/mayday/internal/lab/diamserver"
 	"mcptt.example/mayday/internal/lab/pcrf"
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
 )
 
 // pair connects to two PCRFs that share nothing.

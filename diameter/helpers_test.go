@@ -12,7 +12,7 @@ import (
 
 	"mcptt.example/mayday/diameter"
 	"mcptt.example/mayday/internal/lab/pcrf"
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 	"mcptt.example/mayday/diameter"
 	"mcptt.example/mayday/internal/lab/bmsc"
 	ds "mcptt.example/mayday/internal/lab/diamserver"
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
 )
 
 const gcsAction = 8388662

@@ -17,7 +17,7 @@ import (
 	"mcptt.example/mayday/diameter"
 	ds "mcptt.example/mayday/internal/lab/diamserver"
 	"mcptt.example/mayday/internal/lab/pcrf"
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
 )
 
 func TestBadConfigNamesTheCause(t *testing.T) {

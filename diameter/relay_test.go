@@ -9,7 +9,7 @@ import (
 
 	"mcptt.example/mayday/internal/lab/bmsc"
 	"mcptt.example/mayday/internal/lab/pcrf"
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
 )
 
 func TestThroughFreeDiameter(t *testing.T) {

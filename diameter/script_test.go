@@ -18,7 +18,7 @@ import (
 
 	"mcptt.example/mayday/diameter"
 	ds "mcptt.example/mayday/internal/lab/diamserver"
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
 )
 
 // script is a peer that the test plays by hand, a message at a time.

@@ -14,7 +14,7 @@ import (
 	"mcptt.example/mayday/internal/lab/bmsc"
 	ds "mcptt.example/mayday/internal/lab/diamserver"
 	"mcptt.example/mayday/internal/lab/pcrf"
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
 )
 
 // everyKind has the clients send each kind of message, and returns the bytes in order.

@@ -10,7 +10,7 @@ import (
 	"github.com/google/uuid"
 
 	"mcptt.example/mayday/esl"
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
 )
 
 // TestContract is what Mayday relies on, and the faults that it works around.

@@ -13,8 +13,8 @@ import (
 	"github.com/emiago/sipgo/sip"
 	"github.com/pion/rtp"
 
-	"mcptt.example/mayday/internal/radio/audio"
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
+	"mcptt.example/mayday/internal/tool/radio/audio"
 )
 
 // phone is a dialog with audio.

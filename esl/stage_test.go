@@ -14,7 +14,7 @@ import (
 	"github.com/google/uuid"
 
 	"mcptt.example/mayday/esl"
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
 )
 
 // onBoth runs a test on the stand-in, and on FreeSWITCH if it is on PATH.

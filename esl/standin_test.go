@@ -6,7 +6,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"mcptt.example/mayday/esl"
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
 )
 
 // These tests are of what the stand-in offers beyond FreeSWITCH.

@@ -16,7 +16,7 @@ import (
 	"github.com/google/uuid"
 
 	"mcptt.example/mayday/esl"
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
 )
 
 // unknown requires an error that leaves open whether the command ran.

@@ -41,7 +41,7 @@ func TestConformanceTable(t *testing.T) {
 // testExists finds a transcript, a demo given as demo:name, or a Go test given as folder.TestName.
 func testExists(name string) bool {
 	if demo, ok := strings.CutPrefix(name, "demo:"); ok {
-		return inSource("internal/demo/script_*.go", `Name: "`+demo+`"`)
+		return inSource("internal/lab/demo/script_*.go", `Name: "`+demo+`"`)
 	}
 	folder, function, isGo := strings.Cut(name, ".")
 	if !isGo {
@@ -49,7 +49,7 @@ func testExists(name string) bool {
 		return err == nil
 	}
 	if folder == "e2e" {
-		folder = "internal/e2e"
+		folder = "internal/test/e2e"
 	}
 	return strings.HasPrefix(function, "Test") && inSource(folder+"/*_test.go", "\nfunc "+function+"(")
 }

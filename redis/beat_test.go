@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/policy"
 )
 

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
 )
 
 func TestURLForms(t *testing.T) {

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"testing"
 
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/policy"
 )
 

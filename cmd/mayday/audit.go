@@ -12,7 +12,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"mcptt.example/mayday/internal/api"
+	"mcptt.example/mayday/internal/adapter/api"
 	"mcptt.example/mayday/policy"
 )
 

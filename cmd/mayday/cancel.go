@@ -7,8 +7,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"mcptt.example/mayday/internal/api"
-	"mcptt.example/mayday/internal/textfile"
+	"mcptt.example/mayday/internal/adapter/api"
+	"mcptt.example/mayday/internal/base/textfile"
 )
 
 func cancelCommand() *cli.Command {

@@ -12,10 +12,10 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"mcptt.example/mayday/internal/api"
-	"mcptt.example/mayday/internal/api/apitest"
+	"mcptt.example/mayday/internal/adapter/api"
+	"mcptt.example/mayday/internal/adapter/api/apitest"
 	"mcptt.example/mayday/internal/config"
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
 )
 
 // operate runs a command line, and wants its exit status and each of some texts, with runs of spaces as one.

@@ -7,7 +7,7 @@ import (
 	goredis "github.com/redis/go-redis/v9"
 	"github.com/urfave/cli/v2"
 
-	"mcptt.example/mayday/internal/demo"
+	"mcptt.example/mayday/internal/lab/demo"
 )
 
 func demoCommands() []*cli.Command {

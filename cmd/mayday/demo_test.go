@@ -11,8 +11,8 @@ import (
 	"syscall"
 	"testing"
 
-	"mcptt.example/mayday/internal/demo"
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/lab/demo"
+	"mcptt.example/mayday/internal/test/rig"
 )
 
 // startDemo runs the binary outside the checkout, with nothing on its PATH, and returns its temporary folder too.

@@ -8,8 +8,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"mcptt.example/mayday/internal/base/textfile"
 	"mcptt.example/mayday/internal/directory"
-	"mcptt.example/mayday/internal/textfile"
 )
 
 func directoryCommands() []*cli.Command {

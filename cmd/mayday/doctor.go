@@ -10,7 +10,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"mcptt.example/mayday/internal/config"
-	"mcptt.example/mayday/internal/doctor"
+	"mcptt.example/mayday/internal/tool/doctor"
 )
 
 func doctorCommands() []*cli.Command {

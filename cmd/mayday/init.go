@@ -7,7 +7,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"mcptt.example/mayday/internal/starter"
+	"mcptt.example/mayday/internal/tool/starter"
 )
 
 func initCommands() []*cli.Command {

@@ -12,7 +12,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"mcptt.example/mayday/internal/version"
+	"mcptt.example/mayday/internal/base/version"
 )
 
 func main() { os.Exit(run()) }

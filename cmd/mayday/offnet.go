@@ -14,7 +14,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"mcptt.example/mayday/internal/offnet"
+	"mcptt.example/mayday/internal/wire/offnet"
 )
 
 // offnetMinPeriod keeps a slip of the unit from flooding a radio link.

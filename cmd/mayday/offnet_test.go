@@ -11,8 +11,8 @@ import (
 	"syscall"
 	"testing"
 
-	"mcptt.example/mayday/internal/offnet"
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
+	"mcptt.example/mayday/internal/wire/offnet"
 )
 
 const (

@@ -14,9 +14,9 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"mcptt.example/mayday/internal/directory"
-	"mcptt.example/mayday/internal/policytool"
 	"mcptt.example/mayday/internal/sitepolicy"
-	"mcptt.example/mayday/internal/starter"
+	"mcptt.example/mayday/internal/tool/policytool"
+	"mcptt.example/mayday/internal/tool/starter"
 	"mcptt.example/mayday/policy"
 )
 

@@ -11,7 +11,7 @@ import (
 	"syscall"
 	"testing"
 
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/rego"
 )
 

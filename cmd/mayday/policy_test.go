@@ -17,7 +17,7 @@ import (
 
 	"mcptt.example/mayday/internal/config"
 	"mcptt.example/mayday/internal/directory"
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/policy"
 )
 

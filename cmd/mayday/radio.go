@@ -14,13 +14,13 @@ import (
 	"github.com/urfave/cli/v2"
 	"golang.org/x/term"
 
+	"mcptt.example/mayday/internal/base/textfile"
 	"mcptt.example/mayday/internal/config"
 	"mcptt.example/mayday/internal/directory"
-	"mcptt.example/mayday/internal/offnet"
-	"mcptt.example/mayday/internal/radio"
-	"mcptt.example/mayday/internal/radio/shell"
-	"mcptt.example/mayday/internal/textfile"
-	"mcptt.example/mayday/internal/uri"
+	"mcptt.example/mayday/internal/tool/radio"
+	"mcptt.example/mayday/internal/tool/radio/shell"
+	"mcptt.example/mayday/internal/wire/offnet"
+	"mcptt.example/mayday/internal/wire/uri"
 	"mcptt.example/mayday/policy"
 )
 

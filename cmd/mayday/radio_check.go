@@ -12,10 +12,10 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"mcptt.example/mayday/internal/radio"
-	"mcptt.example/mayday/internal/radio/drill"
-	"mcptt.example/mayday/internal/radio/shell"
-	"mcptt.example/mayday/internal/textfile"
+	"mcptt.example/mayday/internal/base/textfile"
+	"mcptt.example/mayday/internal/tool/radio"
+	"mcptt.example/mayday/internal/tool/radio/drill"
+	"mcptt.example/mayday/internal/tool/radio/shell"
 	"mcptt.example/mayday/policy"
 )
 

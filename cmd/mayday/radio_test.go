@@ -17,11 +17,11 @@ import (
 	"github.com/urfave/cli/v2"
 	"golang.org/x/sys/unix"
 
-	"mcptt.example/mayday/internal/radio"
-	"mcptt.example/mayday/internal/radio/drill"
-	"mcptt.example/mayday/internal/radio/radiotest"
-	"mcptt.example/mayday/internal/rig"
-	"mcptt.example/mayday/internal/site"
+	"mcptt.example/mayday/internal/test/rig"
+	"mcptt.example/mayday/internal/test/site"
+	"mcptt.example/mayday/internal/tool/radio"
+	"mcptt.example/mayday/internal/tool/radio/drill"
+	"mcptt.example/mayday/internal/tool/radio/radiotest"
 )
 
 // radioSite has priorities that are not the defaults, so a radio has to read them.

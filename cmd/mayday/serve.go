@@ -11,9 +11,9 @@ import (
 	goredis "github.com/redis/go-redis/v9"
 	"github.com/urfave/cli/v2"
 
+	"mcptt.example/mayday/internal/base/headroom"
+	"mcptt.example/mayday/internal/base/logbuffer"
 	"mcptt.example/mayday/internal/config"
-	"mcptt.example/mayday/internal/headroom"
-	"mcptt.example/mayday/internal/logbuffer"
 	"mcptt.example/mayday/internal/server"
 )
 

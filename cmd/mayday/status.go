@@ -10,7 +10,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"mcptt.example/mayday/internal/api"
+	"mcptt.example/mayday/internal/adapter/api"
 )
 
 func statusCommand() *cli.Command {

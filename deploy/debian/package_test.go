@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
 )
 
 // run returns what a command printed, and ends the test if it fails.

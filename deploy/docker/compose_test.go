@@ -11,11 +11,11 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
 )
 
 func TestCompose(t *testing.T) {
-	site := filepath.Join(rig.Root(), "internal/starter/files")
+	site := filepath.Join(rig.Root(), "internal/tool/starter/files")
 	lint := exec.CommandContext(t.Context(), rig.Need(t, "docker-compose"), "--file", "compose.yaml", "config")
 	lint.Env, lint.Stderr = append(os.Environ(), "SITE="+site, "FLOOR_IP=127.0.0.1"), t.Output()
 	text, err := lint.Output()

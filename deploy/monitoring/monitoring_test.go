@@ -17,7 +17,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
 )
 
 func must(t *testing.T, err error) {
@@ -134,7 +134,7 @@ const alertMessage = "MESSAGE sip:fire@mc.example SIP/2.0\r\nVia: SIP/2.0/UDP 12
 func TestAServerExposesEveryMetricUsed(t *testing.T) {
 	free := func() string { return fmt.Sprint("127.0.0.1:", rig.FreePort(t)) }
 	hook, api := free(), free()
-	rig.Start(t, exec.Command(rig.Mayday(t), "serve", "--directory", "../../internal/starter/files/directory.yaml",
+	rig.Start(t, exec.Command(rig.Mayday(t), "serve", "--directory", "../../internal/tool/starter/files/directory.yaml",
 		"--hook-listen", hook, "--api-listen", api, "--floor-listen", free(), "--sip-proxy", free(), "--overload-per-user", "1"))
 	rig.AwaitTCP(t, api)
 	body := func(response *http.Response, err error) string {
@@ -178,7 +178,7 @@ func TestAServerExposesEveryMetricUsed(t *testing.T) {
 // No one run shows every value of a label, so a renamed one is looked for in the source.
 func TestLabelValuesAreInTheSource(t *testing.T) {
 	var source strings.Builder
-	for _, dir := range []string{"policy", "internal/engine", "internal/hook", "internal/metrics"} {
+	for _, dir := range []string{"policy", "internal/engine", "internal/adapter/hook", "internal/base/metrics"} {
 		must(t, filepath.WalkDir(filepath.Join(rig.Root(), dir), func(path string, _ fs.DirEntry, err error) error {
 			if strings.HasSuffix(path, ".go") && !strings.HasSuffix(path, "_test.go") {
 				source.WriteString(read(t, path))

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"mcptt.example/mayday/internal/textfile"
+	"mcptt.example/mayday/internal/base/textfile"
 )
 
 // fileReader reads a config file into a Config.

@@ -10,8 +10,8 @@ import (
 	"strings"
 	"unicode"
 
-	"mcptt.example/mayday/internal/textfile"
-	"mcptt.example/mayday/internal/uri"
+	"mcptt.example/mayday/internal/base/textfile"
+	"mcptt.example/mayday/internal/wire/uri"
 )
 
 // parseForm checks a text against the form that an "is" tag names, and returns its

@@ -11,7 +11,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"mcptt.example/mayday/internal/textfile"
+	"mcptt.example/mayday/internal/base/textfile"
 )
 
 const (

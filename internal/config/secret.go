@@ -6,7 +6,7 @@ import (
 	"io"
 	"strings"
 
-	"mcptt.example/mayday/internal/textfile"
+	"mcptt.example/mayday/internal/base/textfile"
 )
 
 // Secret is a text that fmt, slog and the encoders do not show. string(s) is its value.

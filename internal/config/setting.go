@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"mcptt.example/mayday/internal/textfile"
+	"mcptt.example/mayday/internal/base/textfile"
 )
 
 // fileSuffix turns the key of a secret into the key of a file that holds it.

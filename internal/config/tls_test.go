@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
 )
 
 // The addresses here are only validated; nothing listens on them.

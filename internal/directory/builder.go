@@ -6,7 +6,7 @@ import (
 	"runtime"
 	"time"
 
-	"mcptt.example/mayday/internal/textfile"
+	"mcptt.example/mayday/internal/base/textfile"
 	"mcptt.example/mayday/policy"
 )
 

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"sort"
 
-	"mcptt.example/mayday/internal/textfile"
+	"mcptt.example/mayday/internal/base/textfile"
 	"mcptt.example/mayday/policy"
 )
 

@@ -11,7 +11,7 @@ import (
 	"runtime/debug"
 	"strings"
 
-	"mcptt.example/mayday/internal/textfile"
+	"mcptt.example/mayday/internal/base/textfile"
 	"mcptt.example/mayday/policy"
 )
 

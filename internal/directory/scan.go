@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"mcptt.example/mayday/internal/textfile"
+	"mcptt.example/mayday/internal/base/textfile"
 )
 
 // listing is the files of a directory, in the order in which they are read.

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"mcptt.example/mayday/internal/textfile"
-	"mcptt.example/mayday/internal/uri"
+	"mcptt.example/mayday/internal/base/textfile"
+	"mcptt.example/mayday/internal/wire/uri"
 	"mcptt.example/mayday/policy"
 )
 

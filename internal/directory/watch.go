@@ -10,7 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"mcptt.example/mayday/internal/textfile"
+	"mcptt.example/mayday/internal/base/textfile"
 	"mcptt.example/mayday/policy"
 )
 

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"unicode"
 
-	"mcptt.example/mayday/internal/textfile"
+	"mcptt.example/mayday/internal/base/textfile"
 )
 
 // Bounds on one XML document.

@@ -3,7 +3,7 @@ package directory
 import (
 	"time"
 
-	"mcptt.example/mayday/internal/textfile"
+	"mcptt.example/mayday/internal/base/textfile"
 	"mcptt.example/mayday/policy"
 )
 

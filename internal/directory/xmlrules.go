@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"mcptt.example/mayday/internal/textfile"
-	"mcptt.example/mayday/internal/uri"
+	"mcptt.example/mayday/internal/base/textfile"
+	"mcptt.example/mayday/internal/wire/uri"
 	"mcptt.example/mayday/policy"
 )
 

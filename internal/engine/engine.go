@@ -14,7 +14,7 @@ import (
 
 	"github.com/google/uuid"
 
-	"mcptt.example/mayday/internal/metrics"
+	"mcptt.example/mayday/internal/base/metrics"
 	"mcptt.example/mayday/policy"
 	"mcptt.example/mayday/redis"
 )

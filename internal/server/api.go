@@ -3,7 +3,7 @@ package server
 import (
 	"net/http"
 
-	"mcptt.example/mayday/internal/api"
+	"mcptt.example/mayday/internal/adapter/api"
 )
 
 func (s *Server) apiHandler() http.Handler {

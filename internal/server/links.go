@@ -5,13 +5,13 @@ import (
 
 	"mcptt.example/mayday/diameter"
 	"mcptt.example/mayday/esl"
-	"mcptt.example/mayday/internal/compose"
+	"mcptt.example/mayday/internal/adapter/compose"
+	"mcptt.example/mayday/internal/adapter/gateway"
+	"mcptt.example/mayday/internal/adapter/notifier"
+	"mcptt.example/mayday/internal/adapter/presence"
 	"mcptt.example/mayday/internal/config"
 	"mcptt.example/mayday/internal/engine"
-	"mcptt.example/mayday/internal/gateway"
-	"mcptt.example/mayday/internal/notifier"
-	"mcptt.example/mayday/internal/offnet"
-	"mcptt.example/mayday/internal/presence"
+	"mcptt.example/mayday/internal/wire/offnet"
 )
 
 // links are the clients of other programs. One that is not configured is nil.

@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"mcptt.example/mayday/diameter"
-	"mcptt.example/mayday/internal/api"
-	"mcptt.example/mayday/internal/metrics"
-	"mcptt.example/mayday/internal/version"
+	"mcptt.example/mayday/internal/adapter/api"
+	"mcptt.example/mayday/internal/base/metrics"
+	"mcptt.example/mayday/internal/base/version"
 	"mcptt.example/mayday/policy"
 	"mcptt.example/mayday/redis"
 )

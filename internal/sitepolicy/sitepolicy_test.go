@@ -23,7 +23,7 @@ import (
 	"github.com/open-policy-agent/opa/v1/bundle"
 	"golang.org/x/text/encoding/unicode"
 
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/policy"
 )
 

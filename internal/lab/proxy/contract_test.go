@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
 )
 
 const alice = "sip:alice@mc.example"

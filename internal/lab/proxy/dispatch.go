@@ -3,7 +3,7 @@ package proxy
 import (
 	"crypto/rand"
 
-	"mcptt.example/mayday/internal/sipmsg"
+	"mcptt.example/mayday/internal/wire/sipmsg"
 )
 
 const maxTransactions = 1 << 16

@@ -4,7 +4,7 @@ import (
 	"net/netip"
 	"net/url"
 
-	"mcptt.example/mayday/internal/sipmsg"
+	"mcptt.example/mayday/internal/wire/sipmsg"
 )
 
 // Role is what a peer is to the proxy.

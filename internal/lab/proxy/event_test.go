@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"mcptt.example/mayday/internal/lab/proxy"
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
 )
 
 func TestTraceGivesALadder(t *testing.T) {

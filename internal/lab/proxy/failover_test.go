@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
 )
 
 func TestContractWithoutMayday(t *testing.T) {

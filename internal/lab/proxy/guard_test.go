@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
 )
 
 func TestContractNoWayRoundTheHook(t *testing.T) {

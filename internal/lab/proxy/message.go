@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"mcptt.example/mayday/internal/sipmsg"
+	"mcptt.example/mayday/internal/wire/sipmsg"
 )
 
 // message is a SIP message as it arrived. The hook is always shown raw.

@@ -6,7 +6,7 @@ import (
 	"net/netip"
 	"testing"
 
-	"mcptt.example/mayday/internal/sipmsg"
+	"mcptt.example/mayday/internal/wire/sipmsg"
 )
 
 // Whatever is read from a stream and parses is still the same request once it is edited.

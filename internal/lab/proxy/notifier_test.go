@@ -4,8 +4,8 @@ import (
 	"sync"
 	"testing"
 
-	"mcptt.example/mayday/internal/notifier"
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/adapter/notifier"
+	"mcptt.example/mayday/internal/test/rig"
 )
 
 func (w *world) notifier() *notifier.Notifier {

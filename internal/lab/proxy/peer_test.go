@@ -15,7 +15,7 @@ import (
 
 	"github.com/icholy/digest"
 
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
 )
 
 // packet is a SIP message as a scripted peer reads it, with a parser that is not the proxy's.

@@ -5,7 +5,7 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
 )
 
 // holdFor holds a request so many times, and then gives the verdict.

@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"mcptt.example/mayday/internal/lab/proxy"
-	"mcptt.example/mayday/internal/rig"
+	"mcptt.example/mayday/internal/test/rig"
 )
 
 const (

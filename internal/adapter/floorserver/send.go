@@ -1,0 +1,65 @@
+package floorserver
+
+import (
+	"math"
+	"net/netip"
+	"time"
+
+	"mcptt.example/mayday/internal/wire/floor"
+	"mcptt.example/mayday/policy"
+)
+
+// Send writes a signal to each address.
+func (s *Server) Send(signal *policy.FloorSignal, to []netip.AddrPort) {
+	m := messageOf(signal)
+	if s.cfg.OmitIndicator {
+		m.Indicator = 0
+	}
+	s.write(m, to...)
+}
+
+func (s *Server) write(m floor.Message, to ...netip.AddrPort) {
+	m.SSRC = s.ssrc
+	packet := m.Append(make([]byte, 0, 128))
+	for _, addr := range to {
+		_, _ = s.conn.WriteToUDPAddrPort(packet, addr) // The protocol's timers cover a loss.
+	}
+}
+
+func messageOf(signal *policy.FloorSignal) floor.Message {
+	m := floor.Message{Indicator: indicator(signal.CallType) | floor.IndicatorQueueing, Sequence: signal.Sequence, Cause: signal.Cause}
+	priority := uint8(min(max(signal.Priority, 0), math.MaxUint8))
+	switch signal.Kind {
+	case policy.FloorGranted:
+		m.Kind, m.Priority, m.HasPriority = floor.Granted, priority, true
+		m.Duration = uint16(min((signal.Duration+time.Second-1)/time.Second, math.MaxUint16))
+	case policy.FloorTaken:
+		m.Kind, m.Party, m.MayRequest = floor.Taken, signal.Party, true
+	case policy.FloorDenied:
+		m.Kind = floor.Deny
+	case policy.FloorIdle:
+		m.Kind = floor.Idle
+	case policy.FloorRevoked:
+		m.Kind = floor.Revoke
+	case policy.FloorPosition:
+		m.Kind, m.QueuePriority, m.QueuePosition = floor.QueuePositionInfo, priority, floor.PositionNotQueued
+		if signal.Position >= floor.PositionNotQueued {
+			m.QueuePosition = floor.PositionUntold
+		} else if signal.Position > 0 {
+			m.QueuePosition = uint8(signal.Position)
+		}
+	}
+	return m
+}
+
+func indicator(callType policy.State) uint16 {
+	switch callType {
+	case policy.Emergency:
+		return floor.IndicatorEmergency
+	case policy.ImminentPeril:
+		return floor.IndicatorImminentPeril
+	case policy.System:
+		return floor.IndicatorSystem
+	}
+	return floor.IndicatorNormal
+}

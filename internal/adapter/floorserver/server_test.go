@@ -1,0 +1,143 @@
+package floorserver
+
+import (
+	"maps"
+	"net"
+	"net/netip"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"mcptt.example/mayday/internal/base/metrics"
+	"mcptt.example/mayday/internal/test/rig"
+	"mcptt.example/mayday/internal/wire/floor"
+	"mcptt.example/mayday/policy"
+)
+
+// oneLeg is an engine that knows one address, and may latch another.
+type oneLeg struct {
+	known, latchable netip.AddrPort
+	events           []policy.Event
+}
+
+func (e *oneLeg) FloorLeg(from netip.AddrPort) (unit, leg string) {
+	if from == e.known {
+		return "group", "leg"
+	}
+	return "", ""
+}
+
+func (e *oneLeg) LatchFloor(from netip.AddrPort) (unit, leg string) {
+	if from == e.latchable {
+		e.known = from
+	}
+	return e.FloorLeg(from)
+}
+
+func (e *oneLeg) Post(_ string, event policy.Event, _ bool) bool {
+	e.events = append(e.events, event)
+	return true
+}
+
+func listen(t *testing.T, cfg Config) (s *Server, handset netip.AddrPort, next func() []byte) {
+	t.Helper()
+	cfg.Addr, cfg.Metrics, cfg.Now = "127.0.0.1:0", metrics.New(), func() time.Time { return time.Unix(1, 0) }
+	s, err := Listen(cfg)
+	if err != nil {
+		t.Fatal(err)
+	}
+	conn, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _, _ = s.Close(), conn.Close() })
+	return s, unmap(conn.LocalAddr().(*net.UDPAddr).AddrPort()), func() []byte {
+		buffer := make([]byte, maxDatagram)
+		_ = conn.SetReadDeadline(time.Now().Add(rig.Patience))
+		n, err := conn.Read(buffer)
+		if err != nil {
+			t.Fatal(err)
+		}
+		return buffer[:n]
+	}
+}
+
+// TS 24.380 8.2: every message that the server sends, as it arrives.
+func TestTsharkDecodesWhatIsSent(t *testing.T) {
+	const data, subtype, party = "rtcp.app_data.mcptt.", "rtcp.app.subtype", "rtcp.mcptt.granted_partys_id"
+	const indicator, sequence, position = data + "floor_ind", data + "msg_seq_num", data + "queue_pos_inf"
+	cases := []struct {
+		signal policy.FloorSignal
+		want   rig.Dissection
+	}{
+		{policy.FloorSignal{Kind: policy.FloorGranted, CallType: policy.Emergency, Priority: 300, Duration: 29500 * time.Millisecond},
+			rig.Dissection{subtype: "1", indicator: "5120", data + "priority": "255", data + "duration": "30"}},
+		{policy.FloorSignal{Kind: policy.FloorTaken, CallType: policy.ImminentPeril, Party: "sip:pump@mc.example", Sequence: 7},
+			rig.Dissection{subtype: "2", indicator: "3072", party: "sip:pump@mc.example", sequence: "7", data + "perm_to_req_floor": "1"}},
+		{policy.FloorSignal{Kind: policy.FloorDenied, CallType: policy.System, Cause: floor.DenyQueueFull},
+			rig.Dissection{subtype: "3", indicator: "9216", data + "rej_cause.floor_deny": "7"}},
+		{policy.FloorSignal{Kind: policy.FloorIdle, CallType: policy.Normal, Sequence: 8}, rig.Dissection{subtype: "5", indicator: "33792", sequence: "8"}},
+		{policy.FloorSignal{Kind: policy.FloorRevoked, CallType: policy.Emergency, Cause: floor.RevokePreempted},
+			rig.Dissection{subtype: "6", indicator: "5120", data + "rej_cause.floor_revoke": "4"}},
+		{policy.FloorSignal{Kind: policy.FloorPosition, Position: 2, Priority: 5}, rig.Dissection{subtype: "9", position: "2", data + "queue_pri_lev": "5"}},
+		{policy.FloorSignal{Kind: policy.FloorPosition}, rig.Dissection{subtype: "9", position: "254"}},
+		{policy.FloorSignal{Kind: policy.FloorPosition, Position: 400}, rig.Dissection{subtype: "9", position: "255"}},
+		{want: rig.Dissection{subtype: "10", data + "source": "2", data + "msg_type": "4"}},
+	}
+	s, handset, next := listen(t, Config{})
+	var packets [][]byte
+	fields := rig.Dissection{}
+	for _, c := range cases {
+		if c.signal.Kind == "" {
+			s.receive(&oneLeg{known: handset}, floor.Message{Kind: floor.Release, AckWanted: true}.Append(nil), handset)
+		} else {
+			s.Send(&c.signal, []netip.AddrPort{handset})
+		}
+		packets = append(packets, next())
+		maps.Copy(fields, c.want)
+	}
+	for i, got := range rig.Tshark(t, "udp", "rtcp", packets, slices.Collect(maps.Keys(fields))...) {
+		for field, want := range cases[i].want {
+			if got[field] != want {
+				t.Errorf("packet %d: %s is %q, want %q", i, field, got[field], want)
+			}
+		}
+	}
+}
+
+func TestIndicatorCanBeLeftOut(t *testing.T) {
+	s, handset, next := listen(t, Config{OmitIndicator: true})
+	s.Send(&policy.FloorSignal{Kind: policy.FloorIdle, CallType: policy.Emergency}, []netip.AddrPort{handset})
+	if got, err := floor.Parse(next()); err != nil || got[0].Kind != floor.Idle || got[0].Indicator != 0 {
+		t.Error(got, err)
+	}
+}
+
+func TestOnlyWellFormedPacketsOfALegCount(t *testing.T) {
+	stranger := netip.MustParseAddrPort("127.0.0.1:9")
+	request := floor.Message{Kind: floor.Request, Priority: 3, HasPriority: true, Indicator: floor.IndicatorEmergency}.Append(nil)
+	for _, latch := range []bool{false, true} {
+		s, handset, _ := listen(t, Config{Latch: latch})
+		engine := &oneLeg{known: handset, latchable: stranger}
+		expect := func(what string, want prometheus.Counter, datagram []byte, from netip.AddrPort) {
+			t.Helper()
+			if s.receive(engine, datagram, from) != want {
+				t.Errorf("latch %t: %s was counted as something else", latch, what)
+			}
+		}
+		expect("junk", s.malformed, []byte("junk"), handset)
+		for range perSecond - 1 {
+			expect("a request", s.accepted, request, handset)
+		}
+		expect("a flood", s.flood, request, handset)
+		if s.receive(engine, []byte("junk"), stranger); engine.known != handset {
+			t.Error("junk latched an address")
+		}
+		if len(engine.events) != perSecond-1 || engine.events[0] != (policy.FloorRequest{Leg: "leg", Priority: 3, HasPriority: true}) {
+			t.Errorf("events %v", engine.events)
+		}
+		expect("another address", map[bool]prometheus.Counter{false: s.unknown, true: s.accepted}[latch], request, stranger)
+	}
+}

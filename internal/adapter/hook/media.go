@@ -1,0 +1,157 @@
+package hook
+
+import (
+	"strings"
+
+	"mcptt.example/mayday/internal/adapter/compose"
+	"mcptt.example/mayday/internal/wire/sipmsg"
+	"mcptt.example/mayday/policy"
+)
+
+const (
+	// placeholder is the type of the INFO that esl.Switch.Info causes.
+	placeholder = "application/x-placeholder"
+	infoPackage = "g.3gpp.mcptt-info"
+	infoPending = 149
+	// private are the media server's headers that mean nothing to a handset, or mislead it.
+	private = resourcePriority + "|X-Leg|X-FS-.*"
+)
+
+func (x *exchange) mediaRequest() (verdict, error) {
+	leg := x.leg()
+	switch {
+	case x.Method == "INVITE":
+		return x.mediaInvite(leg)
+	case x.Method == "UPDATE":
+		// Its offer would cross the handset's, and its identity is only there to make it differ.
+		v := verdict{Action: relay, Remove: names(private + "|P-Asserted-Identity|Remote-Party-ID|Content-Disposition"), DropBody: true}
+		result, err := x.inDialog(leg, policy.ServerUpdate{Leg: leg})
+		if v.priority(result.Dress); result.Dress != nil {
+			v.GiveUpMs = result.Dress.GiveUp.Milliseconds()
+		}
+		return v, err
+	case x.Method == "INFO" && strings.EqualFold(x.Header("Content-Type"), placeholder):
+		return x.mediaInfo(leg)
+	case x.Method == "BYE":
+		_, err := x.inDialog(leg, policy.Bye{Leg: leg})
+		return verdict{Action: relay}, err
+	}
+	return verdict{Action: relay}, nil
+}
+
+func (x *exchange) mediaInvite(leg string) (verdict, error) {
+	sdp := x.description()
+	result, err := x.inDialog(leg, policy.ServerInvite{Leg: leg, CSeq: x.CSeq, SDP: serverSDPOf(sdp)})
+	if result.Refused() && x.ToTag == "" {
+		return verdict{Action: reply, Code: result.Status, Reason: phrase(result.Status)}, nil
+	}
+	d := result.Dress
+	v := x.dressed(d, sdp)
+	if d == nil || d.Plain {
+		return v, err
+	}
+	v.headers(x.Composer.Service(d.User)...)
+	switch d.AnswerMode {
+	case policy.AnswerAuto:
+		v.header("Answer-Mode", "Auto")
+	case policy.AnswerManual:
+		v.header("Answer-Mode", "Manual")
+	case policy.AnswerForced:
+		v.header("Priv-Answer-Mode", "Auto")
+	}
+	return v, nil
+}
+
+func (x *exchange) mediaInfo(leg string) (verdict, error) {
+	result, err := x.inDialog(leg, policy.ServerInfo{Leg: leg})
+	d := result.Dress
+	if d == nil {
+		return verdict{Action: reply, Code: 200, Reason: phrase(200)}, err // Nothing is left to say.
+	}
+	v := verdict{Action: relay, Remove: names(private + "|Content-Disposition")}
+	v.header("Info-Package", infoPackage)
+	v.header("Content-Disposition", "Info-Package")
+	v.setBody(x.Composer.Parts(d.Unit, d.User, "", d.Notice)...)
+	return v, nil
+}
+
+func (x *exchange) mediaReply() (verdict, error) {
+	leg, sdp := x.leg(), x.description()
+	var event policy.Event
+	switch channel := x.Header("X-Leg"); {
+	case x.CSeqMethod == "INVITE":
+		answer := policy.ServerReply{Leg: leg, CSeq: x.CSeq, Status: x.Status, SDP: serverSDPOf(sdp)}
+		if isUUID(channel) {
+			answer.Channel = strings.Clone(channel)
+		}
+		event = answer
+	case x.CSeqMethod == "UPDATE" && x.Status/100 == 2 && sdp != nil:
+		event = policy.UpdateAnswer{Leg: leg, SDP: *serverSDPOf(sdp)}
+	default:
+		return x.dressed(nil, nil), nil
+	}
+	result, err := x.inDialog(leg, event)
+	v := x.dressed(result.Dress, sdp)
+	if d := result.Dress; d != nil && !d.Plain {
+		v.header("P-Asserted-Identity", "<"+x.Composer.Identity(d.User)+">")
+		v.header("Supported", "norefersub, tdialog")
+		if d.InfoPending {
+			x.user = d.User
+			v.header("Warning", x.warning(infoPending, ""))
+		}
+	}
+	return v, err
+}
+
+func (v *verdict) priority(d *policy.Dress) {
+	if d != nil && !d.Plain && !d.Priority.IsZero() {
+		v.header(resourcePriority, d.Priority.String())
+	}
+}
+
+// dressed makes an MCPTT message of the media server's INVITE or answer.
+func (x *exchange) dressed(d *policy.Dress, sdp *sipmsg.SDP) verdict {
+	v := verdict{Action: relay, Remove: names(private)}
+	if d == nil {
+		return v
+	}
+	var parts []sipmsg.Part
+	if sdp != nil {
+		parts = append(parts, sipmsg.Part{Type: sipmsg.TypeSDP, Data: sdp.Dress(d.Layout, floorLineOf(d.Floor)).Marshal(d.Version)})
+	}
+	if !d.Plain {
+		replaced := private + "|P-Asserted-Identity|Remote-Party-ID|Content-Disposition"
+		if contact := x.Header("Contact"); contact != "" {
+			replaced += "|Contact|m"
+			v.header("Contact", focus(contact))
+		}
+		v.Remove = names(replaced)
+		v.priority(d)
+		v.header("Recv-Info", infoPackage)
+		if d.Notice != nil {
+			parts = append(parts, x.Composer.Parts(d.Unit, d.User, d.SessionType, d.Notice)...)
+		}
+	}
+	if len(parts) > 0 {
+		v.setBody(parts...)
+	}
+	return v
+}
+
+// focus gives a Contact the controlling function's feature tags (TS 24.379 6.3.3.1.2).
+func focus(contact string) string {
+	if end := strings.LastIndexByte(contact, '>'); end >= 0 {
+		contact = contact[:end+1]
+	} else {
+		address, _, _ := strings.Cut(contact, ";")
+		contact = "<" + address + ">"
+	}
+	return contact + ";" + compose.TagMCPTT + ";" + compose.TagICSI + ";isfocus"
+}
+
+func floorLineOf(f *policy.FloorTerms) *sipmsg.FloorLine {
+	if f == nil {
+		return nil
+	}
+	return &sipmsg.FloorLine{Addr: f.Addr, Queueing: f.Queueing, ImplicitRequest: f.Implicit, HasPriority: f.HasPriority, Priority: f.Priority}
+}

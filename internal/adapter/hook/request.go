@@ -1,0 +1,226 @@
+package hook
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"strconv"
+	"strings"
+
+	"mcptt.example/mayday/internal/engine"
+	"mcptt.example/mayday/internal/wire/sipmsg"
+	"mcptt.example/mayday/internal/wire/uri"
+	"mcptt.example/mayday/policy"
+)
+
+func (x *exchange) handsetRequest() (verdict, error) {
+	// The proxy need not verify a request in a dialog again.
+	if err := x.identify(); err != nil && (x.verified != "" || x.ToTag == "" && x.Method != "CANCEL" && x.Method != "ACK") {
+		return x.refuse(policy.Verdict{Status: 403, Warning: 141, Code: "unverified", Message: "The proxy gave no usable identity: " + err.Error() + "."}), nil
+	}
+	switch x.Method {
+	case "INVITE", "MESSAGE":
+		return x.callControl()
+	case "PUBLISH", "SUBSCRIBE":
+		return x.presence()
+	}
+	return x.handsetInDialog()
+}
+
+// identify takes the user from the proxy, and from nothing that the handset wrote.
+func (x *exchange) identify() error {
+	address, err := uri.Canonical(x.verified)
+	if err == nil {
+		x.user = x.userAt(address)
+	}
+	return err
+}
+
+func (x *exchange) userAt(address string) string {
+	if id, ok := x.directory.ByAddress[address]; ok {
+		return id
+	}
+	if user := x.directory.Users[address]; user != nil {
+		return user.ID
+	}
+	return strings.Clone(address)
+}
+
+// key is the same for every copy of a message, on every replica.
+func (x *exchange) key() string {
+	hash := sha256.New()
+	hash.Write([]byte(x.user + "\n"))
+	hash.Write(x.raw)
+	return hex.EncodeToString(hash.Sum(nil)[:12])
+}
+
+// ask is a handset's INVITE or MESSAGE, read.
+type ask struct {
+	policy.Request
+	content content
+	info    sipmsg.Info
+	sdp     *sipmsg.SDP
+}
+
+// declares reports whether the request would start an emergency, a peril or an alert.
+func (a *ask) declares() bool {
+	return a.Emergency == policy.True || a.Peril == policy.True || a.Alert == policy.True
+}
+
+// cancels is false for the alert-ind that some handsets put on every call.
+func (a *ask) cancels() bool {
+	return a.Method != policy.Invite && (a.Emergency == policy.False || a.Peril == policy.False) || a.Method == policy.Message && a.Alert == policy.False
+}
+
+// denial says that what was declared did not happen.
+func (a *ask) denial() policy.Indications {
+	switch {
+	case a.Emergency == policy.True:
+		return policy.Indications{Emergency: policy.False, Alert: policy.False}
+	case a.Peril == policy.True:
+		return policy.Indications{Peril: policy.False}
+	case a.Alert == policy.True:
+		return policy.Indications{Alert: policy.False}
+	}
+	return policy.Indications{}
+}
+
+func (x *exchange) readAsk() (a *ask, err error) {
+	a = &ask{Request: policy.Request{
+		Key: x.key(), Via: policy.ViaSIP, User: x.user, Priorities: x.priorities(), CallID: bounded(x.CallID),
+		CSeq: x.CSeq, Source: x.source, AnswerMode: x.answerMode(), Final: x.final,
+	}}
+	if x.Method == "INVITE" {
+		if a.Method, a.Leg = policy.Invite, x.leg(); x.ToTag != "" {
+			a.Method = policy.Reinvite
+		}
+	}
+	if a.content, err = x.content(); err != nil {
+		return nil, err
+	}
+	if a.Plain = a.content.info == nil; !a.Plain {
+		if a.info, err = sipmsg.ParseInfo(a.content.info); err != nil {
+			return nil, err
+		}
+	}
+	info := &a.info
+	a.Indications = policy.Indications{Emergency: policy.Indication(info.Emergency), Alert: policy.Indication(info.Alert), Peril: policy.Indication(info.Peril)}
+	a.System, a.ClientID = info.SystemCall, bounded(info.ClientID)
+	if info.OriginatedBy != "" && !a.declares() {
+		owner, err := uri.Canonical(info.OriginatedBy)
+		if err != nil {
+			return nil, errors.New("originated-by: " + err.Error())
+		}
+		a.OriginatedBy = x.userAt(owner)
+	}
+	if a.content.location != nil {
+		// An unreadable location must not lose the request that it came with.
+		if a.Location, err = locationOf(a.content.location); err != nil && a.Method == policy.Message && a.Indications == (policy.Indications{}) {
+			return nil, err
+		}
+	}
+	return a, nil
+}
+
+// callControl takes an INVITE, a re-INVITE or a MESSAGE.
+func (x *exchange) callControl() (verdict, error) {
+	a, err := x.readAsk()
+	switch {
+	case err != nil:
+		return x.malformed(err), nil
+	case a.Method == policy.Message && a.Indications == policy.Indications{}:
+		return x.report(a)
+	}
+	if v, refused := x.checkForm(a); refused {
+		return v, nil
+	}
+	var unit string
+	if a.Method == policy.Reinvite {
+		if unit, err = x.Engine.FindLeg(x.ctx, a.Leg); err != nil || unit == "" && !a.declares() && !a.cancels() {
+			return x.toMedia(a.sdp), err
+		}
+	}
+	if unit == "" {
+		if unit, err = x.target(a); err != nil {
+			return x.noTarget(a, err), nil
+		}
+	}
+	urgent := a.declares() || a.cancels() || a.System || a.Method == policy.Invite && x.Engine.Grave(unit)
+	if why := x.admit(a.Key, urgent); why != "" {
+		return x.shed(why), nil
+	}
+	defer x.leave(urgent)
+	result, err := x.Engine.Do(x.ctx, unit, a.Request, urgent)
+	switch {
+	case errors.Is(err, engine.ErrBusy):
+		return x.shed(busy), nil
+	case err != nil:
+		return verdict{}, err
+	case !result.Refused() && a.Location != nil && a.Location.HasCoordinate:
+		x.locateLater(a.Location)
+	}
+	return x.carryOut(a, unit, result), nil
+}
+
+// checkForm reads the offer, and applies the rules of form that no declaration is refused over.
+func (x *exchange) checkForm(a *ask) (v verdict, refused bool) {
+	var unusable error
+	if a.Method != policy.Message && a.content.sdp != nil {
+		if sdp, err := sipmsg.ParseSDP(a.content.sdp); err == nil {
+			a.sdp, a.Offer = sdp, mediaOf(sdp)
+		} else {
+			unusable = err
+		}
+	}
+	result := policy.Verdict{Indications: a.denial()}
+	switch {
+	case a.Method == policy.Invite && isOutbound(x.CallID):
+		result.Status, result.Code, result.Message = 403, "reserved_call_id", "The Call-ID has the form of those that Mayday makes."
+	case a.declares() && !x.Strict:
+		return v, false
+	case len(a.Priorities) == 0 && x.Header(resourcePriority) != "" && x.mentions("Require", "resource-priority"):
+		v = x.refuse(policy.Verdict{Status: 417, Code: "unknown_priority", Message: "No Resource-Priority value is in the mcpttp or mcpttq namespace."})
+		v.header("Accept-Resource-Priority", acceptedPriorities())
+		return v, true
+	case x.Strict && !a.Plain && a.Method != policy.Reinvite && !x.mentions("Accept-Contact", "icsi.mcptt"):
+		result.Status, result.Code, result.Message = 403, "no_feature_tag", "Accept-Contact lacks the MCPTT feature tag."
+	case unusable != nil && !a.declares() && !a.cancels():
+		result.Status, result.Code, result.Message = 488, "no_audio", unusable.Error()
+	default:
+		return v, false
+	}
+	return x.refuse(result), true
+}
+
+func acceptedPriorities() string {
+	var values []string
+	for _, namespace := range []string{"mcpttp.", "mcpttq."} {
+		for level := 15; level >= 0; level-- {
+			values = append(values, namespace+strconv.Itoa(level))
+		}
+	}
+	return strings.Join(values, ", ")
+}
+
+func (x *exchange) carryOut(a *ask, unit string, result policy.Verdict) verdict {
+	switch {
+	case result.Status != 0:
+		return x.answer(result)
+	case result.Hold:
+		return verdict{Action: hold, DecisionID: result.DecisionID}
+	}
+	v := x.toMedia(a.sdp)
+	if v.DecisionID = result.DecisionID; a.Method == policy.Invite {
+		room, host := policy.Room(unit), result.Server
+		if result.Wait {
+			room = "wait-" + room
+		}
+		if host != "" {
+			v.NextHop = "sip:" + host
+		} else {
+			host = uri.Host(x.Composer.Identity(x.user))
+		}
+		v.RequestURI = "sip:" + room + "@" + host
+	}
+	return v
+}

@@ -1,0 +1,116 @@
+package hook
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"strings"
+
+	"mcptt.example/mayday/internal/engine"
+	"mcptt.example/mayday/internal/wire/sipmsg"
+	"mcptt.example/mayday/internal/wire/uri"
+	"mcptt.example/mayday/policy"
+)
+
+var errNoCallee = errors.New("a private request must name exactly one user")
+
+// target finds the group or pair that a request outside a known call is about.
+// What the body names comes before the Request-URI, and that before the user's dedicated target.
+func (x *exchange) target(a *ask) (unit string, err error) {
+	if a.content.list != nil || strings.EqualFold(a.info.SessionType, "private") {
+		callee, err := x.callee(a)
+		return policy.PairID(x.user, callee), err
+	}
+	if named := cmp.Or(a.info.RequestURI, a.info.CallingGroup); named != "" {
+		id, err := uri.Canonical(named)
+		if err != nil {
+			return "", fmt.Errorf("mcptt-request-uri: %w", err)
+		}
+		if unit = x.unitOf(id); unit == "" {
+			unit = x.unknown(a, id)
+		}
+		return unit, nil
+	}
+	dialled, err := uri.Canonical(x.RequestURI)
+	to, _ := uri.Canonical(x.ToURI)
+	if unit = cmp.Or(x.unitOf(dialled), x.unitOf(to), x.unitOf(x.dedicated(a, false))); unit != "" {
+		return unit, nil
+	}
+	if err != nil {
+		return "", fmt.Errorf("Request-URI: %w", err)
+	}
+	return x.unknown(a, dialled), nil
+}
+
+// unitOf is the unit for a group or another user in the directory, or "".
+func (x *exchange) unitOf(id string) string {
+	if group := x.directory.Groups[id]; group != nil {
+		return group.ID
+	}
+	if other := x.userAt(id); x.directory.Users[other] != nil && other != x.user {
+		return policy.PairID(x.user, other)
+	}
+	return ""
+}
+
+// unknown lets a cancel reach a group that has left the directory in an emergency.
+func (x *exchange) unknown(a *ask, group string) string {
+	if group = strings.Clone(group); a.cancels() && !a.declares() {
+		return group
+	}
+	a.UnknownGroup = group
+	return engine.Stray
+}
+
+func (x *exchange) callee(a *ask) (string, error) {
+	var listed []string
+	if a.content.list != nil {
+		var err error
+		if listed, err = sipmsg.ParseResourceList(a.content.list); err != nil {
+			return "", err
+		}
+	}
+	if len(listed) == 1 {
+		callee, err := uri.Canonical(listed[0])
+		if err != nil {
+			return "", fmt.Errorf("%w: %w", errNoCallee, err)
+		}
+		return x.userAt(callee), nil
+	}
+	if len(listed) == 0 {
+		for _, named := range []string{a.info.CalledParty, a.info.RequestURI, x.RequestURI, x.ToURI, x.dedicated(a, true)} {
+			id, _ := uri.Canonical(named)
+			if other := x.userAt(id); x.directory.Users[other] != nil && other != x.user {
+				return other, nil
+			}
+		}
+	}
+	return "", errNoCallee
+}
+
+// dedicated is the target in the user's profile for what the request declares, or "".
+func (x *exchange) dedicated(a *ask, private bool) string {
+	user := x.directory.Users[x.user]
+	switch {
+	case user == nil:
+		return ""
+	case a.Emergency != policy.Absent && private:
+		return user.EmergencyRecipient
+	case a.Emergency != policy.Absent:
+		return user.EmergencyGroup
+	case a.Peril != policy.Absent && !private:
+		return user.ImminentPerilGroup
+	case a.Alert == policy.Absent || a.Alert == policy.False && a.Method != policy.Message:
+		return ""
+	case private:
+		return user.AlertRecipient
+	}
+	return cmp.Or(user.AlertGroup, user.EmergencyGroup)
+}
+
+func (x *exchange) noTarget(a *ask, err error) verdict {
+	if errors.Is(err, errNoCallee) {
+		return x.refuse(policy.Verdict{Status: 403, Warning: 145, Indications: a.denial(), Code: "no_target", Message: err.Error()})
+	}
+	return x.malformed(err)
+}

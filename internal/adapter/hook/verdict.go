@@ -1,0 +1,192 @@
+package hook
+
+import (
+	"cmp"
+	"errors"
+	"strconv"
+	"strings"
+
+	"mcptt.example/mayday/internal/adapter/compose"
+	"mcptt.example/mayday/internal/adapter/notifier"
+	"mcptt.example/mayday/internal/wire/sipmsg"
+	"mcptt.example/mayday/internal/wire/uri"
+	"mcptt.example/mayday/policy"
+)
+
+// The actions of a verdict.
+const (
+	relay = "relay"
+	reply = "reply"
+	hold  = "hold"
+)
+
+const resourcePriority = "Resource-Priority"
+
+// verdict tells the proxy what to do with a message; docs/kamailio.md has the contract.
+type verdict struct {
+	Action      string `json:"action"`
+	Code        int    `json:"code,omitempty"`
+	Reason      string `json:"reason,omitempty"`
+	RequestURI  string `json:"ruri,omitempty"`
+	NextHop     string `json:"du,omitempty"`
+	Remove      string `json:"remove,omitempty"`
+	Add         string `json:"add,omitempty"`
+	ContentType string `json:"ctype,omitempty"`
+	Body        string `json:"body,omitempty"`
+	DropBody    bool   `json:"drop_body,omitempty"`
+	GiveUpMs    int64  `json:"give_up_ms,omitempty"`
+	DecisionID  string `json:"decision_id,omitempty"`
+}
+
+// names is the expression that matches whole header names, given as alternatives.
+func names(alternatives string) string { return "^(" + alternatives + ")$" }
+
+func (v *verdict) header(name, value string) { v.Add += name + ": " + value + "\r\n" }
+
+func (v *verdict) headers(list ...notifier.Header) {
+	for _, h := range list {
+		v.header(h.Name, h.Value)
+	}
+}
+
+func (v *verdict) setBody(parts ...sipmsg.Part) {
+	contentType, body := sipmsg.JoinBody(parts...)
+	v.ContentType, v.Body = contentType, string(body)
+}
+
+// answer is the final response for a verdict of the state machines.
+func (x *exchange) answer(result policy.Verdict) verdict {
+	v := verdict{Action: reply, Code: result.Status, Reason: phrase(result.Status), DecisionID: result.DecisionID}
+	if !result.Refused() {
+		return v
+	}
+	v.header("Warning", x.warning(cmp.Or(result.Warning, 100), result.Message))
+	if result.Status == 503 {
+		v.header("Retry-After", "1")
+	}
+	if result.Indications != (policy.Indications{}) {
+		v.setBody(sipmsg.Part{Type: sipmsg.TypeInfo, Data: compose.Info(result.Indications).Marshal()})
+	}
+	return v
+}
+
+// maxWarning keeps a site rule's long message from making a reply too large to send.
+const maxWarning = 300
+
+// warning gives the standard's text for a number, and then the reason in plain words.
+func (x *exchange) warning(number int, reason string) string {
+	if len(reason) > maxWarning {
+		reason = strings.ToValidUTF8(reason[:maxWarning], "")
+	}
+	text := warningText(number)
+	if reason != "" {
+		text += ": " + reason
+	}
+	return sipmsg.Warning(uri.Host(x.Composer.Identity(x.user)), number, text)
+}
+
+// refuse ends a request over its form, and audits that.
+func (x *exchange) refuse(result policy.Verdict) verdict {
+	x.class = "refused"
+	if !x.everyday.Allow(x.verified, "", x.Now()) {
+		// The refusal stands, but a flood must not push other records out of the audit.
+		x.Metrics.Shed.WithLabelValues("audit").Inc()
+		return x.answer(result)
+	}
+	record := policy.Record{Kind: policy.RecordRefusal, User: x.user, Code: result.Code, Message: result.Message}
+	if x.Message != nil {
+		record.CallID = bounded(x.CallID)
+	}
+	result.DecisionID = x.Engine.Audit(record).ID
+	return x.answer(result)
+}
+
+// malformed refuses a request that could not be read.
+func (x *exchange) malformed(err error) verdict {
+	_ = x.identify() // The audit names the user if it can.
+	result := policy.Verdict{Status: 400, Code: "malformed", Message: err.Error()}
+	switch {
+	case errors.Is(err, sipmsg.ErrTooLarge):
+		result.Status, result.Code = 513, "too_large"
+	case errors.Is(err, sipmsg.ErrEncrypted):
+		result.Status, result.Warning, result.Code = 403, 140, "encrypted"
+	}
+	return x.refuse(result)
+}
+
+// maxKept bounds a handset's text that is stored, such as a Call-ID.
+const maxKept = 256
+
+// bounded also parts the text from the message, which can then be freed.
+func bounded(text string) string {
+	return strings.Clone(strings.ToValidUTF8(text[:min(len(text), maxKept)], "?"))
+}
+
+// warningText has the texts of TS 24.379 table 4.4.2-2.
+func warningText(number int) string {
+	switch number {
+	case 107:
+		return "user not authorised to make private calls"
+	case 113:
+		return "group document does not exist"
+	case 115:
+		return "group is disabled"
+	case 116:
+		return "user is not part of the MCPTT group"
+	case 120:
+		return "user is not affiliated to this group"
+	case 122:
+		return "too many participants"
+	case 127:
+		return "user not authorised to be called in private call"
+	case 140:
+		return "unable to decrypt XML content"
+	case 141:
+		return "user unknown to the participating function"
+	case 143:
+		return "not authorised to force auto answer"
+	case 144:
+		return "user not authorised to call this particular user"
+	case 145:
+		return "unable to determine called party"
+	case 149:
+		return "SIP INFO request pending"
+	case 150:
+		return "invalid combinations of data received in MIME body"
+	}
+	return "function not allowed"
+}
+
+func phrase(status int) string {
+	switch status {
+	case 200:
+		return "OK"
+	case 400:
+		return "Bad Request"
+	case 403:
+		return "Forbidden"
+	case 404:
+		return "Not Found"
+	case 417:
+		return "Unknown Resource-Priority"
+	case 423:
+		return "Interval Too Brief"
+	case 481:
+		return "Call/Transaction Does Not Exist"
+	case 486:
+		return "Busy Here"
+	case 487:
+		return "Request Terminated"
+	case 488:
+		return "Not Acceptable Here"
+	case 489:
+		return "Bad Event"
+	case 500:
+		return "Server Internal Error"
+	case 503:
+		return "Service Unavailable"
+	case 513:
+		return "Message Too Large"
+	}
+	return "Status " + strconv.Itoa(status)
+}

@@ -1,0 +1,97 @@
+package demo
+
+import (
+	"context"
+	"strings"
+
+	"mcptt.example/mayday/internal/lab/bmsc"
+	"mcptt.example/mayday/internal/tool/radio"
+	"mcptt.example/mayday/internal/wire/sipmsg"
+	"mcptt.example/mayday/policy"
+)
+
+func preemptionScenario() Scenario {
+	return Scenario{
+		Name: "preemption", Summary: "at capacity, an emergency ends the lowest-priority call", Calls: 2, script: playPreemption,
+		setting: "This site has room for two calls. Frank and Grace are the groups \"roads\" and \"parks\", which ranks lower. " +
+			"Alice, Bob, Carol and Dave are \"fire\".",
+	}
+}
+
+func playPreemption(p *play) {
+	alice, bob, carol, dave := p.crew()
+	frank, grace := p.user("frank"), p.user("grace")
+	crew, works := team{alice, bob, carol, dave}, team{frank, grace}
+
+	for _, group := range []string{parks, roads} {
+		p.step("Frank calls \"" + shorten(group) + "\".")
+		p.check("Grace is in the call.", accepted(frank.invite(group), normalLevel), works.join(group))
+	}
+
+	p.step("Bob calls \"fire\".")
+	p.check("There is no room for an ordinary call.", answered(bob.invite(fire), 503))
+
+	p.step("Alice makes an emergency call to \"fire\".")
+	response := alice.invite(fire, radio.Emergency())
+	preempted := func(e radio.Event) bool { return strings.HasPrefix(e.Reason, "preemption;cause=1") }
+	p.check("It goes through.", accepted(response, emergencyLevel), crew.join(fire), crew.bearersAt(emergencyLevel))
+	p.check("\"parks\" is ended with a reason, and \"roads\" goes on.",
+		all(works.get(radio.GotBye, radio.On(parks), preempted), p.isIdle(parks), works.bearersAt(normalLevel), works.join(roads)))
+
+	p.step("Frank declares an emergency on \"roads\".")
+	response = frank.reinvite((*radio.Call).Upgrade, roads)
+	p.check("Both calls are emergencies now.", accepted(response, emergencyLevel), works.bearersAt(emergencyLevel),
+		team{grace}.get(radio.GotReinvite, radio.EmergencyIs(true)))
+
+	p.step("He makes an emergency call to \"parks\" as well.")
+	response = frank.invite(parks, radio.Emergency())
+	lacking := func(e radio.Event) bool { return strings.Contains(e.Header("Warning"), "lack of resources") }
+	p.check("No emergency is ended for it, so it has no call.", answered(response, 503), crew.join(fire), works.join(roads))
+	p.check("The group is in emergency all the same, and Grace is told why she was not called.",
+		equal("emergency-ind", response.Info.Emergency, sipmsg.True), p.isIn(parks, policy.Emergency, frank),
+		team{grace}.get(radio.GotMessage, radio.On(parks), radio.EmergencyIs(true), by(frank), lacking))
+}
+
+func mbmsScenario() Scenario {
+	return Scenario{
+		Name: "mbms", Summary: "an emergency raises the group's multicast bearer", script: playMBMS,
+		setting: "The group \"stadium\" has an MBMS bearer, on which Bob listens. Alice and Carol are on unicast. ARP 1 is the highest.",
+	}
+}
+
+func playMBMS(p *play) {
+	alice, bob, carol := p.user("alice"), p.user("bob"), p.user("carol")
+	everyone, unicast := team(p.cast), team{alice, carol}
+	normal, raised := policy.ARP{Level: 9, Preemptible: true}, policy.ARP{Level: 1, MayPreempt: true}
+	declare := func() condition {
+		return all(accepted(alice.reinvite((*radio.Call).Upgrade, stadium), emergencyLevel),
+			team{carol}.get(radio.GotReinvite, radio.EmergencyIs(true)), team{bob}.get(radio.GotMessage, radio.EmergencyIs(true), by(alice)))
+	}
+
+	p.step("Alice calls the group.")
+	p.check("All three are in the call.", accepted(alice.invite(stadium), normalLevel), everyone.join(stadium), everyone.bearersAt(normalLevel))
+
+	p.step("She declares an emergency.")
+	p.check("The MBMS bearer is raised, and so are the two unicast users.", declare(), p.multicastAt(raised), unicast.bearersAt(emergencyLevel))
+	p.check("Bob needs no unicast raise, and no re-INVITE to acknowledge.", team{bob}.bearersAt(normalLevel), team{bob}.neverGot(radio.GotReinvite))
+
+	p.step("She cancels it.")
+	response := alice.reinvite((*radio.Call).CancelEmergency, stadium)
+	p.check("Every bearer is back to normal.", accepted(response, normalLevel), p.multicastAt(normal), everyone.bearersAt(normalLevel),
+		team{carol}.get(radio.GotReinvite, radio.EmergencyIs(false)), team{bob}.get(radio.GotMessage, radio.EmergencyIs(false)))
+
+	p.step("She declares another, but the BM-SC has no resources.")
+	p.BMSC.Refuse(bmsc.NoResources)
+	p.check("Bob's unicast bearer is raised instead.", declare(), everyone.bearersAt(emergencyLevel), p.multicastAt(normal))
+
+	p.step("The BM-SC recovers.")
+	p.BMSC.Refuse(0)
+	p.check("A retry raises the MBMS bearer, and Bob's own is lowered again.", p.multicastAt(raised), team{bob}.bearersAt(normalLevel))
+}
+
+func (p *play) multicastAt(want policy.ARP) condition {
+	return eventually(func(ctx context.Context) error {
+		b := p.BMSC.Bearers()[0]
+		return equal("the MBMS bearer's ARP", policy.ARP{Level: b.Level, MayPreempt: b.MayPreempt, Preemptible: b.Preemptible}, want)(ctx)
+	})
+}

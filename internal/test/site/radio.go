@@ -1,0 +1,63 @@
+package site
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"mcptt.example/mayday/internal/tool/radio"
+	"mcptt.example/mayday/policy"
+)
+
+// tones are far enough from each other, and from the signal tones of plain phones, to be told apart.
+var tones = [...]float64{330, 880, 1130, 1590, 2030, 2310, 2510, 2830}
+
+// Radio returns a registered radio with an IP address of its own. Its tone depends on the user's place
+// in the first of their groups, so up to eight members can be told apart. It shuts down when t ends,
+// and shows its events if t failed.
+func (s *Site) Radio(t testing.TB, user string, adjust ...func(*radio.Config)) *radio.Radio {
+	t.Helper()
+	n := s.radios.Add(1)
+	cfg := radio.Config{
+		User: user, Address: s.Directory.Address(user), Password: Password, Proxy: s.Proxy.Addr, Service: s.Directory.Service,
+		LocalIP: fmt.Sprintf("127.1.%d.%d", n/250%250, n%250+1),
+	}
+	if profile := s.Directory.Users[user]; profile != nil {
+		cfg.Organization, cfg.PlainPhone = profile.Organization, profile.PlainPhone
+		if len(profile.Groups) > 0 {
+			place := slices.IndexFunc(s.Directory.Groups[profile.Groups[0]].Members, func(m policy.Member) bool { return m.ID == user })
+			cfg.ToneHz = tones[place%len(tones)]
+		}
+	}
+	for _, f := range adjust {
+		f(&cfg)
+	}
+	r, err := radio.New(cfg)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() {
+		if t.Failed() {
+			t.Logf("events of %s:\n%s", user, lastEvents(r))
+		}
+		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+		defer cancel()
+		_ = r.Shutdown(ctx) // The test may have cut the radio off, or stopped the servers.
+	})
+	if _, err := r.Register(Context(t)); err != nil {
+		t.Fatalf("register %s: %v", user, err)
+	}
+	return r
+}
+
+func lastEvents(r *radio.Radio) string {
+	var text strings.Builder
+	events := r.Events()
+	for _, e := range events[max(0, len(events)-40):] {
+		fmt.Fprintln(&text, e.Time.Format("15:04:05.000"), e)
+	}
+	return text.String()
+}
