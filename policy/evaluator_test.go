@@ -24,7 +24,7 @@ func TestSiteRulesShapeADecision(t *testing.T) {
 		{"waive", `waive contains "not_member"`, func(in *Input) { in.User.Member = false }, Decision{Allow: true, Reason: Reason{Code: "allowed"}}},
 		{"options", "priority := \"mcpttq.14\"\nraise := {\"min_priority\": 5}\ntell := {\"except\": {\"sip:a@x\"}}", nil, Decision{
 			Allow: true, Reason: Reason{Code: "allowed"},
-			Priority: Priority{"mcpttq", 14}, Raise: Selection{MinPriority: 5}, Tell: Selection{Except: []string{"sip:a@x"}},
+			Priority: Priority{Namespace: "mcpttq", Level: 14}, Raise: Selection{MinPriority: 5}, Tell: Selection{Except: []string{"sip:a@x"}},
 		}},
 		{"a rule's value under another input", `
 			mine := input.action

@@ -13,7 +13,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"mcptt.example/mayday/internal/adapter/api"
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 func auditCommand() *cli.Command {
@@ -72,15 +72,15 @@ func showAudit(c *client) error {
 }
 
 // exportAudit sorts here, which spares the server's memory.
-func exportAudit(c *client, query url.Values) ([]policy.Record, error) {
+func exportAudit(c *client, query url.Values) ([]mcptt.Record, error) {
 	body, err := c.open(http.MethodGet, "/v1/audit/export?"+query.Encode(), nil)
 	if err != nil {
 		return nil, err
 	}
 	defer body.Close()
-	var records []policy.Record
+	var records []mcptt.Record
 	for lines := json.NewDecoder(body); ; {
-		var record policy.Record
+		var record mcptt.Record
 		if err := lines.Decode(&record); errors.Is(err, io.EOF) {
 			break
 		} else if err != nil {
@@ -89,11 +89,11 @@ func exportAudit(c *client, query url.Values) ([]policy.Record, error) {
 		records = append(records, record)
 	}
 	slices.Reverse(records) // Each shard comes newest first, and the records of one step share a time.
-	slices.SortStableFunc(records, func(a, b policy.Record) int { return a.Time.Compare(b.Time) })
+	slices.SortStableFunc(records, func(a, b mcptt.Record) int { return a.Time.Compare(b.Time) })
 	return records, nil
 }
 
-func printRecords(w io.Writer, records []policy.Record) error {
+func printRecords(w io.Writer, records []mcptt.Record) error {
 	t := newTable(w)
 	t.row("TIME", "ID", "GROUP", "USER", "WHAT", "MESSAGE")
 	for _, r := range records {

@@ -19,7 +19,7 @@ import (
 
 	"mcptt.example/mayday/internal/adapter/api"
 	"mcptt.example/mayday/internal/config"
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // The exit statuses of the commands that ask a server.
@@ -203,7 +203,7 @@ func ask[T any](c *client, method, path string, body []byte) (answer T, err erro
 func unitID(args []string) (string, error) {
 	text := args[0]
 	if len(args) == 2 {
-		text = policy.PairID(args[0], args[1])
+		text = mcptt.PairID(args[0], args[1])
 	}
 	id, err := api.UnitID(text)
 	if err != nil {

@@ -14,10 +14,10 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"mcptt.example/mayday/internal/directory"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/sitepolicy"
 	"mcptt.example/mayday/internal/tool/policytool"
 	"mcptt.example/mayday/internal/tool/starter"
-	"mcptt.example/mayday/policy"
 )
 
 // The exit codes of "mayday policy".
@@ -65,11 +65,11 @@ func policyCommands() []*cli.Command {
 					"mayday policy eval policy --input input.json", policyEval,
 				&cli.StringFlag{Name: "input", Usage: "JSON `FILE` with an input or an audit record; - is standard input"},
 				directoryFlag("build the input from this `PATH`, with the flags below"),
-				&cli.StringFlag{Name: "action", Value: string(policy.EmergencyCall), Usage: "the `ACTION` asked for"},
+				&cli.StringFlag{Name: "action", Value: string(mcptt.EmergencyCall), Usage: "the `ACTION` asked for"},
 				&cli.StringFlag{Name: "user", Usage: "`URI` of the user who asks"},
 				&cli.StringFlag{Name: "group", Usage: "`URI` of the group"},
 				&cli.StringFlag{Name: "target", Usage: "`URI` of the other user of a private call"},
-				&cli.StringFlag{Name: "via", Value: string(policy.ViaSIP), Usage: "the `WAY` in: sip, dtmf, api or offnet"}, at(),
+				&cli.StringFlag{Name: "via", Value: string(mcptt.ViaSIP), Usage: "the `WAY` in: sip, dtmf, api or offnet"}, at(),
 				&cli.BoolFlag{Name: "trace", Usage: "also show each expression that was tried"}),
 			command("replay", "list the recorded decisions that site rules would change",
 				"mayday audit --json | mayday policy replay policy", policyReplay,
@@ -145,7 +145,7 @@ func policyCheck(c *cli.Context, site *sitepolicy.Site) error {
 	if err != nil {
 		return err
 	}
-	var d *policy.Directory
+	var d *mcptt.Directory
 	if path := c.String("directory"); path != "" {
 		if d, err = directory.Load(path); err != nil {
 			return err
@@ -236,7 +236,7 @@ func policyEval(c *cli.Context, site *sitepolicy.Site) error {
 	})
 }
 
-func policyQuestion(c *cli.Context) (*policy.Record, error) {
+func policyQuestion(c *cli.Context) (*mcptt.Record, error) {
 	switch {
 	case c.IsSet("input") && !slices.ContainsFunc([]string{"action", "user", "group", "target", "via"}, c.IsSet):
 		file, name, err := policyOpen(c, "input")

@@ -17,6 +17,7 @@ import (
 
 	"mcptt.example/mayday/internal/config"
 	"mcptt.example/mayday/internal/directory"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/policy"
 )
@@ -200,18 +201,18 @@ func TestPolicyReplayListsWhatWouldChange(t *testing.T) {
 	live, err := policy.NewEvaluator(policy.EvaluatorConfig{})
 	a.check(err)
 	night := time.Date(2030, 1, 1, 3, 0, 0, 0, time.UTC)
-	call := d.Input(policy.EmergencyCall, "sip:engine1@mc.example", "sip:fire@mc.example")
-	floor := &policy.FloorInput{Requester: policy.Talker{ID: "a", Emergency: true}, Holder: policy.Talker{ID: "b"}}
-	room := &policy.PreemptionInput{Call: policy.CallSummary{ID: "new", CallType: policy.Emergency}, Candidates: []policy.CallSummary{{ID: "chat", CallType: policy.Normal}}}
+	call := d.Input(mcptt.EmergencyCall, "sip:engine1@mc.example", "sip:fire@mc.example")
+	floor := &mcptt.FloorInput{Requester: mcptt.Talker{ID: "a", Emergency: true}, Holder: mcptt.Talker{ID: "b"}}
+	room := &mcptt.PreemptionInput{Call: mcptt.CallSummary{ID: "new", CallType: mcptt.Emergency}, Candidates: []mcptt.CallSummary{{ID: "chat", CallType: mcptt.Normal}}}
 	var audit strings.Builder
-	for i, r := range []policy.Record{
-		{Kind: policy.RecordRequest, Time: night, Input: call, Decision: new(live.Decide(call, night))},
-		{Kind: policy.RecordRequest, Time: night.Add(9 * time.Hour), Input: call, Decision: new(live.Decide(call, night))},
-		{Kind: policy.RecordFloor, Time: night, FloorInput: floor, FloorDecision: new(live.Arbitrate(floor, night))},
-		{Kind: policy.RecordPreemption, Time: night, PreemptionInput: room, PreemptionDecision: new(live.Preempt(room, night))},
-		{Kind: policy.RecordEvent, Time: night},
+	for i, r := range []mcptt.Record{
+		{Kind: mcptt.RecordRequest, Time: night, Input: call, Decision: new(live.Decide(call, night))},
+		{Kind: mcptt.RecordRequest, Time: night.Add(9 * time.Hour), Input: call, Decision: new(live.Decide(call, night))},
+		{Kind: mcptt.RecordFloor, Time: night, FloorInput: floor, FloorDecision: new(live.Arbitrate(floor, night))},
+		{Kind: mcptt.RecordPreemption, Time: night, PreemptionInput: room, PreemptionDecision: new(live.Preempt(room, night))},
+		{Kind: mcptt.RecordEvent, Time: night},
 	} {
-		r.Format, r.ID = policy.Format, fmt.Sprint("d", i)
+		r.Format, r.ID = mcptt.Format, fmt.Sprint("d", i)
 		a.check(json.NewEncoder(&audit).Encode(r))
 	}
 	const replay = "policy replay policy --records audit.jsonl"

@@ -17,11 +17,11 @@ import (
 	"mcptt.example/mayday/internal/base/textfile"
 	"mcptt.example/mayday/internal/config"
 	"mcptt.example/mayday/internal/directory"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/tool/radio"
 	"mcptt.example/mayday/internal/tool/radio/shell"
 	"mcptt.example/mayday/internal/wire/offnet"
 	"mcptt.example/mayday/internal/wire/uri"
-	"mcptt.example/mayday/policy"
 )
 
 func radioCommands() []*cli.Command {
@@ -73,7 +73,7 @@ func radioMisuse(err error) error { return cli.Exit(err, 2) }
 // radioSetup is what the shared flags say.
 type radioSetup struct {
 	c         *cli.Context
-	directory *policy.Directory
+	directory *mcptt.Directory
 	user      radio.Config
 	// domain completes bare names.
 	domain string

@@ -13,10 +13,10 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"mcptt.example/mayday/internal/base/textfile"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/tool/radio"
 	"mcptt.example/mayday/internal/tool/radio/drill"
 	"mcptt.example/mayday/internal/tool/radio/shell"
-	"mcptt.example/mayday/policy"
 )
 
 func radioCheckCommand() *cli.Command {
@@ -57,7 +57,7 @@ func radioDrillConfig(c *cli.Context) (cfg drill.Config, err error) {
 		return cfg, fmt.Errorf("--group: %w", err)
 	}
 	if g := s.directory.Groups[cfg.Group]; g != nil && !c.IsSet("chat") {
-		cfg.Chat = g.Type == policy.Chat
+		cfg.Chat = g.Type == mcptt.Chat
 	}
 	for _, word := range radioList(c.String("skip")) {
 		part, err := textfile.ParseChoice(word, "part", []string{string(drill.Peril), string(drill.Alert), string(drill.Private)})

@@ -178,7 +178,7 @@ func TestAServerExposesEveryMetricUsed(t *testing.T) {
 // No one run shows every value of a label, so a renamed one is looked for in the source.
 func TestLabelValuesAreInTheSource(t *testing.T) {
 	var source strings.Builder
-	for _, dir := range []string{"policy", "internal/engine", "internal/adapter/hook", "internal/base/metrics"} {
+	for _, dir := range []string{"internal/mcptt", "internal/engine", "internal/adapter/hook", "internal/base/metrics"} {
 		must(t, filepath.WalkDir(filepath.Join(rig.Root(), dir), func(path string, _ fs.DirEntry, err error) error {
 			if strings.HasSuffix(path, ".go") && !strings.HasSuffix(path, "_test.go") {
 				source.WriteString(read(t, path))

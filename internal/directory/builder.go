@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"mcptt.example/mayday/internal/base/textfile"
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // builder gathers the files of one revision. What one entry says of another is kept
@@ -24,7 +24,7 @@ type builder struct {
 	// incomplete is set when a file could not be read to its end.
 	incomplete bool
 
-	service policy.Service
+	service mcptt.Service
 	// The defaults for users.
 	notify      []string
 	alertRadius float64
@@ -37,18 +37,18 @@ type builder struct {
 	references []reference
 
 	texts       map[string]string
-	rightLists  map[rights][]policy.Action
+	rightLists  map[rights][]mcptt.Action
 	notifyLists [4][]string
 	suggestions int
 }
 
 type userEntry struct {
-	*policy.User
+	*mcptt.User
 	at textfile.Place
 }
 
 type groupEntry struct {
-	*policy.Group
+	*mcptt.Group
 	at textfile.Place
 	// lines holds the line of each of Members.
 	lines []int32
@@ -62,16 +62,16 @@ type groupEntry struct {
 const unsetRadius = -1
 
 func newBuilder() *builder {
-	level := func(n int) policy.Priority { return policy.Priority{Namespace: "mcpttp", Level: n} }
+	level := func(n int) mcptt.Priority { return mcptt.Priority{Namespace: "mcpttp", Level: n} }
 	return &builder{
 		report:      &textfile.Report{},
 		hash:        sha256.New(),
-		service:     policy.Service{Emergency: level(15), ImminentPeril: level(10), Normal: level(0), LocationMaxAge: 10 * time.Minute},
+		service:     mcptt.Service{Emergency: level(15), ImminentPeril: level(10), Normal: level(0), LocationMaxAge: 10 * time.Minute},
 		given:       map[string]textfile.Place{},
 		users:       map[string]userEntry{},
 		groups:      map[string]*groupEntry{},
 		texts:       map[string]string{},
-		rightLists:  map[rights][]policy.Action{},
+		rightLists:  map[rights][]mcptt.Action{},
 		notifyLists: [4][]string{visual: {"visual"}, audio: {"audio"}, visual | audio: {"visual", "audio"}},
 	}
 }
@@ -101,7 +101,7 @@ func (b *builder) count() {
 	}
 }
 
-func (b *builder) addUser(u *policy.User, at textfile.Place) {
+func (b *builder) addUser(u *mcptt.User, at textfile.Place) {
 	b.count()
 	if b.claim("user", u.ID, at) {
 		b.users[u.ID] = userEntry{u, at}
@@ -116,7 +116,7 @@ func (b *builder) addGroup(g *groupEntry) {
 	}
 }
 
-func (b *builder) addMember(g *groupEntry, m policy.Member, line int) {
+func (b *builder) addMember(g *groupEntry, m mcptt.Member, line int) {
 	b.count()
 	if u, known := b.users[m.ID]; known {
 		m.ID = u.ID // frees the second copy early
@@ -152,7 +152,7 @@ func (b *builder) checkPriorities() {
 	}
 	ranks := []struct {
 		key string
-		policy.Priority
+		mcptt.Priority
 	}{{"system", s.System}, {"emergency", s.Emergency}, {"imminent_peril", s.ImminentPeril}, {"normal", s.Normal}}
 	for i, high := range ranks {
 		for _, low := range ranks[i+1:] {

@@ -8,7 +8,7 @@ import (
 	"sort"
 
 	"mcptt.example/mayday/internal/base/textfile"
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // reference is a URI in a user's entry that must name something in the directory.
@@ -16,7 +16,7 @@ type reference struct {
 	kind referenceKind
 	// exported marks a user profile, where a stray URI is only a warning.
 	exported bool
-	user     *policy.User
+	user     *mcptt.User
 	target   *string
 	at       textfile.Place
 }
@@ -31,11 +31,11 @@ const (
 )
 
 // link resolves what the entries say of each other.
-func (b *builder) link() *policy.Directory {
-	d := &policy.Directory{
+func (b *builder) link() *mcptt.Directory {
+	d := &mcptt.Directory{
 		Service:   b.service,
-		Users:     make(map[string]*policy.User, len(b.users)),
-		Groups:    make(map[string]*policy.Group, len(b.groups)),
+		Users:     make(map[string]*mcptt.User, len(b.users)),
+		Groups:    make(map[string]*mcptt.Group, len(b.groups)),
 		ByAddress: map[string]string{},
 	}
 	for _, g := range b.groupOrder {
@@ -80,7 +80,7 @@ func (b *builder) adoptMembers(g *groupEntry) {
 		}
 		at := textfile.Place{File: g.at.File, Line: int(g.lines[i])}
 		b.report.Warnf(at, "member %s has no user profile, and so no rights", m.ID)
-		b.addUser(&policy.User{ID: m.ID, Name: g.names[m.ID], AlertRadius: unsetRadius}, at)
+		b.addUser(&mcptt.User{ID: m.ID, Name: g.names[m.ID], AlertRadius: unsetRadius}, at)
 	}
 }
 
@@ -137,7 +137,7 @@ func (b *builder) resolve(r reference) {
 		return
 	}
 	*r.target = g.ID
-	i, member := slices.BinarySearchFunc(g.Members, r.user.ID, func(m policy.Member, id string) int { return cmp.Compare(m.ID, id) })
+	i, member := slices.BinarySearchFunc(g.Members, r.user.ID, func(m mcptt.Member, id string) int { return cmp.Compare(m.ID, id) })
 	switch {
 	case member && r.kind == affiliation:
 		g.Members[i].Affiliated = true
@@ -163,7 +163,7 @@ func (b *builder) stray(r reference, kind string, known iter.Seq[string]) {
 	}
 }
 
-func (b *builder) linkAddress(d *policy.Directory, r reference) {
+func (b *builder) linkAddress(d *mcptt.Directory, r reference) {
 	u := r.user
 	if u.Address == u.ID {
 		u.Address = ""

@@ -12,7 +12,7 @@ import (
 	"strings"
 
 	"mcptt.example/mayday/internal/base/textfile"
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // releaseAbove is the size of text after which a load hands its garbage back to the
@@ -21,13 +21,13 @@ const releaseAbove = 1 << 20
 
 // Load reads a file, or a folder of files. The error lists every problem as
 // file:line: cause.
-func Load(path string) (*policy.Directory, error) {
+func Load(path string) (*mcptt.Directory, error) {
 	d, report := Check(path)
 	return d, report.Err()
 }
 
 // Parse reads the content of one YAML, JSON or XML file.
-func Parse(data []byte) (*policy.Directory, error) {
+func Parse(data []byte) (*mcptt.Directory, error) {
 	const name = "directory"
 	b := newBuilder()
 	if text, ok := textfile.Decode(name, data, b.report); ok {
@@ -38,13 +38,13 @@ func Parse(data []byte) (*policy.Directory, error) {
 }
 
 // Check is Load with the warnings too. The directory is nil if the report has errors.
-func Check(path string) (*policy.Directory, *textfile.Report) {
+func Check(path string) (*mcptt.Directory, *textfile.Report) {
 	return newBuilder().load(path)
 }
 
 // LoadForClient is Load for a handset, which may hold nothing but the service
 // configuration. The empty path gives the default one.
-func LoadForClient(path string) (*policy.Directory, error) {
+func LoadForClient(path string) (*mcptt.Directory, error) {
 	b := newBuilder()
 	b.mayBeEmpty = true
 	if path == "" {
@@ -54,7 +54,7 @@ func LoadForClient(path string) (*policy.Directory, error) {
 	return d, report.Err()
 }
 
-func (b *builder) load(path string) (*policy.Directory, *textfile.Report) {
+func (b *builder) load(path string) (*mcptt.Directory, *textfile.Report) {
 	found := scan(path, b.report)
 	b.incomplete = b.report.Errors > 0
 	for _, name := range found.files {
@@ -109,7 +109,7 @@ func opening(text textfile.Text) string {
 }
 
 // finish joins what the files said.
-func (b *builder) finish(path string) *policy.Directory {
+func (b *builder) finish(path string) *mcptt.Directory {
 	b.checkPriorities()
 	if b.incomplete {
 		// What an unread file defines would be reported as unknown.

@@ -17,7 +17,7 @@ import (
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 const (
@@ -47,42 +47,42 @@ func write(t testing.TB, path, text string) string {
 	return path
 }
 
-func same(t *testing.T, want, got *policy.Directory) {
+func same(t *testing.T, want, got *mcptt.Directory) {
 	t.Helper()
-	if diff := cmp.Diff(want, got, cmpopts.EquateEmpty(), cmpopts.IgnoreFields(policy.Directory{}, "Revision")); diff != "" {
+	if diff := cmp.Diff(want, got, cmpopts.EquateEmpty(), cmpopts.IgnoreFields(mcptt.Directory{}, "Revision")); diff != "" {
 		t.Errorf("-want +got:\n%s", diff)
 	}
 }
 
 func TestEveryKey(t *testing.T) {
-	level := func(n int) policy.Priority { return policy.Priority{Namespace: "mcpttp", Level: n} }
-	urgent := policy.ARP{Level: 2, MayPreempt: true}
-	same(t, &policy.Directory{
-		Service: policy.Service{
+	level := func(n int) mcptt.Priority { return mcptt.Priority{Namespace: "mcpttp", Level: n} }
+	urgent := mcptt.ARP{Level: 2, MayPreempt: true}
+	same(t, &mcptt.Directory{
+		Service: mcptt.Service{
 			Emergency: level(14), ImminentPeril: level(9), Normal: level(1), System: level(15),
 			GroupEmergencyLimit: 30 * time.Minute, PrivateEmergencyLimit: 10 * time.Minute, LocationMaxAge: 5 * time.Minute,
 		},
 		ByAddress: map[string]string{"tel:+15550100": alice},
-		Users: map[string]*policy.User{
+		Users: map[string]*mcptt.User{
 			alice: {
 				ID: alice, Address: "tel:+15550100", Name: "Alice Müller", Organization: "Harbour Rescue", Priority: 7,
-				Allow:          []policy.Action{policy.EmergencyCall, policy.RaiseAlert},
+				Allow:          []mcptt.Action{mcptt.EmergencyCall, mcptt.RaiseAlert},
 				EmergencyGroup: harbour, AlertGroup: harbour, ImminentPerilGroup: pilots, EmergencyRecipient: bob, AlertRecipient: bob,
 				Notify: []string{"visual", "audio"}, Groups: []string{harbour, pilots},
 			},
 			bob: {ID: bob, Disabled: true, PlainPhone: true, AlertRadius: 1500, Notify: []string{"visual"}, Groups: []string{harbour}},
 		},
-		Groups: map[string]*policy.Group{
-			pilots: {ID: pilots, Type: policy.Prearranged, Members: []policy.Member{{ID: alice}}},
+		Groups: map[string]*mcptt.Group{
+			pilots: {ID: pilots, Type: mcptt.Prearranged, Members: []mcptt.Member{{ID: alice}}},
 			harbour: {
-				ID: harbour, Name: "Harbour", Type: policy.Chat, Allow: []policy.Action{policy.EmergencyCall}, Disabled: true,
+				ID: harbour, Name: "Harbour", Type: mcptt.Chat, Allow: []mcptt.Action{mcptt.EmergencyCall}, Disabled: true,
 				Priority: 4, MaxParticipants: 50, MaxDuration: time.Hour, IdleByMessage: true,
-				MBMS: &policy.MBMSBearer{
+				MBMS: &mcptt.MBMSBearer{
 					TMGI: [6]byte{0, 0, 1, 0, 0xf1, 0x10}, FlowID: 3, QCI: 65, MaxBitrate: 64000, GuaranteedBitrate: 32000,
-					Normal: policy.ARP{Level: 9, Preemptible: true}, ImminentPeril: urgent, Emergency: urgent,
+					Normal: mcptt.ARP{Level: 9, Preemptible: true}, ImminentPeril: urgent, Emergency: urgent,
 				},
-				Members: []policy.Member{
-					{ID: alice, Priority: 5, Affiliated: true, Allow: []policy.Action{policy.RaiseAlert}},
+				Members: []mcptt.Member{
+					{ID: alice, Priority: 5, Affiliated: true, Allow: []mcptt.Action{mcptt.RaiseAlert}},
 					{ID: bob, ReceiveOnly: true, Multicast: true},
 				},
 			},

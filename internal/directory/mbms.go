@@ -7,13 +7,13 @@ import (
 	"strings"
 
 	"mcptt.example/mayday/internal/base/textfile"
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // readMBMS has no default for what the bearer was activated with: a modification must
 // repeat those values (TS 29.468 6.4.6), and a cancel restores the normal ARP.
-func (b *builder) readMBMS(entry textfile.Value) *policy.MBMSBearer {
-	m := &policy.MBMSBearer{}
+func (b *builder) readMBMS(entry textfile.Value) *mcptt.MBMSBearer {
+	m := &mcptt.MBMSBearer{}
 	keys := []string{"tmgi", "flow_id", "qci", "max_bitrate", "guaranteed_bitrate", "arp"}
 	given, errors := map[string]bool{}, b.report.Errors
 	entry.Fields(keys, func(v textfile.Value) {
@@ -54,9 +54,9 @@ func parseTMGI(s string) ([6]byte, error) {
 	return [6]byte(raw), nil
 }
 
-func (b *builder) readARPs(entry textfile.Value, m *policy.MBMSBearer) {
+func (b *builder) readARPs(entry textfile.Value, m *mcptt.MBMSBearer) {
 	errors := b.report.Errors
-	states := map[string]*policy.ARP{"normal": &m.Normal, "imminent_peril": &m.ImminentPeril, "emergency": &m.Emergency}
+	states := map[string]*mcptt.ARP{"normal": &m.Normal, "imminent_peril": &m.ImminentPeril, "emergency": &m.Emergency}
 	entry.Fields([]string{"normal", "imminent_peril", "emergency"}, func(v textfile.Value) { *states[v.Key] = b.readARP(v) })
 	if m.ImminentPeril.Level == 0 {
 		m.ImminentPeril = m.Emergency
@@ -69,9 +69,9 @@ func (b *builder) readARPs(entry textfile.Value, m *policy.MBMSBearer) {
 	}
 }
 
-func (b *builder) readARP(entry textfile.Value) policy.ARP {
+func (b *builder) readARP(entry textfile.Value) mcptt.ARP {
 	// The defaults are those of TS 29.212 5.3.46 and 5.3.47.
-	arp, errors := policy.ARP{Preemptible: true}, b.report.Errors
+	arp, errors := mcptt.ARP{Preemptible: true}, b.report.Errors
 	entry.Fields([]string{"level", "pci", "pvi"}, func(v textfile.Value) {
 		switch v.Key {
 		case "level":

@@ -3,7 +3,7 @@ package directory
 import (
 	"slices"
 
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // rights is a set, by position in rightNames.
@@ -12,16 +12,16 @@ type rights uint16
 // rightNames starts with the rights that a group grants too.
 func rightNames() []string {
 	return []string{
-		string(policy.EmergencyCall), string(policy.ImminentPerilCall), string(policy.RaiseAlert),
-		string(policy.CancelEmergency), string(policy.CancelImminentPeril), string(policy.CancelAlert),
-		string(policy.PrivateCall), string(policy.EmergencyPrivateCall), string(policy.ReceiveEmergencyPrivateCall),
-		string(policy.CancelPrivateEmergency), string(policy.SystemCall), string(policy.ForceAutoAnswer), string(policy.SetNotification),
+		string(mcptt.EmergencyCall), string(mcptt.ImminentPerilCall), string(mcptt.RaiseAlert),
+		string(mcptt.CancelEmergency), string(mcptt.CancelImminentPeril), string(mcptt.CancelAlert),
+		string(mcptt.PrivateCall), string(mcptt.EmergencyPrivateCall), string(mcptt.ReceiveEmergencyPrivateCall),
+		string(mcptt.CancelPrivateEmergency), string(mcptt.SystemCall), string(mcptt.ForceAutoAnswer), string(mcptt.SetNotification),
 	}
 }
 
 const groupRights rights = 1<<3 - 1
 
-func right(action policy.Action) rights {
+func right(action mcptt.Action) rights {
 	i := slices.Index(rightNames(), string(action))
 	if i < 0 {
 		return 0
@@ -30,12 +30,12 @@ func right(action policy.Action) rights {
 }
 
 // list returns a slice that all holders of the same rights share.
-func (b *builder) list(set rights) []policy.Action {
+func (b *builder) list(set rights) []mcptt.Action {
 	list, made := b.rightLists[set]
 	if !made {
 		for i, name := range rightNames() {
 			if set&(1<<i) != 0 {
-				list = append(list, policy.Action(name))
+				list = append(list, mcptt.Action(name))
 			}
 		}
 		list = slices.Clip(list)

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"mcptt.example/mayday/internal/base/textfile"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/wire/uri"
-	"mcptt.example/mayday/policy"
 )
 
 func parseURI(s string) (string, error) {
@@ -42,12 +42,12 @@ func parseName(s string) (string, error) {
 	return s, nil
 }
 
-func parseGroupType(s string) (policy.GroupType, error) {
+func parseGroupType(s string) (mcptt.GroupType, error) {
 	if textfile.Keyword(s) == "pre_arranged" { // as TS 23.379 spells it
-		return policy.Prearranged, nil
+		return mcptt.Prearranged, nil
 	}
-	name, err := textfile.ParseChoice(s, "group type", []string{string(policy.Prearranged), string(policy.Chat)})
-	return policy.GroupType(name), err
+	name, err := textfile.ParseChoice(s, "group type", []string{string(mcptt.Prearranged), string(mcptt.Chat)})
+	return mcptt.GroupType(name), err
 }
 
 // parseLimit refuses a limit so short that it can only be ms typed for m.

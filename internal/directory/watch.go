@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"mcptt.example/mayday/internal/base/textfile"
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // Config sets up a Watcher.
@@ -22,7 +22,7 @@ type Config struct {
 	Log  *slog.Logger
 	// OnChange is told of each revision after the first, once Current returns it.
 	// Calls do not overlap, and must not call Reload.
-	OnChange func(*policy.Directory)
+	OnChange func(*mcptt.Directory)
 }
 
 // Status describes the revision in use.
@@ -39,7 +39,7 @@ type Status struct {
 // Watcher keeps the last good revision of a directory.
 type Watcher struct {
 	config  Config
-	current atomic.Pointer[policy.Directory]
+	current atomic.Pointer[mcptt.Directory]
 	status  atomic.Pointer[Status]
 
 	mu sync.Mutex // held while loading
@@ -73,7 +73,7 @@ func Watch(config Config) (*Watcher, error) {
 }
 
 // Current returns the revision in use. It never waits for a load.
-func (w *Watcher) Current() *policy.Directory { return w.current.Load() }
+func (w *Watcher) Current() *mcptt.Directory { return w.current.Load() }
 
 // Status never waits for a load either.
 func (w *Watcher) Status() Status { return *w.status.Load() }
@@ -154,7 +154,7 @@ func (w *Watcher) load(stamp uint64, asked bool) error {
 // loggedWarnings is how many warnings of a revision reach the log.
 const loggedWarnings = 20
 
-func (w *Watcher) accept(d *policy.Directory, report *textfile.Report) {
+func (w *Watcher) accept(d *mcptt.Directory, report *textfile.Report) {
 	w.current.Store(d)
 	w.status.Store(&Status{Revision: d.Revision, LoadedAt: time.Now(), Users: len(d.Users), Groups: len(d.Groups), Warnings: report.Warnings})
 	warnings := report.Problems()

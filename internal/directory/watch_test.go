@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/rig"
-	"mcptt.example/mayday/policy"
 )
 
 const (
@@ -26,7 +26,7 @@ func settle(w *Watcher) {
 
 func TestLastGoodRevisionStays(t *testing.T) {
 	path, changes := write(t, t.TempDir()+"/d.yaml", oneGroup), 0
-	w := must(Watch(Config{Path: path, OnChange: func(*policy.Directory) { changes++ }}))
+	w := must(Watch(Config{Path: path, OnChange: func(*mcptt.Directory) { changes++ }}))
 	first := w.Current()
 	refused := func(want string) {
 		t.Helper()

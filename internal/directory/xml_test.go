@@ -9,32 +9,32 @@ import (
 
 	"golang.org/x/text/encoding/charmap"
 
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // TS 24.481 7.2; TS 24.484 8.3 and 8.4.
 func TestExport(t *testing.T) {
 	const quay = "tel:+15550101"
-	level := func(n int) policy.Priority { return policy.Priority{Namespace: "mcpttq", Level: n} }
+	level := func(n int) mcptt.Priority { return mcptt.Priority{Namespace: "mcpttq", Level: n} }
 	both := []string{"visual", "audio"}
 	d, report := Check("testdata/export")
-	same(t, &policy.Directory{
-		Service: policy.Service{
+	same(t, &mcptt.Directory{
+		Service: mcptt.Service{
 			Emergency: level(12), ImminentPeril: level(8), Normal: level(2), System: level(12),
 			GroupEmergencyLimit: time.Hour, PrivateEmergencyLimit: 90 * time.Second, LocationMaxAge: 10 * time.Minute,
 		},
-		Users: map[string]*policy.User{
+		Users: map[string]*mcptt.User{
 			alice: {
 				ID: alice, Name: "Alice", Organization: "Harbour Rescue", Priority: 6, EmergencyGroup: harbour, EmergencyRecipient: quay,
-				Allow: []policy.Action{policy.EmergencyCall, policy.RaiseAlert}, Notify: both, Groups: []string{harbour},
+				Allow: []mcptt.Action{mcptt.EmergencyCall, mcptt.RaiseAlert}, Notify: both, Groups: []string{harbour},
 			},
 			quay: {ID: quay, Name: "Quay", Notify: both, Groups: []string{harbour}},
 		},
-		Groups: map[string]*policy.Group{harbour: {
-			ID: harbour, Name: "Hafen Süd", Type: policy.Prearranged, Priority: 3, MaxParticipants: 40, MaxDuration: 20 * time.Minute,
-			Allow: []policy.Action{policy.EmergencyCall},
-			Members: []policy.Member{
-				{ID: alice, Priority: 8, Affiliated: true, Allow: []policy.Action{policy.RaiseAlert}},
+		Groups: map[string]*mcptt.Group{harbour: {
+			ID: harbour, Name: "Hafen Süd", Type: mcptt.Prearranged, Priority: 3, MaxParticipants: 40, MaxDuration: 20 * time.Minute,
+			Allow: []mcptt.Action{mcptt.EmergencyCall},
+			Members: []mcptt.Member{
+				{ID: alice, Priority: 8, Affiliated: true, Allow: []mcptt.Action{mcptt.RaiseAlert}},
 				{ID: quay, ReceiveOnly: true},
 			},
 		}},
@@ -69,7 +69,7 @@ func TestRuleConditions(t *testing.T) {
 	} {
 		g := must(Parse([]byte(strings.ReplaceAll(fixture("export/harbour.xml"), c.old, c.new)))).Groups[harbour]
 		for i, want := range []bool{c.alice, c.quay} {
-			if got := slices.Contains(slices.Concat(g.Allow, g.Members[i].Allow), policy.RaiseAlert); got != want {
+			if got := slices.Contains(slices.Concat(g.Allow, g.Members[i].Allow), mcptt.RaiseAlert); got != want {
 				t.Errorf("%s: %s may alert: %v", c.new, g.Members[i].ID, got)
 			}
 		}

@@ -3,7 +3,7 @@ package directory
 import (
 	"math"
 
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // readGroupDocument reads a group document (TS 24.481 7.2).
@@ -22,16 +22,16 @@ func (b *builder) readListService(e *element) {
 	if err != nil {
 		e.errorf("uri: %v", err)
 	}
-	rules := readRules(e, map[string]policy.Action{
-		"allow-MCPTT-emergency-call":  policy.EmergencyCall,
-		"allow-imminent-peril-call":   policy.ImminentPerilCall,
-		"allow-MCPTT-emergency-alert": policy.RaiseAlert,
+	rules := readRules(e, map[string]mcptt.Action{
+		"allow-MCPTT-emergency-call":  mcptt.EmergencyCall,
+		"allow-imminent-peril-call":   mcptt.ImminentPerilCall,
+		"allow-MCPTT-emergency-alert": mcptt.RaiseAlert,
 	})
 	common := rules.common()
-	g := &groupEntry{at: e.at, exported: true, names: map[string]string{}, Group: &policy.Group{
+	g := &groupEntry{at: e.at, exported: true, names: map[string]string{}, Group: &mcptt.Group{
 		ID:              id,
 		Name:            parseElement(e.first("display-name"), parseName),
-		Type:            policy.Chat,
+		Type:            mcptt.Chat,
 		Allow:           b.list(common),
 		Disabled:        e.first("on-network-disabled").flag(),
 		Priority:        e.first("on-network-group-priority").number(maxPriority),
@@ -39,7 +39,7 @@ func (b *builder) readListService(e *element) {
 		MaxDuration:     parseElement(e.first("on-network-maximum-duration"), parseLimit),
 	}}
 	if e.first("on-network-invite-members").boolean() {
-		g.Type = policy.Prearranged
+		g.Type = mcptt.Prearranged
 	}
 	// Such a group only lends its configuration to others, and takes no calls.
 	if e.first("preconfigured-group-use-only").boolean() {
@@ -54,7 +54,7 @@ func (b *builder) readListService(e *element) {
 		if _, known := b.users[member]; !known {
 			g.names[member] = parseElement(entry.first("display-name"), parseName)
 		}
-		b.addMember(g, policy.Member{
+		b.addMember(g, mcptt.Member{
 			ID:          member,
 			Priority:    entry.first("user-priority").number(maxPriority),
 			ReceiveOnly: entry.first("on-network-recvonly").flag(),

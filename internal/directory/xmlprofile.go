@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"mcptt.example/mayday/internal/base/textfile"
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // readProfile reads a user profile (TS 24.484 8.3).
@@ -15,7 +15,7 @@ func (b *builder) readProfile(root *element) {
 		root.errorf("has no Common/MCPTTUserID/uri-entry")
 		return
 	}
-	u := &policy.User{
+	u := &mcptt.User{
 		ID:           parseElement(identity, parseURI),
 		Name:         parseElement(root.first("Common", "MCPTTUserID", "display-name"), parseName),
 		Organization: b.shared(parseElement(root.first("Common", "MissionCriticalOrganization"), parseName)),
@@ -25,18 +25,18 @@ func (b *builder) readProfile(root *element) {
 	if status := root.first("Status"); status != nil {
 		u.Disabled = !status.boolean()
 	}
-	u.Allow = b.list(readRules(root, map[string]policy.Action{
-		"allow-emergency-group-call":          policy.EmergencyCall,
-		"allow-imminent-peril-call":           policy.ImminentPerilCall,
-		"allow-activate-emergency-alert":      policy.RaiseAlert,
-		"allow-cancel-group-emergency":        policy.CancelEmergency,
-		"allow-cancel-imminent-peril":         policy.CancelImminentPeril,
-		"allow-cancel-emergency-alert":        policy.CancelAlert,
-		"allow-private-call":                  policy.PrivateCall,
-		"allow-emergency-private-call":        policy.EmergencyPrivateCall,
-		"allow-private-call-participation":    policy.ReceiveEmergencyPrivateCall,
-		"allow-cancel-private-emergency-call": policy.CancelPrivateEmergency,
-		"allow-force-auto-answer":             policy.ForceAutoAnswer,
+	u.Allow = b.list(readRules(root, map[string]mcptt.Action{
+		"allow-emergency-group-call":          mcptt.EmergencyCall,
+		"allow-imminent-peril-call":           mcptt.ImminentPerilCall,
+		"allow-activate-emergency-alert":      mcptt.RaiseAlert,
+		"allow-cancel-group-emergency":        mcptt.CancelEmergency,
+		"allow-cancel-imminent-peril":         mcptt.CancelImminentPeril,
+		"allow-cancel-emergency-alert":        mcptt.CancelAlert,
+		"allow-private-call":                  mcptt.PrivateCall,
+		"allow-emergency-private-call":        mcptt.EmergencyPrivateCall,
+		"allow-private-call-participation":    mcptt.ReceiveEmergencyPrivateCall,
+		"allow-cancel-private-emergency-call": mcptt.CancelPrivateEmergency,
+		"allow-force-auto-answer":             mcptt.ForceAutoAnswer,
 	}).grantedTo(u.ID))
 
 	refer := func(kind referenceKind, target *string, entry *element) {
@@ -87,7 +87,7 @@ func (b *builder) readServiceConfiguration(root *element) {
 		root.warnf("has no service-configuration-params/on-network, and sets nothing")
 		return
 	}
-	priority := func(key, name string, target *policy.Priority) {
+	priority := func(key, name string, target *mcptt.Priority) {
 		e := on.first(name)
 		if e == nil {
 			on.warnf("has no <%s>", name)
@@ -95,7 +95,7 @@ func (b *builder) readServiceConfiguration(root *element) {
 		}
 		b.set(key, e.at)
 		var err error
-		*target, err = policy.ParsePriority(e.first("resource-priority-namespace").value() + "." + e.first("resource-priority-priority").value())
+		*target, err = mcptt.ParsePriority(e.first("resource-priority-namespace").value() + "." + e.first("resource-priority-priority").value())
 		if err != nil {
 			e.errorf("has a bad %v", err)
 		}

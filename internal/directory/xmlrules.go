@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"mcptt.example/mayday/internal/base/textfile"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/wire/uri"
-	"mcptt.example/mayday/policy"
 )
 
 // rule is a common-policy rule (RFC 4745). It grants to the users who meet all its conditions.
@@ -34,7 +34,7 @@ type domainCondition struct {
 type ruleset []rule
 
 // readRules reads the rules below parent; actions maps element names to rights.
-func readRules(parent *element, actions map[string]policy.Action) ruleset {
+func readRules(parent *element, actions map[string]mcptt.Action) ruleset {
 	var rules ruleset
 	for _, e := range parent.all("ruleset", "rule") {
 		var r rule
@@ -51,7 +51,7 @@ func readRules(parent *element, actions map[string]policy.Action) ruleset {
 	return rules
 }
 
-func readActions(list *element, actions map[string]policy.Action) (set rights) {
+func readActions(list *element, actions map[string]mcptt.Action) (set rights) {
 	for name, action := range actions {
 		granted := false
 		for i, e := range slices.Concat(list.all(name), list.all("anyExt", name)) {

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"mcptt.example/mayday/internal/base/textfile"
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // maxPriority is the highest priority of a user, member or group (TS 24.481).
@@ -31,10 +31,10 @@ func (b *builder) readService(service textfile.Value) {
 	service.Fields(keys, func(v textfile.Value) {
 		switch v.Key {
 		case "resource_priority":
-			priorities := map[string]*policy.Priority{"system": &s.System, "emergency": &s.Emergency, "imminent_peril": &s.ImminentPeril, "normal": &s.Normal}
+			priorities := map[string]*mcptt.Priority{"system": &s.System, "emergency": &s.Emergency, "imminent_peril": &s.ImminentPeril, "normal": &s.Normal}
 			v.Fields([]string{"emergency", "imminent_peril", "normal", "system"}, func(v textfile.Value) {
 				b.set(v.Key, v.Place())
-				*priorities[v.Key] = textfile.Parse(v, policy.ParsePriority)
+				*priorities[v.Key] = textfile.Parse(v, mcptt.ParsePriority)
 			})
 			return
 		case "group_emergency_time_limit":
@@ -53,7 +53,7 @@ func (b *builder) readService(service textfile.Value) {
 }
 
 func (b *builder) readUser(entry textfile.Value) {
-	u := &policy.User{AlertRadius: unsetRadius}
+	u := &mcptt.User{AlertRadius: unsetRadius}
 	at, hasID, hasAlertGroup, errors := entry.Place(), false, false, b.report.Errors
 	refer := func(v textfile.Value, kind referenceKind, target *string) {
 		parse := parseTarget
@@ -121,7 +121,7 @@ func (b *builder) require(entry textfile.Value, key string, present bool, errors
 }
 
 func (b *builder) readGroup(entry textfile.Value) {
-	g := &groupEntry{Group: &policy.Group{Type: policy.Prearranged}, at: entry.Place()}
+	g := &groupEntry{Group: &mcptt.Group{Type: mcptt.Prearranged}, at: entry.Place()}
 	hasID, errors := false, b.report.Errors
 	keys := []string{"id", "name", "type", "allow", "disabled", "priority", "max_participants", "max_duration", "idle_members", "mbms", "members"}
 	entry.Fields(keys, func(v textfile.Value) {
@@ -160,7 +160,7 @@ func (b *builder) readGroup(entry textfile.Value) {
 }
 
 func (b *builder) readMember(g *groupEntry, entry textfile.Value) {
-	var m policy.Member
+	var m mcptt.Member
 	line, hasID, errors := entry.Place().Line, false, b.report.Errors
 	if entry.IsScalar() {
 		m.ID = textfile.Parse(entry, parseURI)
@@ -190,11 +190,11 @@ func (b *builder) readMember(g *groupEntry, entry textfile.Value) {
 
 func readRights(list textfile.Value) (set rights) {
 	names := rightNames()
-	list.Items(func(v textfile.Value) { set |= right(policy.Action(v.Choice("right", names...))) })
+	list.Items(func(v textfile.Value) { set |= right(mcptt.Action(v.Choice("right", names...))) })
 	return set
 }
 
-func (b *builder) readGroupRights(list textfile.Value) []policy.Action {
+func (b *builder) readGroupRights(list textfile.Value) []mcptt.Action {
 	set := readRights(list)
 	for _, action := range b.list(set &^ groupRights) {
 		b.report.Warnf(list.Place(), "allow: %s is a user's right; in a group only a site rule can give it meaning", action)

@@ -6,8 +6,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"mcptt.example/mayday/policy"
-	"mcptt.example/mayday/redis"
+	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/store"
 )
 
 const (
@@ -22,14 +22,14 @@ const (
 
 // job is one piece of work for an actor. With nothing set it brings the actor up to date.
 type job struct {
-	event policy.Event
+	event mcptt.Event
 	// read runs after the commit, on the actor.
-	read func(*policy.Unit)
+	read func(*mcptt.Unit)
 	// finished is the task whose result this is.
-	finished *policy.Task
+	finished *mcptt.Task
 	// records and signals come from outside the unit's own steps.
-	records []policy.Record
-	signals []policy.FloorSignal
+	records []mcptt.Record
+	signals []mcptt.FloorSignal
 	// check asks for the room to be compared with the unit.
 	check bool
 	// claimed tells that another replica has adopted the unit.
@@ -40,7 +40,7 @@ type job struct {
 	// asker is the context of a request from outside.
 	asker   context.Context
 	done    chan struct{} // nil if nobody waits
-	verdict policy.Verdict
+	verdict mcptt.Verdict
 	err     error
 }
 
@@ -58,14 +58,14 @@ type actor struct {
 
 	// entry is the unit as last settled. pinned keeps the actor in memory, and
 	// unsaved asks for a job once Redis is back.
-	entry           atomic.Pointer[redis.Entry]
+	entry           atomic.Pointer[store.Entry]
 	pinned, unsaved atomic.Bool
 	// unheeded counts the claims that have been heard and are still in the queue.
 	unheeded atomic.Int32
 	stage    stage
 
 	// The rest belongs to the goroutine that runs the actor.
-	unit *policy.Unit
+	unit *mcptt.Unit
 	lineage
 	schedule
 	indexed map[string]indexedLeg
@@ -104,7 +104,7 @@ func (e *Engine) actor(unit string, privileged bool) *actor {
 	defer e.mu.Unlock()
 	a := e.actors[unit]
 	if a == nil && (len(e.actors) < maxActors || privileged && len(e.actors) < 2*maxActors) {
-		a = &actor{e: e, id: unit, room: policy.Room(unit), shard: redis.Shard(unit), unit: policy.NewUnit(unit), used: e.cfg.Now()}
+		a = &actor{e: e, id: unit, room: mcptt.Room(unit), shard: store.Shard(unit), unit: mcptt.NewUnit(unit), used: e.cfg.Now()}
 		a.stage.actor = a
 		e.actors[unit], e.rooms[a.room] = a, a
 	}

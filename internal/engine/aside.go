@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"mcptt.example/mayday/esl"
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // A replica without Redis cannot tell an outage from a cut in its own link. So it
@@ -80,7 +80,7 @@ func (a *actor) yields() bool { return a.deposed && !a.e.shards[a.shard].whole(a
 // claim tells the last owner of an adoption through the media server, since it may not hear of it from Redis.
 func (a *actor) claim(jobs []*job) {
 	adopted := slices.ContainsFunc(jobs, func(j *job) bool {
-		adopt, ok := j.event.(policy.Adopt)
+		adopt, ok := j.event.(mcptt.Adopt)
 		return ok && adopt.From != a.e.cfg.Replica
 	})
 	if adopted {

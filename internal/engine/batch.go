@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"mcptt.example/mayday/policy"
-	"mcptt.example/mayday/redis"
+	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/store"
 )
 
 // contentionLimit is how long a batch competes with other replicas before it is journalled.
@@ -15,9 +15,9 @@ const contentionLimit = 500 * time.Millisecond
 
 // batch is what a list of jobs has done to a unit, before the commit.
 type batch struct {
-	change            policy.Change
-	priority, routine []policy.Record
-	effects           []policy.Effect
+	change            mcptt.Change
+	priority, routine []mcptt.Record
+	effects           []mcptt.Effect
 	// durable is set when an emergency, a peril or an alert began or ended.
 	durable bool
 }
@@ -56,9 +56,9 @@ func (a *actor) run(jobs []*job) {
 	}
 }
 
-func (a *actor) env(storeDown bool) policy.Env {
+func (a *actor) env(storeDown bool) mcptt.Env {
 	cfg := &a.e.cfg
-	env := policy.Env{
+	env := mcptt.Env{
 		Now: cfg.Now(), Directory: cfg.Directory(), Decider: cfg.Decider, Settings: &cfg.Settings, NewID: cfg.NewID,
 		Replica: cfg.Replica, FloorAddr: cfg.FloorAddr, StoreDown: storeDown,
 	}
@@ -77,9 +77,9 @@ func (a *actor) step(jobs []*job, storeDown bool) *batch {
 		if j.event == nil {
 			continue
 		}
-		if _, request := j.event.(policy.Request); request && storeDown && head.Owner != "" && head.Owner != env.Replica {
+		if _, request := j.event.(mcptt.Request); request && storeDown && head.Owner != "" && head.Owner != env.Replica {
 			// The owner cannot hear of this request, so its effects have to run here.
-			a.apply(a.unit, &env, policy.Adopt{From: head.Owner}, b)
+			a.apply(a.unit, &env, mcptt.Adopt{From: head.Owner}, b)
 		}
 		j.verdict, stepped = a.apply(a.unit, &env, j.event, b), true
 	}
@@ -90,9 +90,9 @@ func (a *actor) step(jobs []*job, storeDown bool) *batch {
 	return b
 }
 
-func (a *actor) apply(u *policy.Unit, env *policy.Env, event policy.Event, b *batch) policy.Verdict {
+func (a *actor) apply(u *mcptt.Unit, env *mcptt.Env, event mcptt.Event, b *batch) mcptt.Verdict {
 	grave, alerts := isGrave(u), u.Alerts.Len()
-	var result policy.Result
+	var result mcptt.Result
 	if census := a.e.census; census != nil {
 		result = census.step(u, env, event)
 	} else {
@@ -109,13 +109,13 @@ func (a *actor) apply(u *policy.Unit, env *policy.Env, event policy.Event, b *ba
 	return result.Verdict
 }
 
-func isGrave(u *policy.Unit) bool { return u.CallType() != policy.Normal || u.Alerts.Len() > 0 }
+func isGrave(u *mcptt.Unit) bool { return u.CallType() != mcptt.Normal || u.Alerts.Len() > 0 }
 
-func everyday(action policy.Action) bool {
-	return action == policy.GroupCall || action == policy.PrivateCall || action == policy.Affiliate
+func everyday(action mcptt.Action) bool {
+	return action == mcptt.GroupCall || action == mcptt.PrivateCall || action == mcptt.Affiliate
 }
 
-func (a *actor) encode(u *policy.Unit, b *batch, all bool) {
+func (a *actor) encode(u *mcptt.Unit, b *batch, all bool) {
 	var err error
 	if b.change, err = u.Change(all); err != nil {
 		a.e.cfg.Log.Error("State cannot be encoded, and is kept in memory only", "unit", a.id, "error", err)
@@ -124,7 +124,7 @@ func (a *actor) encode(u *policy.Unit, b *batch, all bool) {
 
 // commit reports whether the batch was stored. If not, it is undone, and the actor knows more.
 func (a *actor) commit(jobs []*job, b *batch) bool {
-	c := redis.Commit{Unit: a.unit, Version: a.version, Next: a.version, Change: b.change, Priority: b.priority, Routine: b.routine, Durable: b.durable}
+	c := store.Commit{Unit: a.unit, Version: a.version, Next: a.version, Change: b.change, Priority: b.priority, Routine: b.routine, Durable: b.durable}
 	if b.changed() {
 		c.Next = a.version.Next()
 	}
@@ -159,14 +159,14 @@ func (a *actor) finish(jobs []*job, b *batch, stored bool) {
 	a.reloaded = a.reloaded || owner != a.owned()
 	a.reindex(owner)
 	a.withdrawCalls()
-	var tasks []policy.Task
+	var tasks []mcptt.Task
 	if owner {
 		tasks = slices.Collect(u.Tasks(a.reloaded))
 	}
 	if b.changed() {
 		u.Settle(stored)
 	}
-	entry := redis.EntryOf(u)
+	entry := store.EntryOf(u)
 	if a.deposed {
 		entry.Owner = ""
 	}
@@ -186,7 +186,7 @@ func (a *actor) finish(jobs []*job, b *batch, stored bool) {
 			delete(a.inFlight, *j.finished)
 			tasks = append(tasks, *j.finished)
 		}
-		if listed, ok := j.event.(policy.Reconcile); ok {
+		if listed, ok := j.event.(mcptt.Reconcile); ok {
 			a.recheck(listed)
 		}
 		if j.claimed {
@@ -232,7 +232,7 @@ func (a *actor) report(b *batch, stored bool) {
 		case r.Decision != nil:
 			action = string(r.Input.Action)
 			cfg.Metrics.Decisions.WithLabelValues(action, "refused").Inc()
-		case r.Kind == policy.RecordEvent || r.Kind == policy.RecordRefusal:
+		case r.Kind == mcptt.RecordEvent || r.Kind == mcptt.RecordRefusal:
 			cfg.Metrics.Events.WithLabelValues(r.Code).Inc()
 		}
 		cfg.Log.LogAttrs(a.e.alive, slog.LevelInfo, r.Message, slog.String("action", action), slog.String("code", r.Code),

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"mcptt.example/mayday/diameter"
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 func (a *actor) bearerWork(session string) work {
@@ -23,7 +23,7 @@ func (a *actor) bearerWork(session string) work {
 	if flows := bearer.Flows; flows.FloorUE.IsValid() {
 		aar.Media = append(aar.Media, diameter.Media{Kind: diameter.Floor, UE: flows.FloorUE, Server: flows.FloorServer})
 	}
-	return func(ctx context.Context) policy.Event {
+	return func(ctx context.Context) mcptt.Event {
 		var err error
 		if wanted.Closed {
 			err = e.links.PCRF.Terminate(ctx, session)
@@ -31,7 +31,7 @@ func (a *actor) bearerWork(session string) work {
 			err = e.links.PCRF.Authorize(ctx, aar)
 		}
 		e.cfg.Metrics.Request("rx", err == nil)
-		result := policy.BearerResult{Session: session, Sent: wanted}
+		result := mcptt.BearerResult{Session: session, Sent: wanted}
 		result.Outcome, result.Error, result.RetryAfter = outcomeOf(err)
 		return result
 	}
@@ -40,8 +40,8 @@ func (a *actor) bearerWork(session string) work {
 func (a *actor) mbmsWork() work {
 	e, state := a.e, a.unit.Head.MBMS.Wanted
 	group := e.cfg.Directory().Groups[a.id]
-	return func(ctx context.Context) policy.Event {
-		result := policy.MBMSResult{Sent: state, Outcome: policy.RefusedForGood, Error: "the group no longer has an MBMS bearer"}
+	return func(ctx context.Context) mcptt.Event {
+		result := mcptt.MBMSResult{Sent: state, Outcome: mcptt.RefusedForGood, Error: "the group no longer has an MBMS bearer"}
 		if group == nil || group.MBMS == nil {
 			return result
 		}
@@ -57,25 +57,25 @@ func (a *actor) mbmsWork() work {
 	}
 }
 
-func outcomeOf(err error) (outcome policy.Outcome, text string, retryAfter time.Duration) {
+func outcomeOf(err error) (outcome mcptt.Outcome, text string, retryAfter time.Duration) {
 	if err == nil {
-		return policy.Accepted, "", 0
+		return mcptt.Accepted, "", 0
 	}
 	refusal, refused := errors.AsType[*diameter.ResultError](err)
 	switch {
 	case refused && refusal.Retryable():
-		return policy.RefusedForNow, err.Error(), refusal.RetryAfter
+		return mcptt.RefusedForNow, err.Error(), refusal.RetryAfter
 	case errors.Is(err, diameter.ErrDown):
-		return policy.NotSent, err.Error(), 0
+		return mcptt.NotSent, err.Error(), 0
 	case errors.Is(err, diameter.ErrTimeout):
-		return policy.Unknown, err.Error(), 0
+		return mcptt.Unknown, err.Error(), 0
 	}
-	return policy.RefusedForGood, err.Error(), 0
+	return mcptt.RefusedForGood, err.Error(), 0
 }
 
 // BearerNotice takes an RAR or an ASR. The PCRF sends it to the replica that last used the session.
 func (e *Engine) BearerNotice(n diameter.Notice) {
-	trouble := policy.BearerTrouble{Session: n.Session, Aborted: n.Kind == diameter.Aborted, Error: strings.ReplaceAll(string(n.Kind), "_", " ")}
+	trouble := mcptt.BearerTrouble{Session: n.Session, Aborted: n.Kind == diameter.Aborted, Error: strings.ReplaceAll(string(n.Kind), "_", " ")}
 	switch n.Kind {
 	case diameter.Other:
 		return
@@ -90,6 +90,6 @@ func (e *Engine) BearerNotice(n diameter.Notice) {
 // Reassert sends every bearer again, after a Diameter peer has come back.
 func (e *Engine) Reassert() {
 	for _, a := range e.residents((*actor).owned) {
-		a.post(&job{event: policy.Reassert{}})
+		a.post(&job{event: mcptt.Reassert{}})
 	}
 }

@@ -5,8 +5,8 @@ import (
 	"math"
 	"sync"
 
-	"mcptt.example/mayday/policy"
-	"mcptt.example/mayday/redis"
+	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/store"
 )
 
 // census counts the running calls: this replica's exactly, and the others' as of the last beat.
@@ -14,14 +14,14 @@ type census struct {
 	maxCalls, maxLegs int
 
 	mu          sync.Mutex
-	shards      [redis.Shards]map[string]redis.Entry
+	shards      [store.Shards]map[string]store.Entry
 	calls, legs int
 }
 
 func newCensus(maxCalls, maxLegs int) *census {
 	c := &census{maxCalls: cmp.Or(maxCalls, math.MaxInt32), maxLegs: cmp.Or(maxLegs, math.MaxInt32)}
 	for i := range c.shards {
-		c.shards[i] = map[string]redis.Entry{}
+		c.shards[i] = map[string]store.Entry{}
 	}
 	return c
 }
@@ -45,9 +45,9 @@ func (c *claim) Free() (calls, legs int) {
 	return c.maxCalls - c.calls, c.maxLegs - c.legs
 }
 
-func (c *claim) Calls() []policy.CallSummary {
+func (c *claim) Calls() []mcptt.CallSummary {
 	c.lock()
-	calls := make([]policy.CallSummary, 0, c.calls)
+	calls := make([]mcptt.CallSummary, 0, c.calls)
 	for _, shard := range c.shards {
 		for _, entry := range shard {
 			calls = append(calls, entry.Call)
@@ -57,30 +57,30 @@ func (c *claim) Calls() []policy.CallSummary {
 }
 
 // step books what an event takes and frees before anyone else can count on it.
-func (c *census) step(u *policy.Unit, env *policy.Env, event policy.Event) policy.Result {
+func (c *census) step(u *mcptt.Unit, env *mcptt.Env, event mcptt.Event) mcptt.Result {
 	view := &claim{census: c}
 	env.Capacity = view
 	result := u.Step(env, event)
 	view.lock()
 	defer c.mu.Unlock()
-	c.put(redis.EntryOf(u))
+	c.put(store.EntryOf(u))
 	for _, effect := range result.Effects {
 		if effect.Preempt != "" {
-			c.put(redis.Entry{Call: policy.CallSummary{ID: effect.Preempt}})
+			c.put(store.Entry{Call: mcptt.CallSummary{ID: effect.Preempt}})
 		}
 	}
 	return result
 }
 
-func (c *census) note(entry redis.Entry) {
+func (c *census) note(entry store.Entry) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.put(entry)
 }
 
-func (c *census) put(entry redis.Entry) {
+func (c *census) put(entry store.Entry) {
 	id := entry.Call.ID
-	shard := c.shards[redis.Shard(id)]
+	shard := c.shards[store.Shard(id)]
 	if old, ok := shard[id]; ok {
 		c.calls, c.legs = c.calls-1, c.legs-old.Call.Legs
 		delete(shard, id)
@@ -103,12 +103,12 @@ func (c *census) countsOthers(shard int, me string) bool {
 }
 
 // noteOthers replaces what is known of the other replicas' calls in a shard.
-func (c *census) noteOthers(shard int, me string, entries []redis.Entry) {
+func (c *census) noteOthers(shard int, me string, entries []store.Entry) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for id, entry := range c.shards[shard] {
 		if entry.Owner != me {
-			c.put(redis.Entry{Call: policy.CallSummary{ID: id}})
+			c.put(store.Entry{Call: mcptt.CallSummary{ID: id}})
 		}
 	}
 	for _, entry := range entries {

@@ -5,11 +5,11 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // taskCheck compares a room with the unit's legs, and probes for handsets that have vanished.
-const taskCheck policy.TaskKind = 255
+const taskCheck mcptt.TaskKind = 255
 
 const (
 	checkRetry = 500 * time.Millisecond
@@ -19,7 +19,7 @@ const (
 
 func (a *actor) checkDue(now time.Time) (time.Time, bool) {
 	head, interval := &a.unit.Head, a.e.cfg.ProbeInterval
-	if len(a.e.links.Media) == 0 || a.unit.Legs.Len() == 0 && head.State != policy.Emergency {
+	if len(a.e.links.Media) == 0 || a.unit.Legs.Len() == 0 && head.State != mcptt.Emergency {
 		a.checkAt, a.probeAt = time.Time{}, time.Time{}
 		return time.Time{}, false
 	}
@@ -42,16 +42,16 @@ func (a *actor) checkWork() work {
 	if a.checkAt = (time.Time{}); !a.probeAt.IsZero() && !a.probeAt.After(now) {
 		a.probeAt = time.Time{}
 		for _, leg := range a.unit.Legs.All() {
-			if leg.Phase == policy.Joined && leg.Channel != "" && !leg.Offer.Open {
+			if leg.Phase == mcptt.Joined && leg.Channel != "" && !leg.Offer.Open {
 				probed = append(probed, leg.Channel)
 			}
 		}
 	}
-	return func(ctx context.Context) policy.Event {
+	return func(ctx context.Context) mcptt.Event {
 		status := server.Status()
 		if !status.Up {
 			if other, _ := e.pickServer(a.room); other.Status().Up && other.MediaServer != server && now.Sub(status.Since) > giveUpAfter {
-				return policy.Reconcile{At: now, Reached: now}
+				return mcptt.Reconcile{At: now, Reached: now}
 			}
 			return nil
 		}
@@ -64,14 +64,14 @@ func (a *actor) checkWork() work {
 			channels[member.Channel] = true
 		}
 		go a.probe(ctx, server, probed)
-		return policy.Reconcile{Channels: channels, At: now, Reached: status.Since, Core: status.CoreUUID}
+		return mcptt.Reconcile{Channels: channels, At: now, Reached: status.Since, Core: status.CoreUUID}
 	}
 }
 
 // recheck looks at the room again if a missing leg was spared, as one that may still be on its way in.
-func (a *actor) recheck(listed policy.Reconcile) {
+func (a *actor) recheck(listed mcptt.Reconcile) {
 	for _, leg := range a.unit.Legs.All() {
-		if a.checkAt.IsZero() && leg.Phase == policy.Joined && leg.Channel != "" && !listed.Channels[leg.Channel] && leg.Since.Before(listed.At) {
+		if a.checkAt.IsZero() && leg.Phase == mcptt.Joined && leg.Channel != "" && !listed.Channels[leg.Channel] && leg.Since.Before(listed.At) {
 			a.checkAt = a.e.cfg.Now().Add(checkRetry)
 		}
 	}

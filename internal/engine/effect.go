@@ -4,12 +4,12 @@ import (
 	"context"
 
 	"mcptt.example/mayday/esl"
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // perform runs a batch's effects. Any replica can, except for the floor, whose
 // packets must come from the address that the handsets were given.
-func (a *actor) perform(jobs []*job, effects []policy.Effect, owner bool) {
+func (a *actor) perform(jobs []*job, effects []mcptt.Effect, owner bool) {
 	var cues []cue
 	for _, j := range jobs {
 		for i := range j.signals {
@@ -21,7 +21,7 @@ func (a *actor) perform(jobs []*job, effects []policy.Effect, owner bool) {
 		case effect.Floor != nil && owner:
 			cues = append(cues, a.cue(effect.Floor))
 		case effect.Preempt != "":
-			_ = a.e.submit(a.e.alive, effect.Preempt, &job{event: policy.Preempt{By: a.id}, own: true, urgent: true})
+			_ = a.e.submit(a.e.alive, effect.Preempt, &job{event: mcptt.Preempt{By: a.id}, own: true, urgent: true})
 		case effect.Affiliated != "" && a.e.links.Affiliated != nil:
 			a.e.links.Affiliated(effect.Affiliated)
 		case effect.Update != "":
@@ -51,7 +51,7 @@ func (a *actor) command(leg string, send func(MediaServer, context.Context, stri
 }
 
 // cue works out who gets a floor signal as a packet, and who as a tone.
-func (a *actor) cue(signal *policy.FloorSignal) cue {
+func (a *actor) cue(signal *mcptt.FloorSignal) cue {
 	c := cue{signal: signal}
 	if signal.To == "" {
 		for id, leg := range a.indexed {

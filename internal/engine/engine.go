@@ -15,8 +15,8 @@ import (
 	"github.com/google/uuid"
 
 	"mcptt.example/mayday/internal/base/metrics"
-	"mcptt.example/mayday/policy"
-	"mcptt.example/mayday/redis"
+	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/store"
 )
 
 // Stray is the one unit on which all requests that name no known group or user are refused.
@@ -33,13 +33,13 @@ var (
 
 // Config is what an Engine needs besides its links.
 type Config struct {
-	Store *redis.Store
+	Store *store.Store
 	// Replica is the name that Store was opened with.
 	Replica   string
-	Directory func() *policy.Directory
-	Decider   policy.Decider
+	Directory func() *mcptt.Directory
+	Decider   mcptt.Decider
 	// Settings.Links is filled in by Start.
-	Settings  policy.Settings
+	Settings  mcptt.Settings
 	FloorAddr netip.AddrPort
 	// Latch lets a leg behind a NAT send floor packets from another address than it negotiated.
 	Latch bool
@@ -60,9 +60,9 @@ type Config struct {
 // Change is one batch of events that has changed a unit or the audit.
 type Change struct {
 	Unit    string
-	State   policy.State
-	Fields  policy.Change
-	Records []policy.Record
+	State   mcptt.State
+	Fields  mcptt.Change
+	Records []mcptt.Record
 	// Stored is false while Redis is away.
 	Stored bool
 }
@@ -82,7 +82,7 @@ type Engine struct {
 
 	legs    legIndex
 	census  *census // nil without a limit
-	shards  [redis.Shards]shardState
+	shards  [store.Shards]shardState
 	journal journal
 	// working counts the requests in flight on the links, for Drain.
 	working  atomic.Int64
@@ -110,27 +110,27 @@ func New(cfg Config) *Engine {
 // has a newer format: without Redis, the engine starts all the same.
 func (e *Engine) Start(links Links) error {
 	e.links = links
-	e.cfg.Settings.Links = policy.Links{
+	e.cfg.Settings.Links = mcptt.Links{
 		Media: len(links.Media) > 0, Notifier: links.Messenger != nil, Rx: links.PCRF != nil, MBMS: links.BMSC != nil,
 	}
 	e.ticked.Store(e.cfg.Now().UnixNano())
-	var first [redis.Shards]error
+	var first [store.Shards]error
 	var beats sync.WaitGroup
 	for shard := range e.shards {
 		beats.Go(func() { _, first[shard] = e.cfg.Store.Beat(e.alive, shard, e.cfg.Lease) })
 	}
 	beats.Wait()
 	for _, err := range first {
-		if errors.Is(err, policy.ErrFormat) {
+		if errors.Is(err, mcptt.ErrFormat) {
 			return err
 		}
 	}
 	// The last run's units are listed before any request, or a new unit would be taken for one of them.
-	var resumed [redis.Shards]bool
+	var resumed [store.Shards]bool
 	for shard := range e.shards {
 		e.shardAnswered(shard, first[shard])
 		beats.Go(func() {
-			resumed[shard] = first[shard] == nil && e.survey(shard, redis.Beat{Gone: []string{e.cfg.Replica}})
+			resumed[shard] = first[shard] == nil && e.survey(shard, store.Beat{Gone: []string{e.cfg.Replica}})
 		})
 	}
 	beats.Wait()
@@ -151,22 +151,22 @@ func (e *Engine) Close() {
 
 // Do steps an event on a unit, and returns the verdict once the change is committed
 // or, with Redis away, journalled. An urgent event goes before all others.
-func (e *Engine) Do(ctx context.Context, unit string, event policy.Event, urgent bool) (policy.Verdict, error) {
+func (e *Engine) Do(ctx context.Context, unit string, event mcptt.Event, urgent bool) (mcptt.Verdict, error) {
 	j := &job{event: event, urgent: urgent, asker: ctx, done: make(chan struct{})}
 	if err := e.submit(ctx, unit, j); err != nil {
-		return policy.Verdict{}, err
+		return mcptt.Verdict{}, err
 	}
 	return j.verdict, nil
 }
 
 // Post steps an event later, and reports whether there was room for it.
-func (e *Engine) Post(unit string, event policy.Event, urgent bool) bool {
+func (e *Engine) Post(unit string, event mcptt.Event, urgent bool) bool {
 	return e.submit(e.alive, unit, &job{event: event, urgent: urgent}) == nil
 }
 
 // Tell is Do for an event that has no verdict, and whose loss in a crash does no harm. It does
 // not wait for the commit, unless another replica may be fitter.
-func (e *Engine) Tell(ctx context.Context, unit string, event policy.Event) error {
+func (e *Engine) Tell(ctx context.Context, unit string, event mcptt.Event) error {
 	a := e.resident(unit)
 	if a != nil && a.owned() && !e.shards[a.shard].down.Load() && !e.draining.Load() && !e.justWoke() && e.Post(unit, event, false) {
 		return nil
@@ -177,22 +177,22 @@ func (e *Engine) Tell(ctx context.Context, unit string, event policy.Event) erro
 
 // Read shows read the current state of a unit, which it must neither keep nor change.
 // After an error, read may yet be called.
-func (e *Engine) Read(ctx context.Context, unit string, read func(*policy.Unit)) error {
+func (e *Engine) Read(ctx context.Context, unit string, read func(*mcptt.Unit)) error {
 	return e.submit(ctx, unit, &job{read: read, done: make(chan struct{})})
 }
 
 // Decide asks the policy about an action that concerns no unit, and audits the answer.
-func (e *Engine) Decide(in *policy.Input) policy.Record {
+func (e *Engine) Decide(in *mcptt.Input) mcptt.Record {
 	now := e.cfg.Now()
 	d := e.cfg.Decider.Decide(in, now)
-	record := policy.Record{Kind: policy.RecordRequest, User: in.User.ID, Code: d.Code, Message: d.Message, Input: in, Decision: &d}
+	record := mcptt.Record{Kind: mcptt.RecordRequest, User: in.User.ID, Code: d.Code, Message: d.Message, Input: in, Decision: &d}
 	return e.Audit(record)
 }
 
 // Audit stores a record that belongs to no unit, and returns it with its ID and time.
-func (e *Engine) Audit(record policy.Record) policy.Record {
-	record.Format, record.ID, record.Time = policy.Format, e.cfg.NewID(), e.cfg.Now()
-	if e.submit(e.alive, Stray, &job{records: []policy.Record{record}}) != nil {
+func (e *Engine) Audit(record mcptt.Record) mcptt.Record {
+	record.Format, record.ID, record.Time = mcptt.Format, e.cfg.NewID(), e.cfg.Now()
+	if e.submit(e.alive, Stray, &job{records: []mcptt.Record{record}}) != nil {
 		e.cfg.Metrics.AuditDropped.Inc()
 	}
 	return record
@@ -202,7 +202,7 @@ func (e *Engine) Audit(record policy.Record) policy.Record {
 func (e *Engine) Grave(unit string) bool {
 	if a := e.resident(unit); a != nil {
 		entry := a.entry.Load()
-		return entry != nil && (entry.State != policy.Normal || entry.Call.CallType == policy.System)
+		return entry != nil && (entry.State != mcptt.Normal || entry.Call.CallType == mcptt.System)
 	}
 	return false
 }
@@ -212,7 +212,7 @@ func (e *Engine) FindLeg(ctx context.Context, leg string) (string, error) {
 	if a := e.legs.actorOf(leg); a != nil {
 		return a.id, nil
 	}
-	shards, now, sure := make([]int, 0, redis.Shards), e.cfg.Now(), true
+	shards, now, sure := make([]int, 0, store.Shards), e.cfg.Now(), true
 	for shard := range e.shards {
 		s := &e.shards[shard]
 		if !s.down.Load() {
@@ -223,7 +223,7 @@ func (e *Engine) FindLeg(ctx context.Context, leg string) (string, error) {
 	unit, err := e.cfg.Store.FindLeg(ctx, leg, shards) // The leases report a failure.
 	switch {
 	case unit != "" || !hasAlternative(ctx):
-	case err != nil || len(shards) < redis.Shards:
+	case err != nil || len(shards) < store.Shards:
 		return "", ErrPass
 	case !sure:
 		return "", ErrEarlyPass

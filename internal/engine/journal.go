@@ -4,7 +4,7 @@ import (
 	"slices"
 	"sync/atomic"
 
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // maxHeld bounds the audit records of each class that wait for Redis. The state
@@ -37,7 +37,7 @@ func (a *actor) keep(jobs []*job) *batch {
 	return b
 }
 
-func (a *actor) hold(held *[]policy.Record, records []policy.Record, total *atomic.Int64) {
+func (a *actor) hold(held *[]mcptt.Record, records []mcptt.Record, total *atomic.Int64) {
 	room := min(len(records), max(0, maxHeld-int(total.Load())))
 	total.Add(int64(room))
 	*held = append(*held, records[:room]...)

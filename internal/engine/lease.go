@@ -6,8 +6,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"mcptt.example/mayday/policy"
-	"mcptt.example/mayday/redis"
+	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/store"
 )
 
 // shardState is what this replica knows of one shard of the store.
@@ -27,14 +27,14 @@ func (s *shardState) whole(now time.Time) bool {
 }
 
 // commit tries again if this process, and not Redis, was the one that stalled.
-func (e *Engine) commit(shard int, c *redis.Commit) (redis.Outcome, error) {
+func (e *Engine) commit(shard int, c *store.Commit) (store.Outcome, error) {
 	began := e.cfg.Now()
 	outcome, err := e.cfg.Store.Commit(e.alive, c)
 	if err != nil && e.stalledSince(began) {
 		outcome, err = e.cfg.Store.Commit(e.alive, c)
 	}
 	if outcome.Conflict && c.Next != c.Version && outcome.Version == c.Next {
-		outcome = redis.Outcome{} // It was sent twice, and the first was written.
+		outcome = store.Outcome{} // It was sent twice, and the first was written.
 	}
 	result := "stored"
 	switch {
@@ -132,7 +132,7 @@ func (e *Engine) refresh(shard int, pick func(*actor) bool) {
 
 // survey reads a shard's index if it has to: to adopt the units of replicas that
 // have gone, or to count the calls of the others. It reports whether it could.
-func (e *Engine) survey(shard int, beat redis.Beat) bool {
+func (e *Engine) survey(shard int, beat store.Beat) bool {
 	if len(beat.Gone) == 0 && (e.census == nil || len(beat.Live) < 2 && !e.census.countsOthers(shard, e.cfg.Replica)) {
 		return true
 	}
@@ -145,7 +145,7 @@ func (e *Engine) survey(shard int, beat redis.Beat) bool {
 	}
 	for _, entry := range entries {
 		if slices.Contains(beat.Gone, entry.Owner) {
-			j := &job{event: policy.Adopt{From: entry.Owner}, own: true, urgent: true, check: true}
+			j := &job{event: mcptt.Adopt{From: entry.Owner}, own: true, urgent: true, check: true}
 			_ = e.submit(e.alive, entry.Call.ID, j) // If there is no room, another replica may have some.
 		}
 	}
@@ -153,7 +153,7 @@ func (e *Engine) survey(shard int, beat redis.Beat) bool {
 }
 
 // woken is told that another replica has changed a unit.
-func (e *Engine) woken(unit string, signals []policy.FloorSignal) {
+func (e *Engine) woken(unit string, signals []mcptt.FloorSignal) {
 	_ = e.submit(e.alive, unit, &job{signals: signals, own: len(signals) == 0, urgent: true}) // A floor client asks again.
 }
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"sync"
 
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // indexedLeg is what the index holds of a leg. Only a leg of an owned unit has more than a user.
@@ -108,7 +108,7 @@ func (a *actor) indexLeg(id string, owner bool) {
 	if owner {
 		now.channel = leg.Channel
 	}
-	if owner && leg.Phase == policy.Joined {
+	if owner && leg.Phase == mcptt.Joined {
 		if now.floor = leg.FloorPeer(); now.floor.IsValid() && !leg.Latched.IsValid() && a.e.cfg.Latch {
 			now.source = leg.Source
 		}
@@ -153,7 +153,7 @@ func (e *Engine) LatchFloor(from netip.AddrPort) (unit, leg string) {
 	if len(refs) > 1 {
 		refs = slices.DeleteFunc(refs, func(r legRef) bool { return r.port != from.Port() })
 	}
-	if len(refs) != 1 || !e.Post(refs[0].actor.id, policy.Latch{Leg: refs[0].id, Addr: from}, true) {
+	if len(refs) != 1 || !e.Post(refs[0].actor.id, mcptt.Latch{Leg: refs[0].id, Addr: from}, true) {
 		return "", ""
 	}
 	return refs[0].actor.id, refs[0].id

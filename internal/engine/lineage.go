@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
-	"mcptt.example/mayday/policy"
-	"mcptt.example/mayday/redis"
+	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/store"
 )
 
 // maxHistory is how many of its own past versions an actor can recognise.
@@ -13,9 +13,9 @@ const maxHistory = 128
 
 // lineage is how an actor's unit relates to the stored one.
 type lineage struct {
-	version redis.Version
+	version store.Version
 	// history lists versions of which the unit in memory is a continuation.
-	history []redis.Version
+	history []store.Version
 	// known is set once the unit has been seen in Redis: last at synced, and last changed at changed.
 	known           bool
 	synced, changed time.Time
@@ -30,10 +30,10 @@ type lineage struct {
 	// reloaded is set when the unit has changed other than by the open batch.
 	reloaded bool
 	// held are the audit records that wait for Redis.
-	held struct{ priority, routine []policy.Record }
+	held struct{ priority, routine []mcptt.Record }
 }
 
-func (l *lineage) remember(v redis.Version) {
+func (l *lineage) remember(v store.Version) {
 	if len(l.history) == maxHistory {
 		l.history = slices.Delete(l.history, 0, maxHistory/2)
 	}
@@ -41,7 +41,7 @@ func (l *lineage) remember(v redis.Version) {
 }
 
 // reached notes that the unit is now what Redis holds at v.
-func (a *actor) reached(v redis.Version) {
+func (a *actor) reached(v store.Version) {
 	a.known, a.synced = true, a.e.cfg.Now()
 	if v != a.version {
 		a.version, a.changed = v, a.synced
@@ -50,16 +50,16 @@ func (a *actor) reached(v redis.Version) {
 }
 
 // catchUp takes in what a refused commit has revealed.
-func (a *actor) catchUp(o redis.Outcome) {
+func (a *actor) catchUp(o store.Outcome) {
 	a.reloaded = true
 	stored, err := a.unit, error(nil)
 	switch {
 	case !o.Whole:
 		err = stored.CatchUp(o.Fields)
 	case o.Version.IsZero():
-		stored = policy.NewUnit(a.id)
+		stored = mcptt.NewUnit(a.id)
 	default:
-		stored, err = policy.DecodeUnit(o.Fields)
+		stored, err = mcptt.DecodeUnit(o.Fields)
 	}
 	switch {
 	case err != nil:
@@ -78,7 +78,7 @@ func (a *actor) trustworthy() bool {
 	if a.version.IsZero() || a.e.pausedSince(a.synced) {
 		return false
 	}
-	return a.unit.Active() || a.unit.Affiliations.Len() > 0 || a.e.cfg.Now().Sub(a.changed) < redis.IdleLife/2
+	return a.unit.Active() || a.unit.Affiliations.Len() > 0 || a.e.cfg.Now().Sub(a.changed) < store.IdleLife/2
 }
 
 // unreadable goes on from memory, and never overwrites what it cannot read.
@@ -95,7 +95,7 @@ func (a *actor) unreadable(err error) {
 func (a *actor) restore() {
 	b := &batch{}
 	a.encode(a.unit, b, true)
-	c := redis.Commit{
+	c := store.Commit{
 		Unit: a.unit, Version: a.version, Next: a.version.Next(), Change: b.change, Replace: true,
 		Priority: a.held.priority, Routine: a.held.routine, Durable: true,
 	}
@@ -104,7 +104,7 @@ func (a *actor) restore() {
 			a.remember(c.Next)
 		}
 		o, err := a.e.commit(a.shard, &c)
-		stored := policy.NewUnit(a.id)
+		stored := mcptt.NewUnit(a.id)
 		switch {
 		case err != nil:
 			return
@@ -118,7 +118,7 @@ func (a *actor) restore() {
 		case o.Version.IsZero():
 			return // Redis was emptied during the merge; the next attempt replaces.
 		default:
-			if stored, err = policy.DecodeUnit(o.Fields); err != nil {
+			if stored, err = mcptt.DecodeUnit(o.Fields); err != nil {
 				a.unreadable(err)
 				return
 			}
@@ -127,7 +127,7 @@ func (a *actor) restore() {
 		b = &batch{}
 		a.apply(stored, &env, a.reunion(o.Version), b)
 		a.encode(stored, b, false)
-		c = redis.Commit{
+		c = store.Commit{
 			Unit: stored, Version: o.Version, Next: o.Version.Next(), Change: b.change, Whole: true, Durable: true,
 			Priority: slices.Concat(a.held.priority, b.priority), Routine: slices.Concat(a.held.routine, b.routine),
 		}
@@ -135,15 +135,15 @@ func (a *actor) restore() {
 }
 
 // reunion is the event that joins the unit in memory to a stored one that it does not continue.
-func (a *actor) reunion(at redis.Version) policy.Event {
+func (a *actor) reunion(at store.Version) mcptt.Event {
 	whole := a.lost || !at.MayFollow(a.version)
 	if !a.served && (a.deposed || !whole) {
-		return policy.Withdraw{Local: a.unit}
+		return mcptt.Withdraw{Local: a.unit}
 	}
-	return policy.Merge{Local: a.unit, Whole: whole}
+	return mcptt.Merge{Local: a.unit, Whole: whole}
 }
 
-func (a *actor) restored(c *redis.Commit, b *batch) {
+func (a *actor) restored(c *store.Commit, b *batch) {
 	a.unit = c.Unit
 	a.unit.Settle(true)
 	a.reached(c.Next)

@@ -6,7 +6,7 @@ import (
 
 	"mcptt.example/mayday/diameter"
 	"mcptt.example/mayday/esl"
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // Links are the engine's ways to act. Each but Floor may be missing.
@@ -56,10 +56,10 @@ type BMSC interface {
 
 // Messenger tells a user of a notice by MESSAGE, and returns the final status, or 0 if none came.
 type Messenger interface {
-	Deliver(ctx context.Context, unit, user string, notice policy.Notice, priority policy.Priority) int
+	Deliver(ctx context.Context, unit, user string, notice mcptt.Notice, priority mcptt.Priority) int
 }
 
 // FloorSender sends a floor control message to handsets.
 type FloorSender interface {
-	Send(signal *policy.FloorSignal, to []netip.AddrPort)
+	Send(signal *mcptt.FloorSignal, to []netip.AddrPort)
 }

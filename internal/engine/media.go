@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"mcptt.example/mayday/esl"
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // pickServer chooses the media server for a new call. Rendezvous hashing lets
@@ -52,42 +52,42 @@ func (e *Engine) failed(err error) bool {
 	return failed
 }
 
-func (a *actor) legWork(task policy.Task) work {
+func (a *actor) legWork(task mcptt.Task) work {
 	e, server := a.e, a.server()
 	leg, _ := a.unit.Legs.Get(task.ID)
 	id, channel, cause, reason := leg.ID, leg.Channel, leg.Cause, leg.Reason
 	switch task.Kind {
-	case policy.TaskOriginate:
+	case mcptt.TaskOriginate:
 		return a.originateWork(server, &leg)
-	case policy.TaskAdmit:
-		return func(ctx context.Context) policy.Event {
+	case mcptt.TaskAdmit:
+		return func(ctx context.Context) mcptt.Event {
 			err := server.Admit(ctx, channel, a.room)
-			return policy.Admitted{Leg: id, Failed: e.failed(err) || err != nil}
+			return mcptt.Admitted{Leg: id, Failed: e.failed(err) || err != nil}
 		}
-	case policy.TaskHangUp:
+	case mcptt.TaskHangUp:
 		if cause == "NO_USER_RESPONSE" {
 			cause = "NO_ANSWER" // The first is a callee's 480, but would give the caller 408.
 		}
 		// A call that is on its way has no channel yet. Its leg must stay known, for the hook to refuse its INVITE.
-		_, coming := a.inFlight[policy.Task{Kind: policy.TaskOriginate, ID: id}]
-		return func(ctx context.Context) policy.Event {
+		_, coming := a.inFlight[mcptt.Task{Kind: mcptt.TaskOriginate, ID: id}]
+		return func(ctx context.Context) mcptt.Event {
 			err := server.Hangup(ctx, channel, cause, reason)
-			return policy.ChannelGone{Channel: channel, Failed: e.failed(err) || err != nil && coming}
+			return mcptt.ChannelGone{Channel: channel, Failed: e.failed(err) || err != nil && coming}
 		}
 	}
-	return func(ctx context.Context) policy.Event {
+	return func(ctx context.Context) mcptt.Event {
 		err := server.Renegotiate(ctx, channel)
 		if failed := e.failed(err); failed || err == nil {
-			return policy.Prompted{Leg: id, Failed: failed}
+			return mcptt.Prompted{Leg: id, Failed: failed}
 		}
-		return policy.ChannelGone{Channel: channel}
+		return mcptt.ChannelGone{Channel: channel}
 	}
 }
 
 // lateOriginate outlasts the silence after which package esl takes a server for dead.
 const lateOriginate = 10 * time.Second
 
-func (a *actor) originateWork(server MediaServer, leg *policy.Leg) work {
+func (a *actor) originateWork(server MediaServer, leg *mcptt.Leg) work {
 	e, id, withdrawn := a.e, leg.ID, make(chan struct{})
 	if a.calling == nil {
 		a.calling = map[string]chan struct{}{}
@@ -95,17 +95,17 @@ func (a *actor) originateWork(server MediaServer, leg *policy.Leg) work {
 	a.calling[id] = withdrawn
 	call := esl.Call{
 		Channel: leg.Channel, CallID: leg.CallID, Room: a.room, To: e.address(leg.User), From: a.id,
-		Timeout: e.cfg.Settings.RingLimit, Urgent: a.unit.CallType() != policy.Normal, Withdrawn: withdrawn,
+		Timeout: e.cfg.Settings.RingLimit, Urgent: a.unit.CallType() != mcptt.Normal, Withdrawn: withdrawn,
 	}
-	if one, other, private := policy.Pair(a.id); private {
+	if one, other, private := mcptt.Pair(a.id); private {
 		if call.From = e.address(one); one == leg.User {
 			call.From = e.address(other)
 		}
 	}
-	return func(ctx context.Context) policy.Event {
+	return func(ctx context.Context) mcptt.Event {
 		err := server.Originate(ctx, call)
 		if refusal, ok := errors.AsType[*esl.CallError](err); ok {
-			return policy.Originated{Leg: id, Cause: refusal.Cause}
+			return mcptt.Originated{Leg: id, Cause: refusal.Cause}
 		}
 		if errors.Is(err, context.DeadlineExceeded) && !errors.Is(err, esl.ErrDown) {
 			// A slow server may yet make the call. Its leg must still be known then, or the member
@@ -115,7 +115,7 @@ func (a *actor) originateWork(server MediaServer, leg *policy.Leg) work {
 			case <-ctx.Done():
 			}
 		}
-		return policy.Originated{Leg: id, Unreachable: e.failed(err)}
+		return mcptt.Originated{Leg: id, Unreachable: e.failed(err)}
 	}
 }
 
@@ -127,7 +127,7 @@ func (a *actor) withdrawCalls() {
 	}
 	for id := range ids {
 		if withdrawn := a.calling[id]; withdrawn != nil {
-			if leg, ok := a.unit.Legs.Get(id); !ok || leg.Phase != policy.Calling {
+			if leg, ok := a.unit.Legs.Get(id); !ok || leg.Phase != mcptt.Calling {
 				close(withdrawn)
 				delete(a.calling, id)
 			}
@@ -148,14 +148,14 @@ func (e *Engine) MediaEvent(ev esl.Event) {
 	case esl.HungUp:
 		if a := e.legs.actorOn(ev.Channel); a != nil {
 			// The cause matters for a member who was being called: a private caller is given it.
-			a.post(&job{event: policy.Originated{Leg: ev.Channel, Cause: ev.Cause}})
-			a.post(&job{event: policy.ChannelGone{Channel: ev.Channel}})
+			a.post(&job{event: mcptt.Originated{Leg: ev.Channel, Cause: ev.Cause}})
+			a.post(&job{event: mcptt.ChannelGone{Channel: ev.Channel}})
 		}
 	case esl.Claimed:
 		e.claimHeard(ev)
 	case esl.Digit:
 		if a := e.legs.actorOn(ev.Channel); a != nil {
-			e.Post(a.id, policy.Key{Channel: ev.Channel, Digit: ev.Digit}, true)
+			e.Post(a.id, mcptt.Key{Channel: ev.Channel, Digit: ev.Digit}, true)
 		}
 	}
 }

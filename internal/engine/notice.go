@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 func (a *actor) messageWork(id string) work {
@@ -13,10 +13,10 @@ func (a *actor) messageWork(id string) work {
 	notice, _ := u.Notices.Get(delivery.Topic)
 	notice.NoResources = notice.NoResources || delivery.NoResources
 	priority := u.Priority()
-	return func(ctx context.Context) policy.Event {
+	return func(ctx context.Context) mcptt.Event {
 		status := e.links.Messenger.Deliver(ctx, a.id, delivery.User, notice, priority)
 		e.cfg.Metrics.Request("sip", status/100 == 2)
-		return policy.MessageResult{Delivery: id, Seq: notice.Seq, Status: status}
+		return mcptt.MessageResult{Delivery: id, Seq: notice.Seq, Status: status}
 	}
 }
 
@@ -24,7 +24,7 @@ func (a *actor) messageWork(id string) work {
 func (a *actor) nearbyWork(owner string) work {
 	store, stale := a.e.cfg.Store, a.e.staleBefore()
 	alert, _ := a.unit.Alerts.Get(owner)
-	return func(ctx context.Context) policy.Event {
+	return func(ctx context.Context) mcptt.Event {
 		var users []string
 		var err error
 		centre := alert.Location
@@ -34,12 +34,12 @@ func (a *actor) nearbyWork(owner string) work {
 		if centre != nil {
 			users, err = store.Nearby(ctx, centre, alert.Radius, stale)
 		}
-		return policy.Nearby{Owner: owner, Users: users, Failed: err != nil}
+		return mcptt.Nearby{Owner: owner, Users: users, Failed: err != nil}
 	}
 }
 
 // Locate records a user's position, for alerts by area.
-func (e *Engine) Locate(ctx context.Context, user string, l *policy.Location) error {
+func (e *Engine) Locate(ctx context.Context, user string, l *mcptt.Location) error {
 	return e.cfg.Store.Locate(ctx, user, l, e.cfg.Now(), e.staleBefore())
 }
 

@@ -4,14 +4,14 @@ import (
 	"context"
 	"time"
 
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // schedule is the owner's view of a unit's tasks. None of it is stored: whoever
 // adopts the unit reads the same tasks off its state.
 type schedule struct {
-	inFlight map[policy.Task]struct{}
-	waiting  map[policy.Task]time.Time
+	inFlight map[mcptt.Task]struct{}
+	waiting  map[mcptt.Task]time.Time
 	// calling holds the esl.Call.Withdrawn of each leg that is being called.
 	calling map[string]chan struct{}
 	timer   *time.Timer
@@ -25,7 +25,7 @@ type schedule struct {
 
 // dispatch starts those of the tasks that are due, and of the waiting ones. It
 // runs only after a commit, so a replica that has lost the unit starts nothing.
-func (a *actor) dispatch(tasks []policy.Task, owner bool) {
+func (a *actor) dispatch(tasks []mcptt.Task, owner bool) {
 	if !owner {
 		a.waiting, a.checkAt, a.probeAt = nil, time.Time{}, time.Time{}
 		a.wakeAt(time.Time{})
@@ -38,7 +38,7 @@ func (a *actor) dispatch(tasks []policy.Task, owner bool) {
 			tasks = append(tasks, task)
 		}
 	}
-	for _, task := range append(tasks, policy.Task{Kind: taskCheck}) {
+	for _, task := range append(tasks, mcptt.Task{Kind: taskCheck}) {
 		if _, running := a.inFlight[task]; running {
 			continue
 		}
@@ -47,7 +47,7 @@ func (a *actor) dispatch(tasks []policy.Task, owner bool) {
 			delete(a.waiting, task)
 		case at.After(now):
 			if a.waiting == nil {
-				a.waiting = map[policy.Task]time.Time{}
+				a.waiting = map[mcptt.Task]time.Time{}
 			}
 			if a.waiting[task] = at; next.IsZero() || at.Before(next) {
 				next = at
@@ -60,7 +60,7 @@ func (a *actor) dispatch(tasks []policy.Task, owner bool) {
 	a.wakeAt(next)
 }
 
-func (a *actor) due(task policy.Task, now time.Time) (time.Time, bool) {
+func (a *actor) due(task mcptt.Task, now time.Time) (time.Time, bool) {
 	if task.Kind == taskCheck {
 		return a.checkDue(now)
 	}
@@ -81,23 +81,23 @@ func (a *actor) wakeAt(at time.Time) {
 }
 
 // work is a task's I/O. It runs on a goroutine of its own, and returns the event that reports it.
-type work func(ctx context.Context) policy.Event
+type work func(ctx context.Context) mcptt.Event
 
-func (a *actor) start(task policy.Task) {
+func (a *actor) start(task mcptt.Task) {
 	if a.e.alive.Err() != nil {
 		return
 	}
 	if a.inFlight == nil {
-		a.inFlight = map[policy.Task]struct{}{}
+		a.inFlight = map[mcptt.Task]struct{}{}
 	}
 	a.inFlight[task] = struct{}{}
-	if task.Kind == policy.TaskTimer {
-		a.post(&job{event: policy.Tick{Leg: task.ID}, finished: &task, urgent: task.ID == ""})
+	if task.Kind == mcptt.TaskTimer {
+		a.post(&job{event: mcptt.Tick{Leg: task.ID}, finished: &task, urgent: task.ID == ""})
 		return
 	}
 	do := a.prepare(task)
 	// A ringing member is no reason to delay a stop: the call goes on without this replica.
-	counted := task.Kind != policy.TaskOriginate
+	counted := task.Kind != mcptt.TaskOriginate
 	if counted {
 		a.e.working.Add(1)
 	}
@@ -114,15 +114,15 @@ func (a *actor) start(task policy.Task) {
 }
 
 // prepare copies from the unit all that the task's work needs.
-func (a *actor) prepare(task policy.Task) work {
+func (a *actor) prepare(task mcptt.Task) work {
 	switch task.Kind {
-	case policy.TaskBearer:
+	case mcptt.TaskBearer:
 		return a.bearerWork(task.ID)
-	case policy.TaskMBMS:
+	case mcptt.TaskMBMS:
 		return a.mbmsWork()
-	case policy.TaskMessage:
+	case mcptt.TaskMessage:
 		return a.messageWork(task.ID)
-	case policy.TaskNearby:
+	case mcptt.TaskNearby:
 		return a.nearbyWork(task.ID)
 	case taskCheck:
 		return a.checkWork()

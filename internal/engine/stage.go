@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"mcptt.example/mayday/esl"
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 const (
@@ -27,7 +27,7 @@ type scene struct {
 
 // cue is a floor signal with its recipients: handsets, or the channel of a plain phone.
 type cue struct {
-	signal *policy.FloorSignal
+	signal *mcptt.FloorSignal
 	to     []netip.AddrPort
 	phone  string
 }
@@ -265,9 +265,9 @@ func (s *stage) play(server MediaServer, c cue) {
 	a.e.links.Floor.Send(c.signal, c.to)
 	tone := esl.ToneDeny
 	switch c.signal.Kind {
-	case policy.FloorGranted:
+	case mcptt.FloorGranted:
 		tone = esl.ToneGrant
-	case policy.FloorRevoked:
+	case mcptt.FloorRevoked:
 		tone = esl.ToneRevoke
 	}
 	if c.phone != "" && server != nil {

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"mcptt.example/mayday/redis"
+	"mcptt.example/mayday/internal/store"
 )
 
 // Status is the engine's health.
@@ -18,7 +18,7 @@ type Status struct {
 	// Resident counts the units in memory, and Unsaved those that hold what Redis does not.
 	Resident, Unsaved int
 	// Owned describes the units that this replica runs.
-	Owned    []redis.Entry
+	Owned    []store.Entry
 	Draining bool
 }
 
@@ -46,9 +46,9 @@ func (e *Engine) Status() Status {
 
 // Active lists, by ID, the units of all replicas that have a state, a call or unfinished
 // work. It is not complete while a shard is away, and then has what this replica knows.
-func (e *Engine) Active(ctx context.Context) (entries []redis.Entry, complete bool) {
-	var missing [redis.Shards]bool
-	byID := map[string]redis.Entry{}
+func (e *Engine) Active(ctx context.Context) (entries []store.Entry, complete bool) {
+	var missing [store.Shards]bool
+	byID := map[string]store.Entry{}
 	for shard := range e.shards {
 		if missing[shard] = e.shards[shard].down.Load(); !missing[shard] {
 			stored, err := e.cfg.Store.Active(ctx, shard)
@@ -66,9 +66,9 @@ func (e *Engine) Active(ctx context.Context) (entries []redis.Entry, complete bo
 	for _, entry := range byID {
 		entries = append(entries, entry)
 	}
-	slices.SortFunc(entries, func(a, b redis.Entry) int { return strings.Compare(a.Call.ID, b.Call.ID) })
+	slices.SortFunc(entries, func(a, b store.Entry) int { return strings.Compare(a.Call.ID, b.Call.ID) })
 	return entries, !slices.Contains(missing[:], true)
 }
 
 // Reachable reports whether the shard that holds a unit answered when last asked.
-func (e *Engine) Reachable(unit string) bool { return !e.shards[redis.Shard(unit)].down.Load() }
+func (e *Engine) Reachable(unit string) bool { return !e.shards[store.Shard(unit)].down.Load() }

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // talkWatch runs T1 (TS 24.380 6.3.4.4.3) for the talker, by the media server's count of their packets.
@@ -51,13 +51,13 @@ func (a *actor) watchTalker(ctx context.Context, s scene) {
 		case !counted || packets == last:
 			quiet += period
 		case !heard:
-			a.post(&job{event: policy.TalkerHeard{Burst: s.burst}})
+			a.post(&job{event: mcptt.TalkerHeard{Burst: s.burst}})
 			fallthrough
 		default:
 			heard, quiet = true, 0
 		}
 		if counted, last = true, packets; cfg.Silence > 0 && quiet >= cfg.Silence {
-			a.post(&job{event: policy.TalkerSilent{Burst: s.burst}})
+			a.post(&job{event: mcptt.TalkerSilent{Burst: s.burst}})
 			return
 		}
 	}

@@ -21,9 +21,9 @@ import (
 	"mcptt.example/mayday/internal/config"
 	"mcptt.example/mayday/internal/directory"
 	"mcptt.example/mayday/internal/engine"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/sitepolicy"
-	"mcptt.example/mayday/policy"
-	"mcptt.example/mayday/redis"
+	"mcptt.example/mayday/internal/store"
 )
 
 // Options are what a program may give besides the settings.
@@ -44,7 +44,7 @@ type Server struct {
 
 	directory *directory.Watcher
 	policy    *sitepolicy.Policy
-	store     *redis.Store
+	store     *store.Store
 	engine    *engine.Engine
 	composer  *compose.Composer
 	presence  *presence.Service
@@ -129,7 +129,7 @@ func (s *Server) openStore() error {
 	if err != nil {
 		return fmt.Errorf("redis_tls: %w", err)
 	}
-	s.store, err = redis.Open(redis.Config{
+	s.store, err = store.Open(store.Config{
 		URL: string(cfg.Redis), Password: string(cfg.RedisPassword), TLS: tls, Replica: s.replica,
 		Timeout: cfg.RedisTimeout, WaitReplicas: cfg.RedisWaitReplicas, AuditRetention: cfg.AuditRetention,
 	})
@@ -160,8 +160,8 @@ func (s *Server) startEngine() error {
 	return s.engine.Start(links)
 }
 
-func settings(cfg *config.Config) policy.Settings {
-	return policy.Settings{
+func settings(cfg *config.Config) mcptt.Settings {
+	return mcptt.Settings{
 		OriginHost: cfg.Rx.OriginHost, Strict: cfg.SIP.Strict, PriorityInResponse: cfg.SIP.PriorityCorrection == "response",
 		TruePerilState: cfg.SIP.TruePerilState, HoldLimit: cfg.SIP.HoldLimit, RingLimit: cfg.SIP.RingLimit,
 		RevokeGrace: cfg.Floor.RevokeGrace, EmergencyGrace: cfg.Floor.EmergencyGrace, MaxTalk: cfg.Floor.MaxTalk,

@@ -13,8 +13,8 @@ import (
 	"mcptt.example/mayday/internal/adapter/api"
 	"mcptt.example/mayday/internal/base/metrics"
 	"mcptt.example/mayday/internal/base/version"
-	"mcptt.example/mayday/policy"
-	"mcptt.example/mayday/redis"
+	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/store"
 )
 
 // Status waits for no link, and not for Redis.
@@ -32,12 +32,12 @@ func (s *Server) Status() api.Status {
 	return status
 }
 
-func count(entries []redis.Entry) (owned api.Owned) {
+func count(entries []store.Entry) (owned api.Owned) {
 	for _, entry := range entries {
 		switch entry.State {
-		case policy.Emergency:
+		case mcptt.Emergency:
 			owned.Emergencies++
-		case policy.ImminentPeril:
+		case mcptt.ImminentPeril:
 			owned.Perils++
 		}
 		owned.Alerts += entry.Alerts
@@ -54,9 +54,9 @@ func problems(status *api.Status) []string {
 			found = append(found, fmt.Sprintf(format, args...))
 		}
 	}
-	store := status.Store
-	note(store.State == api.Down, "Redis is away (%d of %d shards), so cancels are refused: %s", store.ShardsDown, redis.Shards, store.Error)
-	note(store.Unsaved > 0, "Groups or pairs with state that Redis has not taken: %d", store.Unsaved)
+	db := status.Store
+	note(db.State == api.Down, "Redis is away (%d of %d shards), so cancels are refused: %s", db.ShardsDown, store.Shards, db.Error)
+	note(db.Unsaved > 0, "Groups or pairs with state that Redis has not taken: %d", db.Unsaved)
 	for _, name := range slices.Sorted(maps.Keys(status.Links)) {
 		link := status.Links[name]
 		note(link.State == api.Down, "The %s link is down: %s", name, link.Error)

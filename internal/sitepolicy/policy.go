@@ -10,12 +10,13 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/policy"
 )
 
-// Policy is a policy.Decider that follows its source.
+// Policy is a mcptt.Decider that follows its source.
 type Policy struct {
-	policy.Decider
+	mcptt.Decider
 
 	evaluator *policy.Evaluator
 	config    Config

@@ -23,8 +23,8 @@ import (
 	"github.com/open-policy-agent/opa/v1/bundle"
 	"golang.org/x/text/encoding/unicode"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/rig"
-	"mcptt.example/mayday/policy"
 )
 
 func must[T any](value T, err error) T {
@@ -51,8 +51,8 @@ func save(t *testing.T, path, content string) string {
 }
 
 func code(p *Policy) string {
-	in := &policy.Input{Action: policy.SetNotification, Request: policy.RequestInput{Notify: []string{"audio"}}}
-	in.User = policy.UserInput{ID: "sip:alice@mc.example", Known: true, Allow: []policy.Action{in.Action}}
+	in := &mcptt.Input{Action: mcptt.SetNotification, Request: mcptt.RequestInput{Notify: []string{"audio"}}}
+	in.User = mcptt.UserInput{ID: "sip:alice@mc.example", Known: true, Allow: []mcptt.Action{in.Action}}
 	return p.Decide(in, time.Now()).Code
 }
 

@@ -18,8 +18,8 @@ import (
 	"mcptt.example/mayday/internal/base/metrics"
 	"mcptt.example/mayday/internal/config"
 	"mcptt.example/mayday/internal/engine"
-	"mcptt.example/mayday/policy"
-	"mcptt.example/mayday/redis"
+	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/store"
 )
 
 //go:embed openapi.yaml
@@ -28,10 +28,10 @@ var openAPI []byte
 // Config is what a Handler needs.
 type Config struct {
 	Engine      *engine.Engine
-	Store       *redis.Store
+	Store       *store.Store
 	Presence    *presence.Service
 	Preferences *compose.Preferences
-	Directory   func() *policy.Directory
+	Directory   func() *mcptt.Directory
 	Status      func() Status
 
 	Tokens []config.Token

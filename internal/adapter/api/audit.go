@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"mcptt.example/mayday/internal/base/textfile"
-	"mcptt.example/mayday/policy"
-	"mcptt.example/mayday/redis"
+	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/store"
 )
 
 // maxScans bounds the searches, and as many exports, that run at once: each may decode the whole audit.
@@ -17,12 +17,12 @@ const maxScans = 2
 
 // Audit is the newest of the records that a search found, oldest first.
 type Audit struct {
-	Records []policy.Record `json:"records"`
+	Records []mcptt.Record `json:"records"`
 	// More is true if older records match too.
 	More bool `json:"more"`
 }
 
-func (h *Handler) auditQuery(r *request, more ...string) (q redis.AuditQuery, query url.Values, err error) {
+func (h *Handler) auditQuery(r *request, more ...string) (q store.AuditQuery, query url.Values, err error) {
 	if query, err = r.query(append(more, "decision_id", "call_id", "user", "group", "since", "until")...); err != nil {
 		return q, nil, err
 	}
@@ -41,7 +41,7 @@ func (h *Handler) auditQuery(r *request, more ...string) (q redis.AuditQuery, qu
 		until, err = h.moment(query, "until")
 	}
 	id, callID := query.Get("decision_id"), query.Get("call_id")
-	q.Match = func(record *policy.Record) bool {
+	q.Match = func(record *mcptt.Record) bool {
 		return (!query.Has("decision_id") || record.ID == id) && (!query.Has("call_id") || record.CallID == callID) &&
 			(user == "" || concerns(record, user)) && (until.IsZero() || !record.Time.After(until))
 	}
@@ -50,7 +50,7 @@ func (h *Handler) auditQuery(r *request, more ...string) (q redis.AuditQuery, qu
 
 // UnitID reads a group's URI, or a pair's ID with its users in either order.
 func UnitID(text string) (string, error) {
-	a, b, private := policy.Pair(text)
+	a, b, private := mcptt.Pair(text)
 	if !private {
 		return canonical("group", text)
 	}
@@ -58,7 +58,7 @@ func UnitID(text string) (string, error) {
 	if err == nil {
 		b, err = canonical("pair", b)
 	}
-	return policy.PairID(a, b), err
+	return mcptt.PairID(a, b), err
 }
 
 // moment reads a time, or how long ago it was.
@@ -77,7 +77,7 @@ func (h *Handler) moment(query url.Values, name string) (time.Time, error) {
 }
 
 // concerns is also true of a user who was called, overridden, or had their alert cancelled.
-func concerns(r *policy.Record, user string) bool {
+func concerns(r *mcptt.Record, user string) bool {
 	if in := r.Input; in != nil && (in.Request.AlertOwner == user || in.Target != nil && in.Target.ID == user) {
 		return true
 	}
@@ -110,7 +110,7 @@ func (h *Handler) audit(r *request) (Audit, error) {
 	defer release()
 	q.Limit = limit + 1
 	records, err := h.Store.Audit(r.Context(), q)
-	return Audit{Records: append([]policy.Record{}, records[max(0, len(records)-limit):]...), More: len(records) > limit}, err
+	return Audit{Records: append([]mcptt.Record{}, records[max(0, len(records)-limit):]...), More: len(records) > limit}, err
 }
 
 // export writes each record as it is read, so that the server never holds the whole audit.
@@ -126,7 +126,7 @@ func (h *Handler) export(w http.ResponseWriter, r *request) error {
 	defer release()
 	w.Header().Set("Content-Type", "application/jsonl")
 	out, wanted, begun := json.NewEncoder(h.patient(w)), q.Match, false
-	q.Match = func(record *policy.Record) bool {
+	q.Match = func(record *mcptt.Record) bool {
 		if wanted(record) {
 			begun = true
 			_ = out.Encode(record) // A failed write ends the request's context, and with it the search.

@@ -9,7 +9,7 @@ import (
 
 	"mcptt.example/mayday/internal/adapter/api"
 	"mcptt.example/mayday/internal/adapter/api/apitest"
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 func TestAuditSearch(t *testing.T) {
@@ -20,7 +20,7 @@ func TestAuditSearch(t *testing.T) {
 	r.Raise(pump, ladder, apitest.Emergency)
 	all := get[api.Audit](c, "/v1/audit").Records
 	at := url.QueryEscape(all[2].Time.Format(time.RFC3339Nano))
-	for query, want := range map[string][]policy.Record{
+	for query, want := range map[string][]mcptt.Record{
 		"decision_id=" + refusal.DecisionID: all[2:3],
 		"decision_id=":                      {},
 		"call_id=" + alert.CallID:           all[:2],

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // Cancel asks for the end of an emergency, an imminent peril or an alert.
@@ -46,19 +46,19 @@ func (r *request) actor(named string) (string, error) {
 	return user, err
 }
 
-func (c *Cancel) event(r *request, unit string) (event policy.Request, err error) {
-	event = policy.Request{Method: policy.Message, Via: policy.ViaAPI}
+func (c *Cancel) event(r *request, unit string) (event mcptt.Request, err error) {
+	event = mcptt.Request{Method: mcptt.Message, Via: mcptt.ViaAPI}
 	switch c.What {
-	case string(policy.Emergency):
-		event.Emergency = policy.False
-	case string(policy.ImminentPeril):
-		event.Peril = policy.False
-	case string(policy.RaiseAlert):
-		event.Alert = policy.False
+	case string(mcptt.Emergency):
+		event.Emergency = mcptt.False
+	case string(mcptt.ImminentPeril):
+		event.Peril = mcptt.False
+	case string(mcptt.RaiseAlert):
+		event.Alert = mcptt.False
 	default:
 		return event, badRequest(`"what" must be emergency, imminent_peril or alert.`)
 	}
-	if (c.User != "") != (event.Alert == policy.False) {
+	if (c.User != "") != (event.Alert == mcptt.False) {
 		return event, badRequest(`"user" says whose alert to cancel: an alert needs it, and nothing else takes it.`)
 	}
 	if c.User != "" {
@@ -69,7 +69,7 @@ func (c *Cancel) event(r *request, unit string) (event policy.Request, err error
 	if event.User, err = r.actor(c.As); err != nil {
 		return event, err
 	}
-	if event.Peril == policy.False && pairUsers(unit) != nil {
+	if event.Peril == mcptt.False && pairUsers(unit) != nil {
 		return event, badRequest("A private call has no imminent peril.")
 	}
 	return event, nil
@@ -114,7 +114,7 @@ func (h *Handler) cancel(find func(*request) (string, error)) func(*request) (Ou
 		}
 		outcome := Outcome{Code: "nothing_to_cancel", Message: "There was nothing to cancel.", DecisionID: verdict.DecisionID}
 		// The verdict on a peril cancel is the same whether or not a peril stood.
-		if verdict.Code != outcome.Code && (event.Peril == policy.Absent || !since.IsZero()) {
+		if verdict.Code != outcome.Code && (event.Peril == mcptt.Absent || !since.IsZero()) {
 			outcome.Changed, outcome.Code, outcome.Message = true, "cancelled", "Cancelled by "+event.User+"."
 		}
 		return outcome, nil
@@ -122,7 +122,7 @@ func (h *Handler) cancel(find func(*request) (string, error)) func(*request) (Ou
 }
 
 // do steps an event, and returns a refusal as an error.
-func (h *Handler) do(ctx context.Context, unit string, event policy.Event) (policy.Verdict, error) {
+func (h *Handler) do(ctx context.Context, unit string, event mcptt.Event) (mcptt.Verdict, error) {
 	verdict, err := h.Engine.Do(ctx, unit, event, false)
 	if err != nil || !verdict.Refused() {
 		return verdict, err

@@ -7,7 +7,7 @@ import (
 
 	"mcptt.example/mayday/internal/adapter/api"
 	"mcptt.example/mayday/internal/adapter/api/apitest"
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 func TestCancelsGoThroughThePolicy(t *testing.T) {
@@ -16,12 +16,12 @@ func TestCancelsGoThroughThePolicy(t *testing.T) {
 	const ofPump = `"user": "` + pump + `"`
 	for _, try := range []struct {
 		target, unit, raise, body string
-		action                    policy.Action
+		action                    mcptt.Action
 	}{
-		{fire, fire, apitest.Emergency, byControl("emergency"), policy.CancelEmergency},
-		{rescue, rescue, apitest.Peril, byControl("imminent_peril"), policy.CancelImminentPeril},
-		{fire, fire, apitest.Alert, byControl("alert", ofPump), policy.CancelAlert},
-		{ladder, policy.PairID(pump, ladder), apitest.Emergency, byControl("emergency"), policy.CancelPrivateEmergency},
+		{fire, fire, apitest.Emergency, byControl("emergency"), mcptt.CancelEmergency},
+		{rescue, rescue, apitest.Peril, byControl("imminent_peril"), mcptt.CancelImminentPeril},
+		{fire, fire, apitest.Alert, byControl("alert", ofPump), mcptt.CancelAlert},
+		{ladder, mcptt.PairID(pump, ladder), apitest.Emergency, byControl("emergency"), mcptt.CancelPrivateEmergency},
 	} {
 		stands := func() bool { u := c.unit(try.unit); return api.Gravity(u.State, len(u.Alerts)) > 0 }
 		r.Raise(pump, try.target, try.raise)
@@ -48,7 +48,7 @@ func TestCancelEndsOnlyWhatItNames(t *testing.T) {
 	c.refused(cancelAt(fire), byControl("emergency", since(seen.Add(-time.Second))), 409, "not what you saw")
 	equal(t, "a peril, in an emergency", c.cancel(fire, byControl("imminent_peril")).Changed, false)
 	equal(t, "another's alert", c.cancel(fire, byControl("alert", `"user": "`+ladder+`"`)).Changed, false)
-	equal(t, "state", c.unit(fire).State, policy.Emergency)
+	equal(t, "state", c.unit(fire).State, mcptt.Emergency)
 	equal(t, "what was seen", c.cancel(fire, byControl("emergency", since(seen))).Changed, true)
 	equal(t, "alerts", len(c.unit(fire).Alerts), 1)
 }
@@ -71,7 +71,7 @@ func TestBadCancels(t *testing.T) {
 	}
 	c.refused(cancelAt(fire), byControl(strings.Repeat("x", 5000)), 413, "4096")
 	c.refused(cancelAt("sip:absent@mc.example"), byControl("emergency"), 404, "unknown_group")
-	c.refused(cancelAt(policy.PairID(pump, ladder)), byControl("imminent_peril"), 400, "private")
+	c.refused(cancelAt(mcptt.PairID(pump, ladder)), byControl("imminent_peril"), 400, "private")
 	c.refused(cancelAt(fire), `{"what": "emergency", "as": "sip:stranger@mc.example"}`, 403, "unknown_user")
-	equal(t, "state", c.unit(fire).State, policy.Emergency)
+	equal(t, "state", c.unit(fire).State, mcptt.Emergency)
 }

@@ -5,20 +5,20 @@ import (
 	"slices"
 	"strings"
 
-	"mcptt.example/mayday/policy"
-	"mcptt.example/mayday/redis"
+	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/store"
 )
 
-func summarise(d *policy.Directory, id string, entry redis.Entry) Summary {
+func summarise(d *mcptt.Directory, id string, entry store.Entry) Summary {
 	return Summary{
 		ID: id, Name: groupName(d, id), Users: pairUsers(id),
-		State: cmp.Or(entry.State, policy.Normal), Alerts: entry.Alerts, Legs: entry.Call.Legs,
+		State: cmp.Or(entry.State, mcptt.Normal), Alerts: entry.Alerts, Legs: entry.Call.Legs,
 	}
 }
 
 // describe copies what it needs, since the unit belongs to its actor. Every list
 // is sorted, so that a unit that has not changed gives the same bytes.
-func describe(d *policy.Directory, u *policy.Unit) Unit {
+func describe(d *mcptt.Directory, u *mcptt.Unit) Unit {
 	head := &u.Head
 	view := Unit{
 		ID: head.ID, Name: groupName(d, head.ID), Users: pairUsers(head.ID), State: head.State,
@@ -26,20 +26,20 @@ func describe(d *policy.Directory, u *policy.Unit) Unit {
 		Location: locate(head.Location), Priority: u.Priority(), Owner: head.Owner,
 		Alerts: alertsOf(d, u), Call: callOf(u), Bearers: bearersOf(u), Members: membersOf(d, u),
 	}
-	if m := head.MBMS; m != (policy.MBMS{}) {
+	if m := head.MBMS; m != (mcptt.MBMS{}) {
 		view.MBMS = &MBMS{Wanted: m.Wanted, Confirmed: m.Confirmed, Error: m.Error}
 	}
 	return view
 }
 
-func groupName(d *policy.Directory, id string) string {
+func groupName(d *mcptt.Directory, id string) string {
 	if group := d.Groups[id]; group != nil {
 		return group.Name
 	}
 	return ""
 }
 
-func userName(d *policy.Directory, id string) string {
+func userName(d *mcptt.Directory, id string) string {
 	if user := d.Users[id]; user != nil {
 		return user.Name
 	}
@@ -47,26 +47,26 @@ func userName(d *policy.Directory, id string) string {
 }
 
 func pairUsers(id string) []string {
-	if a, b, ok := policy.Pair(id); ok {
+	if a, b, ok := mcptt.Pair(id); ok {
 		return []string{a, b}
 	}
 	return nil
 }
 
-func locate(l *policy.Location) *Location {
+func locate(l *mcptt.Location) *Location {
 	if l == nil || !l.HasCoordinate {
 		return nil
 	}
 	return &Location{l.Latitude, l.Longitude}
 }
 
-func alertsOf(d *policy.Directory, u *policy.Unit) []Alert {
+func alertsOf(d *mcptt.Directory, u *mcptt.Unit) []Alert {
 	// An alert travels by itself, or in the notice of the emergency that came with it.
 	byTopic := map[string][]string{}
 	for _, delivery := range u.Deliveries.All() {
 		byTopic[delivery.Topic] = append(byTopic[delivery.Topic], delivery.User)
 	}
-	carried := byTopic[policy.StateTopic]
+	carried := byTopic[mcptt.StateTopic]
 	for _, leg := range u.Legs.All() {
 		carried = append(carried, leg.User)
 	}
@@ -76,7 +76,7 @@ func alertsOf(d *policy.Directory, u *policy.Unit) []Alert {
 			Unit: u.Head.ID, User: user, Name: userName(d, user), Since: a.Since, Organization: a.Organization,
 			Location: locate(a.Location), OffNetwork: a.OffNetwork, ContactLost: a.ContactLost, Recipients: []Recipient{},
 		}
-		topic := policy.AlertTopic(user)
+		topic := mcptt.AlertTopic(user)
 		for _, recipient := range sortedSet(slices.Concat(byTopic[topic], carried)) {
 			if told := u.Told(topic, recipient); told != "" {
 				alert.Recipients = append(alert.Recipients, Recipient{recipient, told})
@@ -93,7 +93,7 @@ func sortedSet(list []string) []string {
 	return slices.Compact(list)
 }
 
-func callOf(u *policy.Unit) *Call {
+func callOf(u *mcptt.Unit) *Call {
 	if u.Summary().Legs == 0 {
 		return nil
 	}
@@ -107,7 +107,7 @@ func callOf(u *policy.Unit) *Call {
 	return call
 }
 
-func floorOf(u *policy.Unit) Floor {
+func floorOf(u *mcptt.Unit) Floor {
 	floor := Floor{State: "idle", Queue: []string{}}
 	if holder, taken := u.Legs.Get(u.Floor.Holder); taken {
 		if floor.State, floor.Holder = "taken", holder.User; u.Floor.RevokeCause != 0 {
@@ -121,7 +121,7 @@ func floorOf(u *policy.Unit) Floor {
 	return floor
 }
 
-func bearersOf(u *policy.Unit) []Bearer {
+func bearersOf(u *mcptt.Unit) []Bearer {
 	bearers := []Bearer{}
 	for session, b := range u.Bearers.All() {
 		wanted := u.Wanted(&b)
@@ -137,7 +137,7 @@ func bearersOf(u *policy.Unit) []Bearer {
 }
 
 // membersOf includes those whom the directory has dropped since they called or declared.
-func membersOf(d *policy.Directory, u *policy.Unit) []Member {
+func membersOf(d *mcptt.Directory, u *mcptt.Unit) []Member {
 	group := d.Groups[u.Head.ID]
 	users := append(pairUsers(u.Head.ID), u.Head.Initiators...)
 	if group != nil {
@@ -147,7 +147,7 @@ func membersOf(d *policy.Directory, u *policy.Unit) []Member {
 	}
 	joined := map[string]bool{}
 	for _, leg := range u.Legs.All() {
-		users, joined[leg.User] = append(users, leg.User), joined[leg.User] || leg.Phase == policy.Joined
+		users, joined[leg.User] = append(users, leg.User), joined[leg.User] || leg.Phase == mcptt.Joined
 	}
 	raised := raisedUsers(u)
 	members := make([]Member, 0, len(users))
@@ -156,15 +156,15 @@ func membersOf(d *policy.Directory, u *policy.Unit) []Member {
 			User: user, Name: userName(d, user), Joined: joined[user], Raised: raised[user],
 			Affiliated: u.Private() || group != nil && u.Affiliated(group, user),
 		}
-		if u.Head.State != policy.Normal {
-			m.Told = u.Told(policy.StateTopic, user)
+		if u.Head.State != mcptt.Normal {
+			m.Told = u.Told(mcptt.StateTopic, user)
 		}
 		members = append(members, m)
 	}
 	return members
 }
 
-func raisedUsers(u *policy.Unit) map[string]bool {
+func raisedUsers(u *mcptt.Unit) map[string]bool {
 	raised := map[string]bool{}
 	for _, b := range u.Bearers.All() {
 		if b.Closing {

@@ -10,8 +10,8 @@ import (
 	"mcptt.example/mayday/internal/adapter/api"
 	"mcptt.example/mayday/internal/adapter/api/apitest"
 	"mcptt.example/mayday/internal/config"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/rig"
-	"mcptt.example/mayday/policy"
 )
 
 // stream keeps what a client of /v1/events would know.
@@ -19,7 +19,7 @@ type stream struct {
 	client
 	lines   *bufio.Scanner
 	units   map[string]api.Unit
-	records []policy.Record
+	records []mcptt.Record
 	tick    api.Tick
 }
 
@@ -49,7 +49,7 @@ func (s *stream) round() {
 		case "gone":
 			delete(s.units, decode[api.Summary](s.t, data).ID)
 		case "record":
-			s.records = append(s.records, decode[policy.Record](s.t, data))
+			s.records = append(s.records, decode[mcptt.Record](s.t, data))
 		case "tick":
 			s.tick = decode[api.Tick](s.t, data)
 			return
@@ -82,7 +82,7 @@ func TestStreamShowsOtherReplicas(t *testing.T) {
 
 	refusal := other.Ask(cadet, fire, apitest.Emergency)
 	other.Raise(pump, fire, apitest.Emergency)
-	s.await("the emergency and its records", func() bool { return s.units[fire].State == policy.Emergency && len(s.records) >= 3 })
+	s.await("the emergency and its records", func() bool { return s.units[fire].State == mcptt.Emergency && len(s.records) >= 3 })
 	equal(t, "the first record", s.records[0].ID, refusal.DecisionID)
 	equal(t, "replicas", len(s.tick.Status.Replicas), 2)
 	other.Raise(ladder, fire, apitest.Emergency)
@@ -102,12 +102,12 @@ func TestWhileRedisIsAway(t *testing.T) {
 	r, c := start(t, on(node))
 	other.Raise(ladder, rescue, apitest.Emergency)
 	s := c.listen()
-	s.await("the first emergency", func() bool { return s.units[rescue].State == policy.Emergency })
+	s.await("the first emergency", func() bool { return s.units[rescue].State == mcptt.Emergency })
 	node.Kill()
 	s.await("the outage", func() bool { return s.tick.Status.Store.ShardsDown == 16 && !s.tick.Complete })
 	r.Raise(pump, fire, apitest.Emergency)
-	s.await("an emergency admitted from memory", func() bool { return s.units[fire].State == policy.Emergency })
-	equal(t, "the other replica's emergency stays in view", s.units[rescue].State, policy.Emergency)
+	s.await("an emergency admitted from memory", func() bool { return s.units[fire].State == mcptt.Emergency })
+	equal(t, "the other replica's emergency stays in view", s.units[rescue].State, mcptt.Emergency)
 
 	equal(t, "ready", c.ready(), true)
 	equal(t, "stale", c.unit(fire).Stale, true)

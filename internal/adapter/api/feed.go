@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"mcptt.example/mayday/internal/engine"
-	"mcptt.example/mayday/policy"
-	"mcptt.example/mayday/redis"
+	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/store"
 )
 
 const (
@@ -107,7 +107,7 @@ func (h *Handler) Run(ctx context.Context) {
 }
 
 func (h *Handler) follow(ctx context.Context) {
-	var cursor redis.AuditCursor
+	var cursor store.AuditCursor
 	for earlier, tick := new(frame), time.Tick(feedInterval); ; {
 		// The records are read first, so that no unit is older than a record of it.
 		records, err := h.Store.AuditAfter(ctx, &cursor)
@@ -124,7 +124,7 @@ func (h *Handler) follow(ctx context.Context) {
 	}
 }
 
-func (f *frame) addRecords(earlier *frame, records []policy.Record) {
+func (f *frame) addRecords(earlier *frame, records []mcptt.Record) {
 	f.records, f.seen = slices.Clone(earlier.records), earlier.seen+len(records)
 	for i := range records {
 		f.records = append(f.records, encode(&records[i]))
@@ -137,8 +137,8 @@ func (h *Handler) survey(ctx context.Context, earlier *frame, complete bool) *fr
 	ctx, cancel := context.WithTimeout(ctx, 2*feedInterval)
 	defer cancel()
 	entries, indexed := h.Engine.Active(ctx)
-	entries = slices.DeleteFunc(entries, func(e redis.Entry) bool { return e.Call.ID == engine.Stray })
-	slices.SortStableFunc(entries, func(a, b redis.Entry) int {
+	entries = slices.DeleteFunc(entries, func(e store.Entry) bool { return e.Call.ID == engine.Stray })
+	slices.SortStableFunc(entries, func(a, b store.Entry) int {
 		return cmp.Compare(Gravity(b.State, b.Alerts), Gravity(a.State, a.Alerts))
 	})
 	f, tick := &frame{units: map[string][]byte{}}, Tick{Complete: complete && indexed}

@@ -5,13 +5,13 @@ import (
 	"strings"
 	"testing"
 
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 func TestSlowClientIsToldWhatItMissed(t *testing.T) {
 	sent := &frame{units: map[string][]byte{"same": []byte("1"), "ended": []byte("2")}, order: []string{"same", "ended"}}
 	latest := &frame{units: map[string][]byte{"same": []byte("1")}, order: []string{"same"}, tick: []byte("{}")}
-	records := make([]policy.Record, maxRecords+3)
+	records := make([]mcptt.Record, maxRecords+3)
 	for i := range records {
 		records[i].ID = strconv.Itoa(i)
 	}

@@ -7,15 +7,15 @@ import (
 	"slices"
 
 	"mcptt.example/mayday/internal/engine"
+	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/store"
 	"mcptt.example/mayday/internal/wire/uri"
-	"mcptt.example/mayday/policy"
-	"mcptt.example/mayday/redis"
 )
 
 // Read describes a unit as Redis has it now or, failing that, as this replica last knew it.
-func Read(ctx context.Context, e *engine.Engine, d *policy.Directory, id string) (Unit, error) {
+func Read(ctx context.Context, e *engine.Engine, d *mcptt.Directory, id string) (Unit, error) {
 	described := make(chan Unit, 1)
-	if err := e.Read(ctx, id, func(u *policy.Unit) { described <- describe(d, u) }); err != nil {
+	if err := e.Read(ctx, id, func(u *mcptt.Unit) { described <- describe(d, u) }); err != nil {
 		return Unit{}, err
 	}
 	unit := <-described
@@ -34,7 +34,7 @@ func (h *Handler) groupID(r *request) (string, error) {
 
 func (h *Handler) active(ctx context.Context, id string) bool {
 	entries, _ := h.Engine.Active(ctx)
-	return slices.ContainsFunc(entries, func(e redis.Entry) bool { return e.Call.ID == id })
+	return slices.ContainsFunc(entries, func(e store.Entry) bool { return e.Call.ID == id })
 }
 
 // unit answers with the unit that find names.
@@ -51,7 +51,7 @@ func (h *Handler) unit(find func(*request) (string, error)) func(*request) (Unit
 func (h *Handler) pairID(r *request) (string, error) {
 	a, errA := uri.Canonical(r.PathValue("a"))
 	b, errB := uri.Canonical(r.PathValue("b"))
-	id, users := policy.PairID(a, b), h.Directory().Users
+	id, users := mcptt.PairID(a, b), h.Directory().Users
 	if errA == nil && errB == nil && a != b && (users[a] != nil && users[b] != nil || h.active(r.Context(), id)) {
 		return id, nil
 	}
@@ -60,7 +60,7 @@ func (h *Handler) pairID(r *request) (string, error) {
 
 // UnitPath is the path of a group or a pair.
 func UnitPath(id string) string {
-	if a, b, private := policy.Pair(id); private {
+	if a, b, private := mcptt.Pair(id); private {
 		return "/v1/pairs/" + url.PathEscape(a) + "/" + url.PathEscape(b)
 	}
 	return "/v1/groups/" + url.PathEscape(id)

@@ -9,8 +9,8 @@ import (
 	"mcptt.example/mayday/internal/adapter/api"
 	"mcptt.example/mayday/internal/adapter/api/apitest"
 	"mcptt.example/mayday/internal/config"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/rig"
-	"mcptt.example/mayday/policy"
 )
 
 func TestOtherOriginsAreRefused(t *testing.T) {
@@ -25,7 +25,7 @@ func TestOtherOriginsAreRefused(t *testing.T) {
 		foreign.refused("GET /v1/audit", "", 403, "cross_origin")
 	}
 	c.with("Content-Type", "text/plain").refused(cancelAt(fire), byControl("emergency"), 415, "application/json")
-	equal(t, "state", c.unit(fire).State, policy.Emergency)
+	equal(t, "state", c.unit(fire).State, mcptt.Emergency)
 
 	link := c.with("Sec-Fetch-Site", "cross-site")
 	link.with("Sec-Fetch-Dest", "iframe").refused("GET /", "", 403, "cross_origin")

@@ -8,8 +8,8 @@ import (
 
 	"mcptt.example/mayday/internal/base/textfile"
 	"mcptt.example/mayday/internal/engine"
-	"mcptt.example/mayday/policy"
-	"mcptt.example/mayday/redis"
+	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/store"
 )
 
 // Page is part of a list, in the order of the IDs of its groups and pairs.
@@ -24,7 +24,7 @@ type Page[T any] struct {
 // listing is what one request for a list has to go through.
 type listing struct {
 	ids     []string
-	entries map[string]redis.Entry
+	entries map[string]store.Entry
 	after   string
 	limit   int
 	// only is the value of the list's own filter.
@@ -36,7 +36,7 @@ func (h *Handler) listing(r *request, filter ...string) (*listing, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := &listing{after: query.Get("after"), entries: map[string]redis.Entry{}}
+	l := &listing{after: query.Get("after"), entries: map[string]store.Entry{}}
 	if l.limit, err = limitOf(query); err != nil {
 		return nil, err
 	}
@@ -45,7 +45,7 @@ func (h *Handler) listing(r *request, filter ...string) (*listing, error) {
 			return nil, badRequest("%s: %v.", filter[0], err)
 		}
 	}
-	var entries []redis.Entry
+	var entries []store.Entry
 	entries, l.complete = h.Engine.Active(r.Context())
 	for _, entry := range entries {
 		l.ids, l.entries[entry.Call.ID] = append(l.ids, entry.Call.ID), entry
@@ -95,13 +95,13 @@ func (h *Handler) pairs(r *request) (Page[Summary], error) {
 	return summaries(l, h.Directory(), true)
 }
 
-func summaries(l *listing, d *policy.Directory, private bool) (Page[Summary], error) {
+func summaries(l *listing, d *mcptt.Directory, private bool) (Page[Summary], error) {
 	l.ids = slices.DeleteFunc(l.ids, func(id string) bool { return id == engine.Stray || (pairUsers(id) != nil) != private })
 	return paginate(l, func(id string) ([]Summary, error) { return []Summary{summarise(d, id, l.entries[id])}, nil })
 }
 
 // parts lists a part of each unit whose entry says that it may have one.
-func parts[T any](ctx context.Context, h *Handler, l *listing, has func(redis.Entry) bool, part func(Unit) []T) (Page[T], error) {
+func parts[T any](ctx context.Context, h *Handler, l *listing, has func(store.Entry) bool, part func(Unit) []T) (Page[T], error) {
 	l.ids = slices.DeleteFunc(l.ids, func(id string) bool { return !has(l.entries[id]) })
 	return paginate(l, func(id string) ([]T, error) {
 		unit, err := Read(ctx, h.Engine, h.Directory(), id)
@@ -114,7 +114,7 @@ func (h *Handler) calls(r *request) (Page[*Call], error) {
 	if err != nil {
 		return Page[*Call]{}, err
 	}
-	return parts(r.Context(), h, l, func(e redis.Entry) bool { return e.Call.Legs > 0 }, func(u Unit) []*Call {
+	return parts(r.Context(), h, l, func(e store.Entry) bool { return e.Call.Legs > 0 }, func(u Unit) []*Call {
 		if u.Call == nil {
 			return nil
 		}
@@ -127,7 +127,7 @@ func (h *Handler) alerts(r *request) (Page[Alert], error) {
 	if err != nil {
 		return Page[Alert]{}, err
 	}
-	return parts(r.Context(), h, l, func(e redis.Entry) bool { return e.Alerts > 0 }, func(u Unit) []Alert { return u.Alerts })
+	return parts(r.Context(), h, l, func(e store.Entry) bool { return e.Alerts > 0 }, func(u Unit) []Alert { return u.Alerts })
 }
 
 // bearers reads units with no call too: a session outlives its leg until the PCRF has had the STR.
@@ -136,7 +136,7 @@ func (h *Handler) bearers(r *request) (Page[Bearer], error) {
 	if err != nil {
 		return Page[Bearer]{}, err
 	}
-	return parts(r.Context(), h, l, func(redis.Entry) bool { return true }, func(u Unit) []Bearer {
+	return parts(r.Context(), h, l, func(store.Entry) bool { return true }, func(u Unit) []Bearer {
 		return slices.DeleteFunc(u.Bearers, func(b Bearer) bool { return l.only && b.Converged })
 	})
 }

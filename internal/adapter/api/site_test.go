@@ -6,11 +6,11 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"mcptt.example/mayday/internal/adapter/api"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/internal/test/site"
 	"mcptt.example/mayday/internal/tool/radio"
 	"mcptt.example/mayday/internal/tool/radio/state"
-	"mcptt.example/mayday/policy"
 )
 
 // The API has to say what radios behind real Kamailio, and the PCRF, have really had.
@@ -27,11 +27,11 @@ func TestToldJoinedAndRaised(t *testing.T) {
 	must(t, err)
 
 	want := []api.Member{
-		{User: team.Dispatch(), Affiliated: true, Told: policy.Delivered, Joined: true},
+		{User: team.Dispatch(), Affiliated: true, Told: mcptt.Delivered, Joined: true},
 		{User: team.Engine1(), Affiliated: true, Joined: true, Raised: true},
-		{User: team.Engine2(), Affiliated: true, Told: policy.Delivered, Joined: true, Raised: true},
+		{User: team.Engine2(), Affiliated: true, Told: mcptt.Delivered, Joined: true, Raised: true},
 		{User: team.Phone()},
-		{User: team.Trainee(), Affiliated: true, Told: policy.Pending}, // Its radio is off.
+		{User: team.Trainee(), Affiliated: true, Told: mcptt.Pending}, // Its radio is off.
 	}
 	var u api.Unit
 	defer func() { t.Log(cmp.Diff(want, u.Members)) }()
@@ -40,7 +40,7 @@ func TestToldJoinedAndRaised(t *testing.T) {
 		return cmp.Equal(u.Members, want) && u.Bearers[0].Error != "" && u.Call.Floor.Holder == team.Engine1()
 	})
 	equal(t, "the alert", u.Alerts[0].Recipients, []api.Recipient{
-		{User: team.Dispatch(), Told: policy.Delivered}, {User: team.Engine2(), Told: policy.Delivered}, {User: team.Trainee(), Told: policy.Pending},
+		{User: team.Dispatch(), Told: mcptt.Delivered}, {User: team.Engine2(), Told: mcptt.Delivered}, {User: team.Trainee(), Told: mcptt.Pending},
 	})
 	equal(t, "unconverged", get[api.Page[api.Bearer]](c, "/v1/bearers?unconverged=true").Items, u.Bearers[:1])
 	c.hasMetrics("mayday_bearers_unconverged 1", "mayday_members_untold 1")

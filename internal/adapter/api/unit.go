@@ -3,14 +3,14 @@ package api
 import (
 	"time"
 
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // Summary is a group or a private pair as a list shows it.
 type Summary struct {
-	ID    string       `json:"id"`
-	Name  string       `json:"name,omitempty"`
-	State policy.State `json:"state"`
+	ID    string      `json:"id"`
+	Name  string      `json:"name,omitempty"`
+	State mcptt.State `json:"state"`
 	// Users are the two of a private pair.
 	Users  []string `json:"users,omitempty"`
 	Alerts int      `json:"alerts"`
@@ -19,17 +19,17 @@ type Summary struct {
 
 // Unit is all that is known of a group or a private pair.
 type Unit struct {
-	ID    string       `json:"id"`
-	Name  string       `json:"name,omitempty"`
-	State policy.State `json:"state"`
+	ID    string      `json:"id"`
+	Name  string      `json:"name,omitempty"`
+	State mcptt.State `json:"state"`
 	// Users are the two of a private pair.
-	Users      []string        `json:"users,omitempty"`
-	Initiators []string        `json:"initiators"`
-	Since      time.Time       `json:"since,omitzero"`
-	LimitAt    time.Time       `json:"limit_at,omitzero"`
-	Location   *Location       `json:"location,omitempty"`
-	Priority   policy.Priority `json:"priority,omitzero"`
-	Owner      string          `json:"owner,omitempty"`
+	Users      []string       `json:"users,omitempty"`
+	Initiators []string       `json:"initiators"`
+	Since      time.Time      `json:"since,omitzero"`
+	LimitAt    time.Time      `json:"limit_at,omitzero"`
+	Location   *Location      `json:"location,omitempty"`
+	Priority   mcptt.Priority `json:"priority,omitzero"`
+	Owner      string         `json:"owner,omitempty"`
 	// Stale is set when Redis could not be asked, so another replica may know more.
 	Stale   bool     `json:"stale,omitempty"`
 	Alerts  []Alert  `json:"alerts"`
@@ -61,18 +61,18 @@ type Alert struct {
 
 // Recipient is how far an alert has come with one user.
 type Recipient struct {
-	User string               `json:"user"`
-	Told policy.DeliveryState `json:"told"`
+	User string              `json:"user"`
+	Told mcptt.DeliveryState `json:"told"`
 }
 
 // Call is a running call.
 type Call struct {
-	Unit       string       `json:"unit"`
-	Type       policy.State `json:"type"`
-	Started    time.Time    `json:"started"`
-	Originator string       `json:"originator,omitempty"`
-	Floor      Floor        `json:"floor"`
-	Legs       []Leg        `json:"legs"`
+	Unit       string      `json:"unit"`
+	Type       mcptt.State `json:"type"`
+	Started    time.Time   `json:"started"`
+	Originator string      `json:"originator,omitempty"`
+	Floor      Floor       `json:"floor"`
+	Legs       []Leg       `json:"legs"`
 }
 
 // Floor names users. Its State is idle, taken or pending_revoke (TS 24.380 6.3.4).
@@ -84,29 +84,29 @@ type Floor struct {
 
 // Leg is one handset's dialog.
 type Leg struct {
-	User   string       `json:"user"`
-	CallID string       `json:"call_id"`
-	Phase  policy.Phase `json:"phase"`
-	Since  time.Time    `json:"since"`
+	User   string      `json:"user"`
+	CallID string      `json:"call_id"`
+	Phase  mcptt.Phase `json:"phase"`
+	Since  time.Time   `json:"since"`
 }
 
 // Bearer is one Rx session.
 type Bearer struct {
-	Unit      string          `json:"unit"`
-	Session   string          `json:"session"`
-	User      string          `json:"user"`
-	Wanted    policy.Priority `json:"wanted,omitzero"`
-	Confirmed policy.Priority `json:"confirmed,omitzero"`
-	Converged bool            `json:"converged"`
-	Closing   bool            `json:"closing"`
-	Error     string          `json:"error,omitempty"`
+	Unit      string         `json:"unit"`
+	Session   string         `json:"session"`
+	User      string         `json:"user"`
+	Wanted    mcptt.Priority `json:"wanted,omitzero"`
+	Confirmed mcptt.Priority `json:"confirmed,omitzero"`
+	Converged bool           `json:"converged"`
+	Closing   bool           `json:"closing"`
+	Error     string         `json:"error,omitempty"`
 }
 
 // MBMS is the state whose ARP the multicast bearer should have, and has.
 type MBMS struct {
-	Wanted    policy.State `json:"wanted,omitempty"`
-	Confirmed policy.State `json:"confirmed,omitempty"`
-	Error     string       `json:"error,omitempty"`
+	Wanted    mcptt.State `json:"wanted,omitempty"`
+	Confirmed mcptt.State `json:"confirmed,omitempty"`
+	Error     string      `json:"error,omitempty"`
 }
 
 // Member is how one user stands in a unit.
@@ -115,8 +115,8 @@ type Member struct {
 	Name       string `json:"name,omitempty"`
 	Affiliated bool   `json:"affiliated"`
 	// Told is about the present emergency or peril. It is empty for a user who is not to be told.
-	Told   policy.DeliveryState `json:"told,omitempty"`
-	Joined bool                 `json:"joined"`
+	Told   mcptt.DeliveryState `json:"told,omitempty"`
+	Joined bool                `json:"joined"`
 	// Raised is true when the PCRF has confirmed a priority above normal for each of the user's bearers.
 	Raised bool `json:"raised"`
 }
@@ -138,13 +138,13 @@ func (u *Unit) Unconverged() (n int) {
 func (u *Unit) Untold() int {
 	untold := map[string]bool{}
 	for _, m := range u.Members {
-		if m.Told == policy.Pending {
+		if m.Told == mcptt.Pending {
 			untold[m.User] = true
 		}
 	}
 	for _, alert := range u.Alerts {
 		for _, r := range alert.Recipients {
-			if r.Told == policy.Pending {
+			if r.Told == mcptt.Pending {
 				untold[r.User] = true
 			}
 		}
@@ -153,13 +153,13 @@ func (u *Unit) Untold() int {
 }
 
 // Gravity orders units for an operator: emergencies, then alerts, then perils. It is zero for all others.
-func Gravity(state policy.State, alerts int) int {
+func Gravity(state mcptt.State, alerts int) int {
 	switch {
-	case state == policy.Emergency:
+	case state == mcptt.Emergency:
 		return 3
 	case alerts > 0:
 		return 2
-	case state == policy.ImminentPeril:
+	case state == mcptt.ImminentPeril:
 		return 1
 	}
 	return 0

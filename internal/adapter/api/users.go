@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"mcptt.example/mayday/internal/config"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/wire/uri"
-	"mcptt.example/mayday/policy"
 )
 
 // User is a user's affiliations, and how their alerts are shown.
@@ -32,7 +32,7 @@ type Notification struct {
 }
 
 // subject is the user whom the path names. A user's token reaches no other, known or not.
-func (h *Handler) subject(r *request) (*policy.User, error) {
+func (h *Handler) subject(r *request) (*mcptt.User, error) {
 	id, _ := uri.Canonical(r.PathValue("user"))
 	if r.caller.Role == config.User && id != r.caller.User {
 		return nil, problem(http.StatusForbidden, "wrong_user", "This credential acts only as %s.", r.caller.User)
@@ -60,7 +60,7 @@ func (h *Handler) user(r *request) (User, error) {
 	return view, err
 }
 
-func (h *Handler) notification(user *policy.User) Notification {
+func (h *Handler) notification(user *mcptt.User) Notification {
 	if chosen := h.Preferences.Chosen(user.ID); len(chosen) > 0 {
 		return Notification{chosen, true}
 	}
@@ -81,12 +81,12 @@ func (h *Handler) affiliate(affiliated bool) func(*request) (Membership, error) 
 		if err := h.mayActFor(r, user.ID); err != nil {
 			return Membership{}, err
 		}
-		if _, err := h.do(r.Context(), group, policy.ChangeAffiliation{Via: policy.ViaAPI, User: user.ID, Affiliated: affiliated}); err != nil {
+		if _, err := h.do(r.Context(), group, mcptt.ChangeAffiliation{Via: mcptt.ViaAPI, User: user.ID, Affiliated: affiliated}); err != nil {
 			return Membership{}, err
 		}
 		if by := r.caller.User; by != "" && by != user.ID {
 			message := fmt.Sprintf("%s set the affiliation of %s to %s to %t.", by, user.ID, group, affiliated)
-			h.Engine.Audit(policy.Record{Kind: policy.RecordEvent, User: by, Code: "affiliation_set", Message: message})
+			h.Engine.Audit(mcptt.Record{Kind: mcptt.RecordEvent, User: by, Code: "affiliation_set", Message: message})
 		}
 		return Membership{group, affiliated}, nil
 	}
@@ -129,8 +129,8 @@ func (h *Handler) setNotification(r *request, ways []string) (Notification, erro
 		return Notification{}, problem(http.StatusForbidden, "wrong_user", "Only %s may choose this.", user.ID)
 	}
 	if len(ways) > 0 {
-		in := h.Directory().Input(policy.SetNotification, user.ID, "")
-		in.Via, in.Request.Notify = policy.ViaAPI, ways
+		in := h.Directory().Input(mcptt.SetNotification, user.ID, "")
+		in.Via, in.Request.Notify = mcptt.ViaAPI, ways
 		if record := h.Engine.Decide(in); !record.Decision.Allow {
 			return Notification{}, &Problem{Status: http.StatusForbidden, Code: record.Code, Message: record.Message, DecisionID: record.ID}
 		}
@@ -139,7 +139,7 @@ func (h *Handler) setNotification(r *request, ways []string) (Notification, erro
 		return Notification{}, err
 	}
 	if len(ways) == 0 {
-		h.Engine.Audit(policy.Record{Kind: policy.RecordEvent, User: user.ID, Code: "notification_reset", Message: "Alerts are shown as the administrator has it."})
+		h.Engine.Audit(mcptt.Record{Kind: mcptt.RecordEvent, User: user.ID, Code: "notification_reset", Message: "Alerts are shown as the administrator has it."})
 	}
 	return h.notification(user), nil
 }

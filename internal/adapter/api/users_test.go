@@ -8,8 +8,8 @@ import (
 
 	"mcptt.example/mayday/internal/adapter/api"
 	"mcptt.example/mayday/internal/adapter/api/apitest"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/rig"
-	"mcptt.example/mayday/policy"
 )
 
 func TestAffiliation(t *testing.T) {
@@ -25,7 +25,7 @@ func TestAffiliation(t *testing.T) {
 	equal(t, "at first", affiliated(), false)
 	send[api.Membership](own, http.MethodPut, path(pump), "")
 	equal(t, "after PUT", affiliated(), true)
-	equal(t, "the standing alert is due to a newcomer", dispatcher.unit(rescue).Alerts[0].Recipients, []api.Recipient{{User: pump, Told: policy.Unsent}})
+	equal(t, "the standing alert is due to a newcomer", dispatcher.unit(rescue).Alerts[0].Recipients, []api.Recipient{{User: pump, Told: mcptt.Unsent}})
 	send[api.Membership](dispatcher, http.MethodDelete, path(pump), "")
 	equal(t, "after DELETE", affiliated(), false)
 	rig.Await(t, "the dispatcher's record", func() bool { return len(get[api.Audit](dispatcher, "/v1/audit?user="+control).Records) == 1 })

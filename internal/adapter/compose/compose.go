@@ -7,9 +7,9 @@ import (
 	"strings"
 
 	"mcptt.example/mayday/internal/adapter/notifier"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/wire/sipmsg"
 	"mcptt.example/mayday/internal/wire/uri"
-	"mcptt.example/mayday/policy"
 )
 
 // The media feature tags of MCPTT (TS 24.379 D.2).
@@ -20,7 +20,7 @@ const (
 
 // Composer knows the little that a message needs besides its notice.
 type Composer struct {
-	Directory   func() *policy.Directory
+	Directory   func() *mcptt.Directory
 	Preferences *Preferences
 	// PSI is the URI that Mayday sends as. Empty means "mayday" in the recipient's domain.
 	PSI string
@@ -45,17 +45,17 @@ func (c *Composer) Service(user string) []notifier.Header {
 }
 
 // Info returns an mcptt-info body with nothing but the indications.
-func Info(i policy.Indications) sipmsg.Info {
+func Info(i mcptt.Indications) sipmsg.Info {
 	return sipmsg.Info{Emergency: sipmsg.Ind(i.Emergency), Alert: sipmsg.Ind(i.Alert), Peril: sipmsg.Ind(i.Peril)}
 }
 
 // Parts returns the bodies that tell a user of a unit's notice.
-func (c *Composer) Parts(unit, user, sessionType string, n *policy.Notice) []sipmsg.Part {
+func (c *Composer) Parts(unit, user, sessionType string, n *mcptt.Notice) []sipmsg.Part {
 	info := Info(n.Indications)
 	info.SessionType, info.RequestURI, info.CallingUser = sessionType, user, n.Actor
 	info.Organization, info.OriginatedBy, info.ClientID = n.Organization, n.OriginatedBy, n.ClientID
 	info.SystemCall, info.OffNetwork, info.ContactLost = n.System, n.OffNetwork, n.ContactLost
-	if peer, other, private := policy.Pair(unit); !private {
+	if peer, other, private := mcptt.Pair(unit); !private {
 		info.CallingGroup = unit
 	} else {
 		if peer == user || other != user && peer == n.Actor {
@@ -72,7 +72,7 @@ func (c *Composer) Parts(unit, user, sessionType string, n *policy.Notice) []sip
 	if n.EmergencyReceived {
 		info.EmergencyReceived = sipmsg.True
 	}
-	if n.Alert == policy.True && !n.AlertReceived {
+	if n.Alert == mcptt.True && !n.AlertReceived {
 		info.Notify = c.Notify(user)
 	}
 	parts := append(make([]sipmsg.Part, 0, 3), sipmsg.Part{Type: sipmsg.TypeInfo, Data: info.Marshal()})
@@ -95,7 +95,7 @@ func (c *Composer) Notify(user string) []string {
 
 // locationReport passes the user's own document on, since it may have a cell or an
 // altitude. A coordinate in the form from before Release 14 is written anew.
-func locationReport(l *policy.Location) []byte {
+func locationReport(l *mcptt.Location) []byte {
 	switch {
 	case l == nil:
 		return nil

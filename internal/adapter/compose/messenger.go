@@ -5,8 +5,8 @@ import (
 	"log/slog"
 
 	"mcptt.example/mayday/internal/adapter/notifier"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/wire/sipmsg"
-	"mcptt.example/mayday/policy"
 )
 
 // Sender sends one request and returns its final status; see notifier.Notifier.
@@ -22,7 +22,7 @@ type Messenger struct {
 }
 
 // Deliver returns the final status, or 0 if none came.
-func (m *Messenger) Deliver(ctx context.Context, unit, user string, notice policy.Notice, priority policy.Priority) int {
+func (m *Messenger) Deliver(ctx context.Context, unit, user string, notice mcptt.Notice, priority mcptt.Priority) int {
 	c := m.Composer
 	request := notifier.Request{Method: "MESSAGE", To: c.Directory().Address(user), From: c.Identity(user), Headers: c.Service(user)}
 	if !priority.IsZero() {

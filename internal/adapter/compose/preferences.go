@@ -6,13 +6,13 @@ import (
 	"sync/atomic"
 	"time"
 
-	"mcptt.example/mayday/redis"
+	"mcptt.example/mayday/internal/store"
 )
 
 // Preferences is a copy of how users have chosen to be notified (TS 22.179
 // R-5.7.2.4.1-011), so that an alert never waits for Redis to learn it.
 type Preferences struct {
-	store   *redis.Store
+	store   *store.Store
 	choices atomic.Pointer[map[string][]string]
 
 	mu       sync.Mutex
@@ -20,7 +20,7 @@ type Preferences struct {
 }
 
 // NewPreferences returns a copy that is empty until Run or Set.
-func NewPreferences(store *redis.Store) *Preferences { return &Preferences{store: store} }
+func NewPreferences(store *store.Store) *Preferences { return &Preferences{store: store} }
 
 // Chosen is a user's own choice, or nil.
 func (p *Preferences) Chosen(user string) []string {

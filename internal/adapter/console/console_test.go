@@ -16,8 +16,8 @@ import (
 	"mcptt.example/mayday/internal/adapter/api/apitest"
 	"mcptt.example/mayday/internal/adapter/console"
 	"mcptt.example/mayday/internal/config"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/rig"
-	"mcptt.example/mayday/policy"
 )
 
 const (
@@ -48,9 +48,9 @@ func TestInChromium(t *testing.T) {
 	}
 }
 
-func wantState(t *testing.T, r *apitest.Replica, id string, want policy.State) {
+func wantState(t *testing.T, r *apitest.Replica, id string, want mcptt.State) {
 	t.Helper()
-	if unit, err := api.Read(t.Context(), r.Engine(), &policy.Directory{}, id); err != nil || unit.State != want {
+	if unit, err := api.Read(t.Context(), r.Engine(), &mcptt.Directory{}, id); err != nil || unit.State != want {
 		t.Fatalf("%s is in %q, want %s: %v", id, unit.State, want, err)
 	}
 }
@@ -112,12 +112,12 @@ func cancelByKeyboard(t *testing.T, browser context.Context) {
 	p.do(chromedp.KeyEvent(kb.Tab, chromedp.KeyModifiers(kb.ModifierShift)))
 	p.keys(cadet + kb.Enter)
 	p.sees("#confirm", "Not cancelled.", "is not a member")
-	wantState(t, r, rescue, policy.ImminentPeril)
+	wantState(t, r, rescue, mcptt.ImminentPeril)
 	p.keys(strings.Repeat(kb.Backspace, len(cadet)) + control + kb.Enter)
 	p.sees("#outcome", "Cancelled by "+control)
 	p.sees("#board", "Incidents (1)", "Imminent peril ended")
 	p.sees("#timeline", "✕ Cancel imminent peril refused", "Imminent peril cancelled")
-	wantState(t, r, rescue, policy.Normal)
+	wantState(t, r, rescue, mcptt.Normal)
 
 	// Another user declares while the question is open.
 	p.keys(kb.Home)
@@ -128,7 +128,7 @@ func cancelByKeyboard(t *testing.T, browser context.Context) {
 	p.do(chromedp.Focus("#confirm-as"))
 	p.keys(kb.Enter + kb.Escape)
 	p.holds(`!document.getElementById("confirm").open`)
-	wantState(t, r, fire, policy.Emergency)
+	wantState(t, r, fire, mcptt.Emergency)
 }
 
 func signIn(t *testing.T, browser context.Context) {
@@ -147,7 +147,7 @@ func signIn(t *testing.T, browser context.Context) {
 	p := enter(apitest.DispatcherToken)
 	p.do(chromedp.Click(`[data-cancel="emergency"]`), chromedp.Click("#confirm-go"))
 	p.sees("#outcome", "Cancelled by "+control)
-	wantState(t, r, policy.PairID(pump, ladder), policy.Normal)
+	wantState(t, r, mcptt.PairID(pump, ladder), mcptt.Normal)
 }
 
 func staleFeed(t *testing.T, browser context.Context) {
@@ -204,5 +204,5 @@ func anotherOrigin(t *testing.T, browser context.Context) {
 		t.Fatal(err)
 	}
 	p.sees("body", "cross_origin")
-	wantState(t, r, fire, policy.Emergency)
+	wantState(t, r, fire, mcptt.Emergency)
 }

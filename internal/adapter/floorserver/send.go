@@ -5,12 +5,12 @@ import (
 	"net/netip"
 	"time"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/wire/floor"
-	"mcptt.example/mayday/policy"
 )
 
 // Send writes a signal to each address.
-func (s *Server) Send(signal *policy.FloorSignal, to []netip.AddrPort) {
+func (s *Server) Send(signal *mcptt.FloorSignal, to []netip.AddrPort) {
 	m := messageOf(signal)
 	if s.cfg.OmitIndicator {
 		m.Indicator = 0
@@ -26,22 +26,22 @@ func (s *Server) write(m floor.Message, to ...netip.AddrPort) {
 	}
 }
 
-func messageOf(signal *policy.FloorSignal) floor.Message {
+func messageOf(signal *mcptt.FloorSignal) floor.Message {
 	m := floor.Message{Indicator: indicator(signal.CallType) | floor.IndicatorQueueing, Sequence: signal.Sequence, Cause: signal.Cause}
 	priority := uint8(min(max(signal.Priority, 0), math.MaxUint8))
 	switch signal.Kind {
-	case policy.FloorGranted:
+	case mcptt.FloorGranted:
 		m.Kind, m.Priority, m.HasPriority = floor.Granted, priority, true
 		m.Duration = uint16(min((signal.Duration+time.Second-1)/time.Second, math.MaxUint16))
-	case policy.FloorTaken:
+	case mcptt.FloorTaken:
 		m.Kind, m.Party, m.MayRequest = floor.Taken, signal.Party, true
-	case policy.FloorDenied:
+	case mcptt.FloorDenied:
 		m.Kind = floor.Deny
-	case policy.FloorIdle:
+	case mcptt.FloorIdle:
 		m.Kind = floor.Idle
-	case policy.FloorRevoked:
+	case mcptt.FloorRevoked:
 		m.Kind = floor.Revoke
-	case policy.FloorPosition:
+	case mcptt.FloorPosition:
 		m.Kind, m.QueuePriority, m.QueuePosition = floor.QueuePositionInfo, priority, floor.PositionNotQueued
 		if signal.Position >= floor.PositionNotQueued {
 			m.QueuePosition = floor.PositionUntold
@@ -52,13 +52,13 @@ func messageOf(signal *policy.FloorSignal) floor.Message {
 	return m
 }
 
-func indicator(callType policy.State) uint16 {
+func indicator(callType mcptt.State) uint16 {
 	switch callType {
-	case policy.Emergency:
+	case mcptt.Emergency:
 		return floor.IndicatorEmergency
-	case policy.ImminentPeril:
+	case mcptt.ImminentPeril:
 		return floor.IndicatorImminentPeril
-	case policy.System:
+	case mcptt.System:
 		return floor.IndicatorSystem
 	}
 	return floor.IndicatorNormal

@@ -14,8 +14,8 @@ import (
 
 	"mcptt.example/mayday/internal/base/metrics"
 	"mcptt.example/mayday/internal/base/ratelimit"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/wire/floor"
-	"mcptt.example/mayday/policy"
 )
 
 const (
@@ -29,7 +29,7 @@ const (
 type Engine interface {
 	FloorLeg(from netip.AddrPort) (unit, leg string)
 	LatchFloor(from netip.AddrPort) (unit, leg string)
-	Post(unit string, event policy.Event, urgent bool) bool
+	Post(unit string, event mcptt.Event, urgent bool) bool
 }
 
 // Config sets up a Server.
@@ -121,14 +121,14 @@ func (s *Server) receive(engine Engine, datagram []byte, from netip.AddrPort) pr
 }
 
 // eventOf ignores the Floor Indicator: only call control says what is an emergency.
-func eventOf(m *floor.Message, leg string) policy.Event {
+func eventOf(m *floor.Message, leg string) mcptt.Event {
 	switch m.Kind {
 	case floor.Request:
-		return policy.FloorRequest{Leg: leg, Priority: int(m.Priority), HasPriority: m.HasPriority}
+		return mcptt.FloorRequest{Leg: leg, Priority: int(m.Priority), HasPriority: m.HasPriority}
 	case floor.Release:
-		return policy.FloorRelease{Leg: leg}
+		return mcptt.FloorRelease{Leg: leg}
 	case floor.QueuePositionRequest:
-		return policy.QueuePositionRequest{Leg: leg}
+		return mcptt.QueuePositionRequest{Leg: leg}
 	}
 	return nil
 }

@@ -11,15 +11,15 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"mcptt.example/mayday/internal/base/metrics"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/internal/wire/floor"
-	"mcptt.example/mayday/policy"
 )
 
 // oneLeg is an engine that knows one address, and may latch another.
 type oneLeg struct {
 	known, latchable netip.AddrPort
-	events           []policy.Event
+	events           []mcptt.Event
 }
 
 func (e *oneLeg) FloorLeg(from netip.AddrPort) (unit, leg string) {
@@ -36,7 +36,7 @@ func (e *oneLeg) LatchFloor(from netip.AddrPort) (unit, leg string) {
 	return e.FloorLeg(from)
 }
 
-func (e *oneLeg) Post(_ string, event policy.Event, _ bool) bool {
+func (e *oneLeg) Post(_ string, event mcptt.Event, _ bool) bool {
 	e.events = append(e.events, event)
 	return true
 }
@@ -69,21 +69,21 @@ func TestTsharkDecodesWhatIsSent(t *testing.T) {
 	const data, subtype, party = "rtcp.app_data.mcptt.", "rtcp.app.subtype", "rtcp.mcptt.granted_partys_id"
 	const indicator, sequence, position = data + "floor_ind", data + "msg_seq_num", data + "queue_pos_inf"
 	cases := []struct {
-		signal policy.FloorSignal
+		signal mcptt.FloorSignal
 		want   rig.Dissection
 	}{
-		{policy.FloorSignal{Kind: policy.FloorGranted, CallType: policy.Emergency, Priority: 300, Duration: 29500 * time.Millisecond},
+		{mcptt.FloorSignal{Kind: mcptt.FloorGranted, CallType: mcptt.Emergency, Priority: 300, Duration: 29500 * time.Millisecond},
 			rig.Dissection{subtype: "1", indicator: "5120", data + "priority": "255", data + "duration": "30"}},
-		{policy.FloorSignal{Kind: policy.FloorTaken, CallType: policy.ImminentPeril, Party: "sip:pump@mc.example", Sequence: 7},
+		{mcptt.FloorSignal{Kind: mcptt.FloorTaken, CallType: mcptt.ImminentPeril, Party: "sip:pump@mc.example", Sequence: 7},
 			rig.Dissection{subtype: "2", indicator: "3072", party: "sip:pump@mc.example", sequence: "7", data + "perm_to_req_floor": "1"}},
-		{policy.FloorSignal{Kind: policy.FloorDenied, CallType: policy.System, Cause: floor.DenyQueueFull},
+		{mcptt.FloorSignal{Kind: mcptt.FloorDenied, CallType: mcptt.System, Cause: floor.DenyQueueFull},
 			rig.Dissection{subtype: "3", indicator: "9216", data + "rej_cause.floor_deny": "7"}},
-		{policy.FloorSignal{Kind: policy.FloorIdle, CallType: policy.Normal, Sequence: 8}, rig.Dissection{subtype: "5", indicator: "33792", sequence: "8"}},
-		{policy.FloorSignal{Kind: policy.FloorRevoked, CallType: policy.Emergency, Cause: floor.RevokePreempted},
+		{mcptt.FloorSignal{Kind: mcptt.FloorIdle, CallType: mcptt.Normal, Sequence: 8}, rig.Dissection{subtype: "5", indicator: "33792", sequence: "8"}},
+		{mcptt.FloorSignal{Kind: mcptt.FloorRevoked, CallType: mcptt.Emergency, Cause: floor.RevokePreempted},
 			rig.Dissection{subtype: "6", indicator: "5120", data + "rej_cause.floor_revoke": "4"}},
-		{policy.FloorSignal{Kind: policy.FloorPosition, Position: 2, Priority: 5}, rig.Dissection{subtype: "9", position: "2", data + "queue_pri_lev": "5"}},
-		{policy.FloorSignal{Kind: policy.FloorPosition}, rig.Dissection{subtype: "9", position: "254"}},
-		{policy.FloorSignal{Kind: policy.FloorPosition, Position: 400}, rig.Dissection{subtype: "9", position: "255"}},
+		{mcptt.FloorSignal{Kind: mcptt.FloorPosition, Position: 2, Priority: 5}, rig.Dissection{subtype: "9", position: "2", data + "queue_pri_lev": "5"}},
+		{mcptt.FloorSignal{Kind: mcptt.FloorPosition}, rig.Dissection{subtype: "9", position: "254"}},
+		{mcptt.FloorSignal{Kind: mcptt.FloorPosition, Position: 400}, rig.Dissection{subtype: "9", position: "255"}},
 		{want: rig.Dissection{subtype: "10", data + "source": "2", data + "msg_type": "4"}},
 	}
 	s, handset, next := listen(t, Config{})
@@ -109,7 +109,7 @@ func TestTsharkDecodesWhatIsSent(t *testing.T) {
 
 func TestIndicatorCanBeLeftOut(t *testing.T) {
 	s, handset, next := listen(t, Config{OmitIndicator: true})
-	s.Send(&policy.FloorSignal{Kind: policy.FloorIdle, CallType: policy.Emergency}, []netip.AddrPort{handset})
+	s.Send(&mcptt.FloorSignal{Kind: mcptt.FloorIdle, CallType: mcptt.Emergency}, []netip.AddrPort{handset})
 	if got, err := floor.Parse(next()); err != nil || got[0].Kind != floor.Idle || got[0].Indicator != 0 {
 		t.Error(got, err)
 	}
@@ -135,7 +135,7 @@ func TestOnlyWellFormedPacketsOfALegCount(t *testing.T) {
 		if s.receive(engine, []byte("junk"), stranger); engine.known != handset {
 			t.Error("junk latched an address")
 		}
-		if len(engine.events) != perSecond-1 || engine.events[0] != (policy.FloorRequest{Leg: "leg", Priority: 3, HasPriority: true}) {
+		if len(engine.events) != perSecond-1 || engine.events[0] != (mcptt.FloorRequest{Leg: "leg", Priority: 3, HasPriority: true}) {
 			t.Errorf("events %v", engine.events)
 		}
 		expect("another address", map[bool]prometheus.Counter{false: s.unknown, true: s.accepted}[latch], request, stranger)

@@ -7,8 +7,8 @@ import (
 
 	"mcptt.example/mayday/internal/base/ratelimit"
 	"mcptt.example/mayday/internal/engine"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/wire/offnet"
-	"mcptt.example/mayday/policy"
 )
 
 const (
@@ -20,13 +20,13 @@ const (
 
 // Poster is what the gateway needs of engine.Engine.
 type Poster interface {
-	Post(unit string, event policy.Event, urgent bool) bool
+	Post(unit string, event mcptt.Event, urgent bool) bool
 }
 
 // Gateway takes the events of one offnet.Listener.
 type Gateway struct {
 	engine           Poster
-	directory        func() *policy.Directory
+	directory        func() *mcptt.Directory
 	now              func() time.Time
 	users, strangers *ratelimit.Limiter[string]
 	// owed holds the alerts that could not be raised yet, and are at their next repeat.
@@ -36,7 +36,7 @@ type Gateway struct {
 type alert struct{ group, user string }
 
 // New returns a gateway.
-func New(engine Poster, directory func() *policy.Directory, now func() time.Time) *Gateway {
+func New(engine Poster, directory func() *mcptt.Directory, now func() time.Time) *Gateway {
 	return &Gateway{engine, directory, now, ratelimit.New[string](perUser), ratelimit.New[string](perStranger), map[alert]struct{}{}}
 }
 
@@ -47,17 +47,17 @@ func (g *Gateway) Heard(e offnet.Event) {
 	delete(g.owed, key)
 	switch {
 	case e.Kind == offnet.Alerted || e.Kind == offnet.Repeated && owed:
-		if (!g.allow(e) || !g.request(e, policy.True)) && len(g.owed) < maxOwed {
+		if (!g.allow(e) || !g.request(e, mcptt.True)) && len(g.owed) < maxOwed {
 			g.owed[key] = struct{}{}
 		}
 	case e.Kind == offnet.Repeated || g.directory().Groups[e.Group] == nil:
 	case e.Kind == offnet.Cancelled && !owed:
-		g.request(e, policy.False)
+		g.request(e, mcptt.False)
 	case e.Kind == offnet.TimedOut:
 		if owed && g.allow(e) {
-			g.request(e, policy.True)
+			g.request(e, mcptt.True)
 		}
-		g.engine.Post(e.Group, policy.ContactLost{User: e.User}, false)
+		g.engine.Post(e.Group, mcptt.ContactLost{User: e.User}, false)
 	}
 }
 
@@ -68,14 +68,14 @@ func (g *Gateway) allow(e offnet.Event) bool {
 	return g.users.Allow(e.User, "", g.now())
 }
 
-func (g *Gateway) request(e offnet.Event, ind policy.Indication) bool {
+func (g *Gateway) request(e offnet.Event, ind mcptt.Indication) bool {
 	unit := e.Group
-	r := policy.Request{Via: policy.ViaOffNetwork, User: e.User, Indications: policy.Indications{Alert: ind}, Organization: e.Organization}
+	r := mcptt.Request{Via: mcptt.ViaOffNetwork, User: e.User, Indications: mcptt.Indications{Alert: ind}, Organization: e.Organization}
 	if g.directory().Groups[unit] == nil {
 		unit, r.UnknownGroup = engine.Stray, e.Group
 	}
 	if l := e.Location; l != nil {
-		r.Location = &policy.Location{HasCoordinate: true, Latitude: l.Latitude, Longitude: l.Longitude}
+		r.Location = &mcptt.Location{HasCoordinate: true, Latitude: l.Latitude, Longitude: l.Longitude}
 	}
 	return g.engine.Post(unit, r, false)
 }

@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/wire/offnet"
-	"mcptt.example/mayday/policy"
 )
 
 const fire, pump = "sip:fire@mc.example", "sip:pump@mc.example"
@@ -18,10 +18,10 @@ type recorder struct {
 	posted []string
 }
 
-func (r *recorder) Post(unit string, event policy.Event, urgent bool) bool {
+func (r *recorder) Post(unit string, event mcptt.Event, urgent bool) bool {
 	text := "contact lost"
-	if request, ok := event.(policy.Request); ok {
-		text = strings.TrimSpace(fmt.Sprintf("%s alert=%t %s", request.Via, request.Alert == policy.True, request.UnknownGroup))
+	if request, ok := event.(mcptt.Request); ok {
+		text = strings.TrimSpace(fmt.Sprintf("%s alert=%t %s", request.Via, request.Alert == mcptt.True, request.UnknownGroup))
 	}
 	if !r.full && !urgent {
 		r.posted = append(r.posted, unit+" "+text)
@@ -30,9 +30,9 @@ func (r *recorder) Post(unit string, event policy.Event, urgent bool) bool {
 }
 
 func newGateway() (*Gateway, *recorder) {
-	directory := &policy.Directory{Users: map[string]*policy.User{pump: {}}, Groups: map[string]*policy.Group{fire: {}}}
+	directory := &mcptt.Directory{Users: map[string]*mcptt.User{pump: {}}, Groups: map[string]*mcptt.Group{fire: {}}}
 	r := &recorder{}
-	return New(r, func() *policy.Directory { return directory }, func() time.Time { return time.Unix(1, 0) }), r
+	return New(r, func() *mcptt.Directory { return directory }, func() time.Time { return time.Unix(1, 0) }), r
 }
 
 func hear(g *Gateway, kinds ...offnet.Kind) {

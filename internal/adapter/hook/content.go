@@ -5,8 +5,8 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/wire/sipmsg"
-	"mcptt.example/mayday/policy"
 )
 
 // maxReport bounds a location document that is copied to every member.
@@ -56,30 +56,30 @@ func (x *exchange) description() *sipmsg.SDP {
 	return sdp
 }
 
-func mediaOf(sdp *sipmsg.SDP) *policy.Media {
+func mediaOf(sdp *sipmsg.SDP) *mcptt.Media {
 	if sdp == nil {
 		return nil
 	}
-	media := &policy.Media{Audio: sdp.Audio, Layout: sdp.Layout}
+	media := &mcptt.Media{Audio: sdp.Audio, Layout: sdp.Layout}
 	if f := sdp.Floor; f != nil {
-		media.Floor = policy.FloorTerms{Addr: f.Addr, Queueing: f.Queueing, HasPriority: f.HasPriority, Priority: f.Priority, Implicit: f.ImplicitRequest}
+		media.Floor = mcptt.FloorTerms{Addr: f.Addr, Queueing: f.Queueing, HasPriority: f.HasPriority, Priority: f.Priority, Implicit: f.ImplicitRequest}
 	}
 	return media
 }
 
-func serverSDPOf(sdp *sipmsg.SDP) *policy.ServerSDP {
+func serverSDPOf(sdp *sipmsg.SDP) *mcptt.ServerSDP {
 	if sdp == nil {
 		return nil
 	}
-	return &policy.ServerSDP{Audio: sdp.Audio, Digest: sdp.Digest()}
+	return &mcptt.ServerSDP{Audio: sdp.Audio, Digest: sdp.Digest()}
 }
 
-func locationOf(document []byte) (*policy.Location, error) {
+func locationOf(document []byte) (*mcptt.Location, error) {
 	l, err := sipmsg.ParseLocation(document)
 	if err != nil {
 		return nil, err
 	}
-	location := &policy.Location{HasCoordinate: l.HasCoordinate, Latitude: l.Latitude, Longitude: l.Longitude}
+	location := &mcptt.Location{HasCoordinate: l.HasCoordinate, Latitude: l.Latitude, Longitude: l.Longitude}
 	if len(document) <= maxReport && utf8.Valid(document) {
 		location.Report = string(document)
 	}
@@ -87,9 +87,9 @@ func locationOf(document []byte) (*policy.Location, error) {
 }
 
 // priorities returns the Resource-Priority values in a namespace of RFC 8101.
-func (x *exchange) priorities() (understood []policy.Priority) {
+func (x *exchange) priorities() (understood []mcptt.Priority) {
 	for _, value := range x.List(resourcePriority) {
-		if p, err := policy.ParsePriority(value); err == nil && !p.IsZero() {
+		if p, err := mcptt.ParsePriority(value); err == nil && !p.IsZero() {
 			understood = append(understood, p)
 		}
 	}
@@ -106,14 +106,14 @@ func (x *exchange) mentions(header, text string) bool {
 	return false
 }
 
-func (x *exchange) answerMode() policy.AnswerMode {
+func (x *exchange) answerMode() mcptt.AnswerMode {
 	switch {
 	case x.mentions("Priv-Answer-Mode", "auto"):
-		return policy.AnswerForced
+		return mcptt.AnswerForced
 	case x.mentions("Answer-Mode", "manual"):
-		return policy.AnswerManual
+		return mcptt.AnswerManual
 	case x.mentions("Answer-Mode", "auto"):
-		return policy.AnswerAuto
+		return mcptt.AnswerAuto
 	}
 	return ""
 }

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"mcptt.example/mayday/internal/engine"
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 func isUUID(s string) bool {
@@ -15,14 +15,14 @@ func isUUID(s string) bool {
 }
 
 func isOutbound(callID string) bool {
-	id, ok := strings.CutPrefix(callID, policy.OutboundCallID)
+	id, ok := strings.CutPrefix(callID, mcptt.OutboundCallID)
 	return ok && isUUID(id)
 }
 
 // leg names the dialog. One that a handset began is known by its Call-ID and the handset's tag.
 func (x *exchange) leg() string {
 	if isOutbound(x.CallID) {
-		return strings.Clone(x.CallID[len(policy.OutboundCallID):])
+		return strings.Clone(x.CallID[len(mcptt.OutboundCallID):])
 	}
 	tag := x.FromTag
 	if isRequest := x.Method != ""; isRequest == x.fromMedia {
@@ -34,13 +34,13 @@ func (x *exchange) leg() string {
 
 // inDialog steps an event on the leg's unit. The verdict is zero, and the message
 // passes as an ordinary one, if no unit has the leg.
-func (x *exchange) inDialog(leg string, event policy.Event) (policy.Verdict, error) {
+func (x *exchange) inDialog(leg string, event mcptt.Event) (mcptt.Verdict, error) {
 	unit, err := x.Engine.FindLeg(x.ctx, leg)
 	if unit == "" {
-		return policy.Verdict{}, err
+		return mcptt.Verdict{}, err
 	}
-	var result policy.Verdict
-	if _, ack := event.(policy.Ack); ack {
+	var result mcptt.Verdict
+	if _, ack := event.(mcptt.Ack); ack {
 		err = x.Engine.Tell(x.ctx, unit, event) // Nothing can refuse it, so the proxy's worker need not wait.
 	} else {
 		result, err = x.Engine.Do(x.ctx, unit, event, false)
@@ -53,18 +53,18 @@ func (x *exchange) inDialog(leg string, event policy.Event) (policy.Verdict, err
 
 func (x *exchange) handsetInDialog() (verdict, error) {
 	leg, v := x.leg(), verdict{Action: relay, Remove: names(resourcePriority)}
-	var event policy.Event
+	var event mcptt.Event
 	switch x.Method {
 	case "ACK":
-		event = policy.Ack{Leg: leg, CSeq: x.CSeq}
+		event = mcptt.Ack{Leg: leg, CSeq: x.CSeq}
 	case "CANCEL":
-		event = policy.Cancel{Leg: leg, CSeq: x.CSeq}
+		event = mcptt.Cancel{Leg: leg, CSeq: x.CSeq}
 	case "BYE":
-		event = policy.Bye{Leg: leg, User: x.user}
+		event = mcptt.Bye{Leg: leg, User: x.user}
 	case "UPDATE":
 		sdp := x.description()
 		if v = x.toMedia(sdp); sdp != nil {
-			event = policy.HandsetUpdate{Leg: leg, Media: *mediaOf(sdp)}
+			event = mcptt.HandsetUpdate{Leg: leg, Media: *mediaOf(sdp)}
 		}
 	}
 	if event == nil {
@@ -82,9 +82,9 @@ func (x *exchange) handsetReply() (v verdict, err error) {
 	switch {
 	case x.Status < 200:
 	case x.CSeqMethod == "INVITE":
-		_, err = x.inDialog(leg, policy.HandsetReply{Leg: leg, CSeq: x.CSeq, Status: x.Status, Source: x.source, Media: mediaOf(sdp)})
+		_, err = x.inDialog(leg, mcptt.HandsetReply{Leg: leg, CSeq: x.CSeq, Status: x.Status, Source: x.source, Media: mediaOf(sdp)})
 	case x.CSeqMethod == "UPDATE":
-		_, err = x.inDialog(leg, policy.UpdateReply{Leg: leg, Status: x.Status})
+		_, err = x.inDialog(leg, mcptt.UpdateReply{Leg: leg, Status: x.Status})
 	}
 	return x.toMedia(sdp), err
 }
@@ -94,11 +94,11 @@ func (x *exchange) endedByProxy() (v verdict, err error) {
 	switch leg := x.leg(); {
 	case x.ended < 300:
 	case x.Method == "INVITE" && x.fromMedia:
-		_, err = x.inDialog(leg, policy.HandsetReply{Leg: leg, CSeq: x.CSeq, Status: x.ended})
+		_, err = x.inDialog(leg, mcptt.HandsetReply{Leg: leg, CSeq: x.CSeq, Status: x.ended})
 	case x.Method == "INVITE":
-		_, err = x.inDialog(leg, policy.ServerReply{Leg: leg, CSeq: x.CSeq, Status: x.ended})
+		_, err = x.inDialog(leg, mcptt.ServerReply{Leg: leg, CSeq: x.CSeq, Status: x.ended})
 	case x.Method == "UPDATE" && x.fromMedia:
-		_, err = x.inDialog(leg, policy.UpdateReply{Leg: leg, Status: x.ended})
+		_, err = x.inDialog(leg, mcptt.UpdateReply{Leg: leg, Status: x.ended})
 	}
 	return verdict{Action: relay}, err
 }

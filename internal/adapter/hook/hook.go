@@ -23,8 +23,8 @@ import (
 	"mcptt.example/mayday/internal/base/metrics"
 	"mcptt.example/mayday/internal/base/ratelimit"
 	"mcptt.example/mayday/internal/engine"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/wire/sipmsg"
-	"mcptt.example/mayday/policy"
 )
 
 // Path is the hook's one route.
@@ -69,7 +69,7 @@ type exchange struct {
 	*sipmsg.Message
 	ctx       context.Context
 	raw       []byte
-	directory *policy.Directory
+	directory *mcptt.Directory
 
 	fromMedia bool
 	// verified is the identity that the proxy gave, and user the MCPTT ID that it stands for.

@@ -4,8 +4,8 @@ import (
 	"strings"
 
 	"mcptt.example/mayday/internal/adapter/compose"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/wire/sipmsg"
-	"mcptt.example/mayday/policy"
 )
 
 const (
@@ -25,7 +25,7 @@ func (x *exchange) mediaRequest() (verdict, error) {
 	case x.Method == "UPDATE":
 		// Its offer would cross the handset's, and its identity is only there to make it differ.
 		v := verdict{Action: relay, Remove: names(private + "|P-Asserted-Identity|Remote-Party-ID|Content-Disposition"), DropBody: true}
-		result, err := x.inDialog(leg, policy.ServerUpdate{Leg: leg})
+		result, err := x.inDialog(leg, mcptt.ServerUpdate{Leg: leg})
 		if v.priority(result.Dress); result.Dress != nil {
 			v.GiveUpMs = result.Dress.GiveUp.Milliseconds()
 		}
@@ -33,7 +33,7 @@ func (x *exchange) mediaRequest() (verdict, error) {
 	case x.Method == "INFO" && strings.EqualFold(x.Header("Content-Type"), placeholder):
 		return x.mediaInfo(leg)
 	case x.Method == "BYE":
-		_, err := x.inDialog(leg, policy.Bye{Leg: leg})
+		_, err := x.inDialog(leg, mcptt.Bye{Leg: leg})
 		return verdict{Action: relay}, err
 	}
 	return verdict{Action: relay}, nil
@@ -41,7 +41,7 @@ func (x *exchange) mediaRequest() (verdict, error) {
 
 func (x *exchange) mediaInvite(leg string) (verdict, error) {
 	sdp := x.description()
-	result, err := x.inDialog(leg, policy.ServerInvite{Leg: leg, CSeq: x.CSeq, SDP: serverSDPOf(sdp)})
+	result, err := x.inDialog(leg, mcptt.ServerInvite{Leg: leg, CSeq: x.CSeq, SDP: serverSDPOf(sdp)})
 	if result.Refused() && x.ToTag == "" {
 		return verdict{Action: reply, Code: result.Status, Reason: phrase(result.Status)}, nil
 	}
@@ -52,18 +52,18 @@ func (x *exchange) mediaInvite(leg string) (verdict, error) {
 	}
 	v.headers(x.Composer.Service(d.User)...)
 	switch d.AnswerMode {
-	case policy.AnswerAuto:
+	case mcptt.AnswerAuto:
 		v.header("Answer-Mode", "Auto")
-	case policy.AnswerManual:
+	case mcptt.AnswerManual:
 		v.header("Answer-Mode", "Manual")
-	case policy.AnswerForced:
+	case mcptt.AnswerForced:
 		v.header("Priv-Answer-Mode", "Auto")
 	}
 	return v, nil
 }
 
 func (x *exchange) mediaInfo(leg string) (verdict, error) {
-	result, err := x.inDialog(leg, policy.ServerInfo{Leg: leg})
+	result, err := x.inDialog(leg, mcptt.ServerInfo{Leg: leg})
 	d := result.Dress
 	if d == nil {
 		return verdict{Action: reply, Code: 200, Reason: phrase(200)}, err // Nothing is left to say.
@@ -77,16 +77,16 @@ func (x *exchange) mediaInfo(leg string) (verdict, error) {
 
 func (x *exchange) mediaReply() (verdict, error) {
 	leg, sdp := x.leg(), x.description()
-	var event policy.Event
+	var event mcptt.Event
 	switch channel := x.Header("X-Leg"); {
 	case x.CSeqMethod == "INVITE":
-		answer := policy.ServerReply{Leg: leg, CSeq: x.CSeq, Status: x.Status, SDP: serverSDPOf(sdp)}
+		answer := mcptt.ServerReply{Leg: leg, CSeq: x.CSeq, Status: x.Status, SDP: serverSDPOf(sdp)}
 		if isUUID(channel) {
 			answer.Channel = strings.Clone(channel)
 		}
 		event = answer
 	case x.CSeqMethod == "UPDATE" && x.Status/100 == 2 && sdp != nil:
-		event = policy.UpdateAnswer{Leg: leg, SDP: *serverSDPOf(sdp)}
+		event = mcptt.UpdateAnswer{Leg: leg, SDP: *serverSDPOf(sdp)}
 	default:
 		return x.dressed(nil, nil), nil
 	}
@@ -103,14 +103,14 @@ func (x *exchange) mediaReply() (verdict, error) {
 	return v, err
 }
 
-func (v *verdict) priority(d *policy.Dress) {
+func (v *verdict) priority(d *mcptt.Dress) {
 	if d != nil && !d.Plain && !d.Priority.IsZero() {
 		v.header(resourcePriority, d.Priority.String())
 	}
 }
 
 // dressed makes an MCPTT message of the media server's INVITE or answer.
-func (x *exchange) dressed(d *policy.Dress, sdp *sipmsg.SDP) verdict {
+func (x *exchange) dressed(d *mcptt.Dress, sdp *sipmsg.SDP) verdict {
 	v := verdict{Action: relay, Remove: names(private)}
 	if d == nil {
 		return v
@@ -149,7 +149,7 @@ func focus(contact string) string {
 	return contact + ";" + compose.TagMCPTT + ";" + compose.TagICSI + ";isfocus"
 }
 
-func floorLineOf(f *policy.FloorTerms) *sipmsg.FloorLine {
+func floorLineOf(f *mcptt.FloorTerms) *sipmsg.FloorLine {
 	if f == nil {
 		return nil
 	}

@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/wire/sipmsg"
-	"mcptt.example/mayday/policy"
 )
 
 func answer(callID string, cseq int) string {
@@ -43,7 +43,7 @@ func TestAckDoesNotWaitForItsUnit(t *testing.T) {
 	p.from(pump, emergency().in("a", 1))
 	p.ask("side=media", answer("a", 1))
 	engine, ack := p.server.Engine(), message{method: "ACK", toTag: "server"}.in("a", 1).String()
-	acked := func(u *policy.Unit) (n int) {
+	acked := func(u *mcptt.Unit) (n int) {
 		for _, leg := range u.Legs.All() {
 			if leg.Answer.Acked {
 				n++
@@ -53,7 +53,7 @@ func TestAckDoesNotWaitForItsUnit(t *testing.T) {
 	}
 	var before, after int
 	// A read has the unit to itself, so an ACK that waited for it would never be answered.
-	_ = engine.Read(t.Context(), fire, func(u *policy.Unit) {
+	_ = engine.Read(t.Context(), fire, func(u *mcptt.Unit) {
 		answered := make(chan struct{})
 		go func() { defer close(answered); p.ask("side=handset", ack) }()
 		select {
@@ -63,7 +63,7 @@ func TestAckDoesNotWaitForItsUnit(t *testing.T) {
 		}
 		before = acked(u)
 	})
-	_ = engine.Read(t.Context(), fire, func(u *policy.Unit) { after = acked(u) })
+	_ = engine.Read(t.Context(), fire, func(u *mcptt.Unit) { after = acked(u) })
 	if before != 0 || after != 1 {
 		t.Errorf("%d legs had their ACK before the unit was free and %d after, want 0 and 1", before, after)
 	}

@@ -1,6 +1,6 @@
 package hook
 
-import "mcptt.example/mayday/policy"
+import "mcptt.example/mayday/internal/mcptt"
 
 // Why a request was shed.
 const (
@@ -39,5 +39,5 @@ func (x *exchange) shed(why string) verdict {
 	if why == flood {
 		message = "This user has sent too many requests; try again."
 	}
-	return x.answer(policy.Verdict{Status: 503, Message: message})
+	return x.answer(mcptt.Verdict{Status: 503, Message: message})
 }

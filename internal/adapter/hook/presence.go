@@ -11,10 +11,10 @@ import (
 
 	"mcptt.example/mayday/internal/adapter/presence"
 	"mcptt.example/mayday/internal/engine"
+	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/store"
 	"mcptt.example/mayday/internal/wire/sipmsg"
 	"mcptt.example/mayday/internal/wire/uri"
-	"mcptt.example/mayday/policy"
-	"mcptt.example/mayday/redis"
 )
 
 const (
@@ -42,9 +42,9 @@ func (x *exchange) presence() (verdict, error) {
 	case c.info == nil && dialled != x.Composer.Identity(x.user) && !x.mentions("P-Preferred-Service", "icsi.mcptt"):
 		return verdict{Action: relay}, nil
 	case x.directory.Users[x.user] == nil:
-		return x.refuse(policy.Verdict{Status: 403, Warning: 141, Code: "unknown_user", Message: "The user is not in the directory."}), nil
+		return x.refuse(mcptt.Verdict{Status: 403, Warning: 141, Code: "unknown_user", Message: "The user is not in the directory."}), nil
 	case info.RequestURI != "" && x.userAt(about) != x.user:
-		return x.refuse(policy.Verdict{Status: 403, Code: "other_user", Message: "A user may change or watch only their own affiliations."}), nil
+		return x.refuse(mcptt.Verdict{Status: 403, Code: "other_user", Message: "A user may change or watch only their own affiliations."}), nil
 	}
 	if why := x.admit(x.key(), false); why != "" {
 		return x.shed(why), nil
@@ -59,7 +59,7 @@ func (x *exchange) presence() (verdict, error) {
 func (x *exchange) publish(pidf []byte, client string) (verdict, error) {
 	expires, given := seconds(x.Header("Expires"))
 	if !given || expires != 0 && expires < forever {
-		v := x.refuse(policy.Verdict{Status: 423, Code: "wrong_expires", Message: "Expires must be 4294967295 to affiliate, or 0."})
+		v := x.refuse(mcptt.Verdict{Status: 423, Code: "wrong_expires", Message: "Expires must be 4294967295 to affiliate, or 0."})
 		v.header("Min-Expires", strconv.FormatUint(forever, 10))
 		return v, nil
 	}
@@ -100,20 +100,20 @@ func (x *exchange) subscribe() verdict {
 	if !given {
 		return x.malformed(errors.New("the Expires value is not a number"))
 	}
-	expires = min(expires, uint64(redis.MaxSubscriptionLife.Seconds()))
+	expires = min(expires, uint64(store.MaxSubscriptionLife.Seconds()))
 	identity := x.Composer.Identity(x.user)
 	to, _ := uri.Canonical(x.ToURI)
-	d := redis.Subscription{
+	d := store.Subscription{
 		Subscriber: x.directory.Address(x.user), Notifier: cmp.Or(to, identity), Expires: x.Now().Add(time.Duration(expires) * time.Second),
 		CallID: bounded(x.CallID), RemoteTag: bounded(x.FromTag), LocalTag: bounded(cmp.Or(x.ToTag, x.toTag, x.key())),
 	}
 	switch err := x.Presence.Subscribe(x.ctx, x.user, d); {
 	case errors.Is(err, presence.ErrNoNotifier):
-		return x.answer(policy.Verdict{Status: 489, Message: "This server has no SIP notifier, so it takes no subscriptions."})
+		return x.answer(mcptt.Verdict{Status: 489, Message: "This server has no SIP notifier, so it takes no subscriptions."})
 	case err != nil:
-		return x.answer(policy.Verdict{Status: 503, Message: "The subscription cannot be stored now; try again."})
+		return x.answer(mcptt.Verdict{Status: 503, Message: "The subscription cannot be stored now; try again."})
 	}
-	v := x.answer(policy.Verdict{Status: 200})
+	v := x.answer(mcptt.Verdict{Status: 200})
 	v.header("Expires", strconv.FormatUint(expires, 10))
 	v.header("Contact", "<"+identity+">")
 	return v

@@ -17,9 +17,9 @@ import (
 	"mcptt.example/mayday/internal/adapter/hook"
 	"mcptt.example/mayday/internal/config"
 	"mcptt.example/mayday/internal/engine"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/server"
 	"mcptt.example/mayday/internal/wire/sipmsg"
-	"mcptt.example/mayday/policy"
 )
 
 const (
@@ -40,7 +40,7 @@ type proxy struct {
 	calls  atomic.Int64
 
 	mu      sync.Mutex
-	records []policy.Record
+	records []mcptt.Record
 	log     bytes.Buffer
 }
 
@@ -132,9 +132,9 @@ func (p *proxy) from(user string, m message) verdict {
 	return p.ask("side=handset&user="+url.QueryEscape(user), m.String())
 }
 
-func (p *proxy) unit(id string) (state policy.State, initiators []string, alerts, legs int) {
+func (p *proxy) unit(id string) (state mcptt.State, initiators []string, alerts, legs int) {
 	p.t.Helper()
-	err := p.server.Engine().Read(p.t.Context(), id, func(u *policy.Unit) {
+	err := p.server.Engine().Read(p.t.Context(), id, func(u *mcptt.Unit) {
 		state, initiators, alerts, legs = u.Head.State, append(initiators, u.Head.Initiators...), u.Alerts.Len(), u.Legs.Len()
 	})
 	if err != nil {

@@ -8,15 +8,15 @@ import (
 	"strings"
 
 	"mcptt.example/mayday/internal/engine"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/wire/sipmsg"
 	"mcptt.example/mayday/internal/wire/uri"
-	"mcptt.example/mayday/policy"
 )
 
 func (x *exchange) handsetRequest() (verdict, error) {
 	// The proxy need not verify a request in a dialog again.
 	if err := x.identify(); err != nil && (x.verified != "" || x.ToTag == "" && x.Method != "CANCEL" && x.Method != "ACK") {
-		return x.refuse(policy.Verdict{Status: 403, Warning: 141, Code: "unverified", Message: "The proxy gave no usable identity: " + err.Error() + "."}), nil
+		return x.refuse(mcptt.Verdict{Status: 403, Warning: 141, Code: "unverified", Message: "The proxy gave no usable identity: " + err.Error() + "."}), nil
 	}
 	switch x.Method {
 	case "INVITE", "MESSAGE":
@@ -56,7 +56,7 @@ func (x *exchange) key() string {
 
 // ask is a handset's INVITE or MESSAGE, read.
 type ask struct {
-	policy.Request
+	mcptt.Request
 	content content
 	info    sipmsg.Info
 	sdp     *sipmsg.SDP
@@ -64,35 +64,35 @@ type ask struct {
 
 // declares reports whether the request would start an emergency, a peril or an alert.
 func (a *ask) declares() bool {
-	return a.Emergency == policy.True || a.Peril == policy.True || a.Alert == policy.True
+	return a.Emergency == mcptt.True || a.Peril == mcptt.True || a.Alert == mcptt.True
 }
 
 // cancels is false for the alert-ind that some handsets put on every call.
 func (a *ask) cancels() bool {
-	return a.Method != policy.Invite && (a.Emergency == policy.False || a.Peril == policy.False) || a.Method == policy.Message && a.Alert == policy.False
+	return a.Method != mcptt.Invite && (a.Emergency == mcptt.False || a.Peril == mcptt.False) || a.Method == mcptt.Message && a.Alert == mcptt.False
 }
 
 // denial says that what was declared did not happen.
-func (a *ask) denial() policy.Indications {
+func (a *ask) denial() mcptt.Indications {
 	switch {
-	case a.Emergency == policy.True:
-		return policy.Indications{Emergency: policy.False, Alert: policy.False}
-	case a.Peril == policy.True:
-		return policy.Indications{Peril: policy.False}
-	case a.Alert == policy.True:
-		return policy.Indications{Alert: policy.False}
+	case a.Emergency == mcptt.True:
+		return mcptt.Indications{Emergency: mcptt.False, Alert: mcptt.False}
+	case a.Peril == mcptt.True:
+		return mcptt.Indications{Peril: mcptt.False}
+	case a.Alert == mcptt.True:
+		return mcptt.Indications{Alert: mcptt.False}
 	}
-	return policy.Indications{}
+	return mcptt.Indications{}
 }
 
 func (x *exchange) readAsk() (a *ask, err error) {
-	a = &ask{Request: policy.Request{
-		Key: x.key(), Via: policy.ViaSIP, User: x.user, Priorities: x.priorities(), CallID: bounded(x.CallID),
+	a = &ask{Request: mcptt.Request{
+		Key: x.key(), Via: mcptt.ViaSIP, User: x.user, Priorities: x.priorities(), CallID: bounded(x.CallID),
 		CSeq: x.CSeq, Source: x.source, AnswerMode: x.answerMode(), Final: x.final,
 	}}
 	if x.Method == "INVITE" {
-		if a.Method, a.Leg = policy.Invite, x.leg(); x.ToTag != "" {
-			a.Method = policy.Reinvite
+		if a.Method, a.Leg = mcptt.Invite, x.leg(); x.ToTag != "" {
+			a.Method = mcptt.Reinvite
 		}
 	}
 	if a.content, err = x.content(); err != nil {
@@ -104,7 +104,7 @@ func (x *exchange) readAsk() (a *ask, err error) {
 		}
 	}
 	info := &a.info
-	a.Indications = policy.Indications{Emergency: policy.Indication(info.Emergency), Alert: policy.Indication(info.Alert), Peril: policy.Indication(info.Peril)}
+	a.Indications = mcptt.Indications{Emergency: mcptt.Indication(info.Emergency), Alert: mcptt.Indication(info.Alert), Peril: mcptt.Indication(info.Peril)}
 	a.System, a.ClientID = info.SystemCall, bounded(info.ClientID)
 	if info.OriginatedBy != "" && !a.declares() {
 		owner, err := uri.Canonical(info.OriginatedBy)
@@ -115,7 +115,7 @@ func (x *exchange) readAsk() (a *ask, err error) {
 	}
 	if a.content.location != nil {
 		// An unreadable location must not lose the request that it came with.
-		if a.Location, err = locationOf(a.content.location); err != nil && a.Method == policy.Message && a.Indications == (policy.Indications{}) {
+		if a.Location, err = locationOf(a.content.location); err != nil && a.Method == mcptt.Message && a.Indications == (mcptt.Indications{}) {
 			return nil, err
 		}
 	}
@@ -128,14 +128,14 @@ func (x *exchange) callControl() (verdict, error) {
 	switch {
 	case err != nil:
 		return x.malformed(err), nil
-	case a.Method == policy.Message && a.Indications == policy.Indications{}:
+	case a.Method == mcptt.Message && a.Indications == mcptt.Indications{}:
 		return x.report(a)
 	}
 	if v, refused := x.checkForm(a); refused {
 		return v, nil
 	}
 	var unit string
-	if a.Method == policy.Reinvite {
+	if a.Method == mcptt.Reinvite {
 		if unit, err = x.Engine.FindLeg(x.ctx, a.Leg); err != nil || unit == "" && !a.declares() && !a.cancels() {
 			return x.toMedia(a.sdp), err
 		}
@@ -145,7 +145,7 @@ func (x *exchange) callControl() (verdict, error) {
 			return x.noTarget(a, err), nil
 		}
 	}
-	urgent := a.declares() || a.cancels() || a.System || a.Method == policy.Invite && x.Engine.Grave(unit)
+	urgent := a.declares() || a.cancels() || a.System || a.Method == mcptt.Invite && x.Engine.Grave(unit)
 	if why := x.admit(a.Key, urgent); why != "" {
 		return x.shed(why), nil
 	}
@@ -165,24 +165,24 @@ func (x *exchange) callControl() (verdict, error) {
 // checkForm reads the offer, and applies the rules of form that no declaration is refused over.
 func (x *exchange) checkForm(a *ask) (v verdict, refused bool) {
 	var unusable error
-	if a.Method != policy.Message && a.content.sdp != nil {
+	if a.Method != mcptt.Message && a.content.sdp != nil {
 		if sdp, err := sipmsg.ParseSDP(a.content.sdp); err == nil {
 			a.sdp, a.Offer = sdp, mediaOf(sdp)
 		} else {
 			unusable = err
 		}
 	}
-	result := policy.Verdict{Indications: a.denial()}
+	result := mcptt.Verdict{Indications: a.denial()}
 	switch {
-	case a.Method == policy.Invite && isOutbound(x.CallID):
+	case a.Method == mcptt.Invite && isOutbound(x.CallID):
 		result.Status, result.Code, result.Message = 403, "reserved_call_id", "The Call-ID has the form of those that Mayday makes."
 	case a.declares() && !x.Strict:
 		return v, false
 	case len(a.Priorities) == 0 && x.Header(resourcePriority) != "" && x.mentions("Require", "resource-priority"):
-		v = x.refuse(policy.Verdict{Status: 417, Code: "unknown_priority", Message: "No Resource-Priority value is in the mcpttp or mcpttq namespace."})
+		v = x.refuse(mcptt.Verdict{Status: 417, Code: "unknown_priority", Message: "No Resource-Priority value is in the mcpttp or mcpttq namespace."})
 		v.header("Accept-Resource-Priority", acceptedPriorities())
 		return v, true
-	case x.Strict && !a.Plain && a.Method != policy.Reinvite && !x.mentions("Accept-Contact", "icsi.mcptt"):
+	case x.Strict && !a.Plain && a.Method != mcptt.Reinvite && !x.mentions("Accept-Contact", "icsi.mcptt"):
 		result.Status, result.Code, result.Message = 403, "no_feature_tag", "Accept-Contact lacks the MCPTT feature tag."
 	case unusable != nil && !a.declares() && !a.cancels():
 		result.Status, result.Code, result.Message = 488, "no_audio", unusable.Error()
@@ -202,7 +202,7 @@ func acceptedPriorities() string {
 	return strings.Join(values, ", ")
 }
 
-func (x *exchange) carryOut(a *ask, unit string, result policy.Verdict) verdict {
+func (x *exchange) carryOut(a *ask, unit string, result mcptt.Verdict) verdict {
 	switch {
 	case result.Status != 0:
 		return x.answer(result)
@@ -210,8 +210,8 @@ func (x *exchange) carryOut(a *ask, unit string, result policy.Verdict) verdict 
 		return verdict{Action: hold, DecisionID: result.DecisionID}
 	}
 	v := x.toMedia(a.sdp)
-	if v.DecisionID = result.DecisionID; a.Method == policy.Invite {
-		room, host := policy.Room(unit), result.Server
+	if v.DecisionID = result.DecisionID; a.Method == mcptt.Invite {
+		room, host := mcptt.Room(unit), result.Server
 		if result.Wait {
 			room = "wait-" + room
 		}

@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"mcptt.example/mayday/internal/config"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/wire/sipmsg"
-	"mcptt.example/mayday/policy"
 )
 
 const (
@@ -21,7 +21,7 @@ func strict(cfg *config.Config) { cfg.SIP.Strict = true }
 func TestMediaServerGetsPlainAudio(t *testing.T) {
 	p := start(t)
 	v := p.from(pump, emergency().with("Resource-Priority: mcpttp.15", "Require: resource-priority"))
-	if v.Action != "relay" || v.RURI != "sip:"+policy.Room(fire)+"@mc.example" || v.CType != sipmsg.TypeSDP || v.Body != audio {
+	if v.Action != "relay" || v.RURI != "sip:"+mcptt.Room(fire)+"@mc.example" || v.CType != sipmsg.TypeSDP || v.Body != audio {
 		t.Errorf("%+v", v)
 	}
 	if !v.removes("Require") || !v.removes("resource-priority") || v.removes("Contact") || v.removes("Via") {
@@ -185,7 +185,7 @@ func TestPrivateTargets(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			p := start(t)
-			if v := p.from(pump, m); !strings.Contains(v.RURI, policy.Room(policy.PairID(ladder, pump))) {
+			if v := p.from(pump, m); !strings.Contains(v.RURI, mcptt.Room(mcptt.PairID(ladder, pump))) {
 				t.Errorf("%+v", v)
 			}
 		})
@@ -266,7 +266,7 @@ func TestOrdinaryCallsAreShedFirst(t *testing.T) {
 	// While this read holds the group, whichever call takes the one place cannot give it back.
 	holding, release, codes := make(chan struct{}), make(chan struct{}), make(chan int)
 	go func() {
-		_ = p.server.Engine().Read(t.Context(), rescue, func(*policy.Unit) { close(holding); <-release })
+		_ = p.server.Engine().Read(t.Context(), rescue, func(*mcptt.Unit) { close(holding); <-release })
 	}()
 	<-holding
 	for range 2 {

@@ -7,9 +7,9 @@ import (
 	"strings"
 
 	"mcptt.example/mayday/internal/engine"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/wire/sipmsg"
 	"mcptt.example/mayday/internal/wire/uri"
-	"mcptt.example/mayday/policy"
 )
 
 var errNoCallee = errors.New("a private request must name exactly one user")
@@ -19,7 +19,7 @@ var errNoCallee = errors.New("a private request must name exactly one user")
 func (x *exchange) target(a *ask) (unit string, err error) {
 	if a.content.list != nil || strings.EqualFold(a.info.SessionType, "private") {
 		callee, err := x.callee(a)
-		return policy.PairID(x.user, callee), err
+		return mcptt.PairID(x.user, callee), err
 	}
 	if named := cmp.Or(a.info.RequestURI, a.info.CallingGroup); named != "" {
 		id, err := uri.Canonical(named)
@@ -48,7 +48,7 @@ func (x *exchange) unitOf(id string) string {
 		return group.ID
 	}
 	if other := x.userAt(id); x.directory.Users[other] != nil && other != x.user {
-		return policy.PairID(x.user, other)
+		return mcptt.PairID(x.user, other)
 	}
 	return ""
 }
@@ -94,13 +94,13 @@ func (x *exchange) dedicated(a *ask, private bool) string {
 	switch {
 	case user == nil:
 		return ""
-	case a.Emergency != policy.Absent && private:
+	case a.Emergency != mcptt.Absent && private:
 		return user.EmergencyRecipient
-	case a.Emergency != policy.Absent:
+	case a.Emergency != mcptt.Absent:
 		return user.EmergencyGroup
-	case a.Peril != policy.Absent && !private:
+	case a.Peril != mcptt.Absent && !private:
 		return user.ImminentPerilGroup
-	case a.Alert == policy.Absent || a.Alert == policy.False && a.Method != policy.Message:
+	case a.Alert == mcptt.Absent || a.Alert == mcptt.False && a.Method != mcptt.Message:
 		return ""
 	case private:
 		return user.AlertRecipient
@@ -110,7 +110,7 @@ func (x *exchange) dedicated(a *ask, private bool) string {
 
 func (x *exchange) noTarget(a *ask, err error) verdict {
 	if errors.Is(err, errNoCallee) {
-		return x.refuse(policy.Verdict{Status: 403, Warning: 145, Indications: a.denial(), Code: "no_target", Message: err.Error()})
+		return x.refuse(mcptt.Verdict{Status: 403, Warning: 145, Indications: a.denial(), Code: "no_target", Message: err.Error()})
 	}
 	return x.malformed(err)
 }

@@ -8,9 +8,9 @@ import (
 
 	"mcptt.example/mayday/internal/adapter/compose"
 	"mcptt.example/mayday/internal/adapter/notifier"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/wire/sipmsg"
 	"mcptt.example/mayday/internal/wire/uri"
-	"mcptt.example/mayday/policy"
 )
 
 // The actions of a verdict.
@@ -55,7 +55,7 @@ func (v *verdict) setBody(parts ...sipmsg.Part) {
 }
 
 // answer is the final response for a verdict of the state machines.
-func (x *exchange) answer(result policy.Verdict) verdict {
+func (x *exchange) answer(result mcptt.Verdict) verdict {
 	v := verdict{Action: reply, Code: result.Status, Reason: phrase(result.Status), DecisionID: result.DecisionID}
 	if !result.Refused() {
 		return v
@@ -64,7 +64,7 @@ func (x *exchange) answer(result policy.Verdict) verdict {
 	if result.Status == 503 {
 		v.header("Retry-After", "1")
 	}
-	if result.Indications != (policy.Indications{}) {
+	if result.Indications != (mcptt.Indications{}) {
 		v.setBody(sipmsg.Part{Type: sipmsg.TypeInfo, Data: compose.Info(result.Indications).Marshal()})
 	}
 	return v
@@ -86,14 +86,14 @@ func (x *exchange) warning(number int, reason string) string {
 }
 
 // refuse ends a request over its form, and audits that.
-func (x *exchange) refuse(result policy.Verdict) verdict {
+func (x *exchange) refuse(result mcptt.Verdict) verdict {
 	x.class = "refused"
 	if !x.everyday.Allow(x.verified, "", x.Now()) {
 		// The refusal stands, but a flood must not push other records out of the audit.
 		x.Metrics.Shed.WithLabelValues("audit").Inc()
 		return x.answer(result)
 	}
-	record := policy.Record{Kind: policy.RecordRefusal, User: x.user, Code: result.Code, Message: result.Message}
+	record := mcptt.Record{Kind: mcptt.RecordRefusal, User: x.user, Code: result.Code, Message: result.Message}
 	if x.Message != nil {
 		record.CallID = bounded(x.CallID)
 	}
@@ -104,7 +104,7 @@ func (x *exchange) refuse(result policy.Verdict) verdict {
 // malformed refuses a request that could not be read.
 func (x *exchange) malformed(err error) verdict {
 	_ = x.identify() // The audit names the user if it can.
-	result := policy.Verdict{Status: 400, Code: "malformed", Message: err.Error()}
+	result := mcptt.Verdict{Status: 400, Code: "malformed", Message: err.Error()}
 	switch {
 	case errors.Is(err, sipmsg.ErrTooLarge):
 		result.Status, result.Code = 513, "too_large"

@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"mcptt.example/mayday/internal/adapter/notifier"
+	"mcptt.example/mayday/internal/store"
 	"mcptt.example/mayday/internal/wire/sipmsg"
-	"mcptt.example/mayday/redis"
 )
 
 const (
@@ -31,7 +31,7 @@ type news struct {
 }
 
 // Subscribe stores a dialog, which may already have ended, and sends it a NOTIFY.
-func (s *Service) Subscribe(ctx context.Context, user string, d redis.Subscription) error {
+func (s *Service) Subscribe(ctx context.Context, user string, d store.Subscription) error {
 	if s.Sender == nil {
 		return ErrNoNotifier
 	}
@@ -110,7 +110,7 @@ func (s *Service) notifyAll(user, publishID string) error {
 	return nil
 }
 
-func (s *Service) notify(user string, d redis.Subscription, body []byte) {
+func (s *Service) notify(user string, d store.Subscription, body []byte) {
 	state, left := "terminated;reason=timeout", int(d.Expires.Sub(s.Now()).Round(time.Second).Seconds())
 	if left > 0 {
 		state = "active;expires=" + strconv.Itoa(left)

@@ -11,14 +11,14 @@ import (
 
 	"mcptt.example/mayday/internal/adapter/compose"
 	"mcptt.example/mayday/internal/engine"
-	"mcptt.example/mayday/policy"
-	"mcptt.example/mayday/redis"
+	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/store"
 )
 
 // Config is what a Service needs. Without a Sender there are no subscriptions.
 type Config struct {
 	Engine   *engine.Engine
-	Store    *redis.Store
+	Store    *store.Store
 	Composer *compose.Composer
 	Sender   compose.Sender
 	Now      func() time.Time
@@ -42,12 +42,12 @@ func New(ctx context.Context, cfg Config) *Service {
 
 // Publish makes wanted the whole set of one client's groups. If none of them is allowed,
 // it changes nothing and returns a refusal. The id is echoed in the NOTIFY.
-func (s *Service) Publish(ctx context.Context, user, client, id string, wanted []string) (policy.Verdict, error) {
+func (s *Service) Publish(ctx context.Context, user, client, id string, wanted []string) (mcptt.Verdict, error) {
 	directory := s.Composer.Directory()
-	change := policy.ChangeAffiliation{Via: policy.ViaSIP, User: user, Client: client, Affiliated: true}
-	result := policy.Verdict{Status: 404, Warning: 113, Code: "unknown_group", Message: "No such group is in the directory."}
+	change := mcptt.ChangeAffiliation{Via: mcptt.ViaSIP, User: user, Client: client, Affiliated: true}
+	result := mcptt.Verdict{Status: 404, Warning: 113, Code: "unknown_group", Message: "No such group is in the directory."}
 	if len(wanted) == 0 {
-		result = policy.Verdict{Status: 200}
+		result = mcptt.Verdict{Status: 200}
 	}
 	for _, group := range wanted {
 		if directory.Groups[group] == nil {
@@ -76,7 +76,7 @@ func (s *Service) Publish(ctx context.Context, user, client, id string, wanted [
 	return result, nil
 }
 
-func groupsOf(directory *policy.Directory, user string) []string {
+func groupsOf(directory *mcptt.Directory, user string) []string {
 	if profile := directory.Users[user]; profile != nil {
 		return profile.Groups
 	}
@@ -90,7 +90,7 @@ func (s *Service) Affiliations(ctx context.Context, user string) (map[string][]s
 	byClient := map[string][]string{}
 	for _, group := range groupsOf(directory, user) {
 		clients := make(chan []string, 1)
-		err := s.Engine.Read(ctx, group, func(u *policy.Unit) {
+		err := s.Engine.Read(ctx, group, func(u *mcptt.Unit) {
 			record, recorded := u.Affiliations.Get(user)
 			if !recorded && u.Affiliated(directory.Groups[group], user) {
 				record.Clients = []string{""}

@@ -12,7 +12,7 @@ import (
 	"strings"
 
 	"mcptt.example/mayday/internal/adapter/api"
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 func userPath(u *user) string { return "/v1/users/" + url.PathEscape(u.User()) }
@@ -65,7 +65,7 @@ func (p *play) reports(unit, want string, describe func(*api.Unit) string) condi
 }
 
 // isIn is a unit's state, with everyone who declared it.
-func (p *play) isIn(unit string, state policy.State, initiators ...*user) condition {
+func (p *play) isIn(unit string, state mcptt.State, initiators ...*user) condition {
 	var ids []string
 	for _, u := range initiators {
 		ids = append(ids, u.User())
@@ -94,7 +94,7 @@ func (p *play) alertReached(unit string, names ...string) condition {
 		var users []string
 		for _, alert := range u.Alerts {
 			for _, r := range alert.Recipients {
-				if r.Told == policy.Delivered {
+				if r.Told == mcptt.Delivered {
 					users = append(users, r.User)
 				}
 			}
@@ -105,7 +105,7 @@ func (p *play) alertReached(unit string, names ...string) condition {
 
 // isIdle is a unit with no state, call, alert or bearer.
 func (p *play) isIdle(unit string) condition {
-	return p.reports(unit, string(policy.Normal), func(u *api.Unit) string {
+	return p.reports(unit, string(mcptt.Normal), func(u *api.Unit) string {
 		w := words{string(u.State)}
 		w.add(u.Call != nil, "in a call")
 		w.add(len(u.Alerts) > 0, "with alerts")

@@ -7,17 +7,17 @@ import (
 	"strconv"
 	"strings"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/tool/radio"
 	"mcptt.example/mayday/internal/wire/floor"
 	"mcptt.example/mayday/internal/wire/sipmsg"
-	"mcptt.example/mayday/policy"
 )
 
 var localURI = regexp.MustCompile(`sip:([^@\s]+)@` + regexp.QuoteMeta(domain))
 
 // shorten leaves the names of users, groups and pairs. With --keep a text may come from anyone's radio.
 func shorten(text string) string {
-	if a, b, ok := policy.Pair(text); ok {
+	if a, b, ok := mcptt.Pair(text); ok {
 		text = a + "+" + b
 	}
 	return radio.Printable(localURI.ReplaceAllString(text, "$1"))
@@ -136,7 +136,7 @@ func describeFloor(m *floor.Message) string {
 	}
 }
 
-func describeState(state policy.State, initiators []string) string {
+func describeState(state mcptt.State, initiators []string) string {
 	text := strings.ReplaceAll(string(state), "_", " ")
 	if len(initiators) == 0 {
 		return text

@@ -19,9 +19,9 @@ import (
 	"mcptt.example/mayday/internal/lab/mediaserver"
 	"mcptt.example/mayday/internal/lab/pcrf"
 	"mcptt.example/mayday/internal/lab/proxy"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/server"
 	"mcptt.example/mayday/internal/tool/radio"
-	"mcptt.example/mayday/policy"
 )
 
 const (
@@ -35,7 +35,7 @@ const (
 type lab struct {
 	*observer
 	cfg       config.Config
-	directory *policy.Directory
+	directory *mcptt.Directory
 	log       *slog.Logger
 
 	proxy  *proxy.Proxy
@@ -150,7 +150,7 @@ func (l *lab) site(ctx context.Context) Site {
 }
 
 func (l *lab) radio(ctx context.Context, user string, adjust func(*radio.Config)) (*radio.Radio, error) {
-	profile := cmp.Or(l.directory.Users[user], new(policy.User))
+	profile := cmp.Or(l.directory.Users[user], new(mcptt.User))
 	cfg := radio.Config{User: user, Proxy: l.proxy.Addr(), LocalIP: loopback, Service: l.directory.Service, Organization: profile.Organization}
 	adjust(&cfg)
 	r, err := radio.New(cfg)

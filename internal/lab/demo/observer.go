@@ -14,7 +14,7 @@ import (
 	"mcptt.example/mayday/internal/lab/bmsc"
 	"mcptt.example/mayday/internal/lab/pcrf"
 	"mcptt.example/mayday/internal/lab/proxy"
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // observer turns what the stand-ins and the engine report into rungs.
@@ -23,12 +23,12 @@ type observer struct {
 
 	mu sync.Mutex
 	// units are copies that follow the commits, and channels gives the user of each media channel.
-	units    map[string]*policy.Unit
+	units    map[string]*mcptt.Unit
 	channels map[string]string
 }
 
 func newObserver() *observer {
-	return &observer{ladder: new(ladder), units: map[string]*policy.Unit{}, channels: map[string]string{}}
+	return &observer{ladder: new(ladder), units: map[string]*mcptt.Unit{}, channels: map[string]string{}}
 }
 
 // sip shows the radios' side of the proxy, without the messages that only keep SIP going.
@@ -67,7 +67,7 @@ func (o *observer) change(c engine.Change) {
 	}
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	u := cmp.Or(o.units[c.Unit], policy.NewUnit(c.Unit))
+	u := cmp.Or(o.units[c.Unit], mcptt.NewUnit(c.Unit))
 	o.units[c.Unit] = u
 	before := factsOf(u)
 	_ = u.CatchUp(fields) // This process has just encoded them.
@@ -83,19 +83,19 @@ func (o *observer) change(c engine.Change) {
 	}
 }
 
-func describeDecision(r *policy.Record) (layer, text string) {
+func describeDecision(r *mcptt.Record) (layer, text string) {
 	switch {
 	case r.Decision != nil && r.Decision.Allow:
 		return layerRego, "allow: " + r.Message
 	case r.Decision != nil:
 		return layerRego, "deny: " + r.Message
-	case r.FloorDecision != nil && r.FloorDecision.Result == policy.FloorOverride:
+	case r.FloorDecision != nil && r.FloorDecision.Result == mcptt.FloorOverride:
 		return layerRego, r.Message
 	case r.FloorDecision != nil:
 		return layerRego, string(r.FloorDecision.Result) + ": " + r.Message
 	case r.PreemptionDecision != nil:
 		return layerRego, "may pre-empt: " + cmp.Or(strings.Join(r.PreemptionDecision.Victims, ", then "), "no call")
-	case r.Kind == policy.RecordRefusal:
+	case r.Kind == mcptt.RecordRefusal:
 		return layerCheck, "refuse: " + r.Message
 	}
 	return "", ""
@@ -111,7 +111,7 @@ type facts struct {
 	alerts, affiliations map[string]string
 }
 
-func factsOf(u *policy.Unit) facts {
+func factsOf(u *mcptt.Unit) facts {
 	holder, _ := u.Legs.Get(u.Floor.Holder)
 	f := facts{
 		state: describeState(u.Head.State, u.Head.Initiators), talker: holder.User, call: u.Summary().Legs > 0,

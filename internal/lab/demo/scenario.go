@@ -10,8 +10,8 @@ import (
 
 	"mcptt.example/mayday/internal/lab/bmsc"
 	"mcptt.example/mayday/internal/lab/pcrf"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/tool/radio"
-	"mcptt.example/mayday/policy"
 )
 
 // Directory is the directory.yaml that every scenario needs.
@@ -48,7 +48,7 @@ type Site struct {
 }
 
 // Bearers are the MBMS bearers of a directory's groups, as they are when activated.
-func Bearers(directory *policy.Directory) (bearers []bmsc.Bearer) {
+func Bearers(directory *mcptt.Directory) (bearers []bmsc.Bearer) {
 	for _, group := range directory.Groups {
 		if b := group.MBMS; b != nil {
 			bearers = append(bearers, bmsc.Bearer{

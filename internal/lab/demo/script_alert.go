@@ -6,9 +6,9 @@ import (
 	"net/http"
 	"slices"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/tool/radio"
 	"mcptt.example/mayday/internal/wire/sipmsg"
-	"mcptt.example/mayday/policy"
 )
 
 // station is where the alerts are raised.
@@ -49,7 +49,7 @@ func playAlert(p *play) {
 		team{bob, carol, dave}.get(radio.GotMessage, raised...))
 	p.check("She has a receipt, and the store knows whom the alert reached.", team{alice}.get(radio.GotMessage, radio.Receipt()),
 		p.alertReached(fire, "bob", "carol", "dave"))
-	p.check("The group's state is unchanged, and no bearer was asked for.", p.isIn(fire, policy.Normal), p.noBearers(), team{erin}.neverGot(radio.GotMessage))
+	p.check("The group's state is unchanged, and no bearer was asked for.", p.isIn(fire, mcptt.Normal), p.noBearers(), team{erin}.neverGot(radio.GotMessage))
 
 	p.step("Erin affiliates while the alert stands.")
 	response = erin.affiliate(fire)

@@ -1,10 +1,10 @@
 package demo
 
 import (
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/tool/radio"
 	"mcptt.example/mayday/internal/wire/floor"
 	"mcptt.example/mayday/internal/wire/sipmsg"
-	"mcptt.example/mayday/policy"
 )
 
 const crewSetting = "Alice, Bob, Carol and Dave are the group \"fire\". Alice and Carol may declare " +
@@ -27,13 +27,13 @@ func playEmergency(p *play) {
 	bob.in(fire).SetSending(radio.SendAlways)
 	response = alice.reinvite((*radio.Call).Upgrade, fire, radio.WithFloor())
 	p.check("The others know who declared it, and every bearer is raised.",
-		accepted(response, emergencyLevel), p.isIn(fire, policy.Emergency, alice), everyone.bearersAt(emergencyLevel),
+		accepted(response, emergencyLevel), p.isIn(fire, mcptt.Emergency, alice), everyone.bearersAt(emergencyLevel),
 		team{bob, carol, dave}.get(radio.GotReinvite, radio.EmergencyIs(true), by(alice), atPriority(emergencyLevel)))
 	p.check("Bob is overridden: Dave hears Alice alone.", team{bob}.get(radio.GotFloor, radio.FloorIs(floor.Revoke)), dave.hearsOnly(alice, fire))
 
 	p.step("Carol, who outranks Alice, declares an emergency too.")
 	response = carol.reinvite((*radio.Call).Upgrade, fire, radio.WithFloor())
-	p.check("Both initiators are recorded.", accepted(response, emergencyLevel), p.isIn(fire, policy.Emergency, alice, carol),
+	p.check("Both initiators are recorded.", accepted(response, emergencyLevel), p.isIn(fire, mcptt.Emergency, alice, carol),
 		team{alice, bob, dave}.get(radio.GotMessage, radio.EmergencyIs(true), by(carol)))
 	p.check("Carol waits her turn: Dave still hears Alice alone.", all(
 		team{carol}.get(radio.GotFloor, radio.FloorIs(floor.QueuePositionInfo)), dave.hearsOnly(alice, fire),
@@ -42,12 +42,12 @@ func playEmergency(p *play) {
 	p.step("Bob tries to cancel the emergency.")
 	response = bob.reinvite((*radio.Call).CancelEmergency, fire)
 	p.check("He is refused, and nothing changes.", answered(response, 403), equal("emergency-ind", response.Info.Emergency, sipmsg.True),
-		p.isIn(fire, policy.Emergency, alice, carol), everyone.bearersAt(emergencyLevel))
+		p.isIn(fire, mcptt.Emergency, alice, carol), everyone.bearersAt(emergencyLevel))
 
 	p.step("Dave cancels it.")
 	response = dave.reinvite((*radio.Call).CancelEmergency, fire)
 	p.check("The others know who cancelled, and every bearer is back to normal.",
-		accepted(response, normalLevel), p.isIn(fire, policy.Normal), everyone.bearersAt(normalLevel),
+		accepted(response, normalLevel), p.isIn(fire, mcptt.Normal), everyone.bearersAt(normalLevel),
 		team{alice, bob, carol}.get(radio.GotReinvite, radio.EmergencyIs(false), by(dave), atPriority(normalLevel)))
 
 	p.finish(fire)
@@ -74,7 +74,7 @@ func playOrigination(p *play) {
 
 	p.step("Everyone hangs up.")
 	p.hangUp()
-	p.check("The emergency outlives the call.", all(p.noBearers(), p.isIn(fire, policy.Emergency, alice), p.hasAlerts(fire, "alice")))
+	p.check("The emergency outlives the call.", all(p.noBearers(), p.isIn(fire, mcptt.Emergency, alice), p.hasAlerts(fire, "alice")))
 
 	p.step("Bob makes an ordinary call.")
 	response = bob.invite(fire)
@@ -83,7 +83,7 @@ func playOrigination(p *play) {
 
 	p.step("Alice cancels her emergency and her alert together.")
 	response = alice.reinvite((*radio.Call).CancelEmergency, fire, radio.WithAlertCancel())
-	p.check("Both are over, and the others are told.", accepted(response, normalLevel), p.isIn(fire, policy.Normal), p.hasAlerts(fire),
+	p.check("Both are over, and the others are told.", accepted(response, normalLevel), p.isIn(fire, mcptt.Normal), p.hasAlerts(fire),
 		everyone.bearersAt(normalLevel), team{bob, carol, dave}.get(radio.GotReinvite, radio.EmergencyIs(false), radio.AlertIs(false), by(alice)))
 
 	p.finish(fire)

@@ -4,9 +4,9 @@ import (
 	"context"
 	"errors"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/tool/radio"
 	"mcptt.example/mayday/internal/wire/offnet"
-	"mcptt.example/mayday/policy"
 )
 
 func offnetScenario() Scenario {
@@ -47,7 +47,7 @@ func playOffnet(p *play) {
 	})
 	p.check("Bob and Dave get it, marked as off-network.",
 		team{bob, dave}.get(radio.GotMessage, radio.AlertIs(true), radio.From(alice), at(station()), func(e radio.Event) bool { return e.Info.OffNetwork }))
-	p.check("It starts no call.", p.isIn(rescue, policy.Normal), team{bob, dave}.neverGot(radio.GotInvite))
+	p.check("It starts no call.", p.isIn(rescue, mcptt.Normal), team{bob, dave}.neverGot(radio.GotInvite))
 
 	p.step("Her radio falls silent.")
 	p.must("stopping the alert", sender.Close())

@@ -3,9 +3,9 @@ package demo
 import (
 	"strings"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/tool/radio"
 	"mcptt.example/mayday/internal/wire/sipmsg"
-	"mcptt.example/mayday/policy"
 )
 
 func perilScenario() Scenario {
@@ -26,31 +26,31 @@ func playPeril(p *play) {
 
 	p.step("Bob tries to declare imminent peril.")
 	response := bob.reinvite((*radio.Call).UpgradePeril, rescue)
-	p.check("He is refused, and nothing changes.", refusedPeril(response), p.isIn(rescue, policy.Normal))
+	p.check("He is refused, and nothing changes.", refusedPeril(response), p.isIn(rescue, mcptt.Normal))
 
 	p.step("Alice declares it.")
 	response = alice.reinvite((*radio.Call).UpgradePeril, rescue, radio.WithFloor())
 	declared := []radio.Match{radio.PerilIs(true), by(alice), atPriority(perilLevel)}
 	p.check("Her 200 has an SDP answer, norefersub and tdialog.", accepted(response, perilLevel), supports(response, "norefersub", "tdialog"),
 		equal("an SDP answer", response.SDP != nil, true))
-	p.check("Bob is told in the call, and Dave is called in.", p.isIn(rescue, policy.ImminentPeril, alice),
+	p.check("Bob is told in the call, and Dave is called in.", p.isIn(rescue, mcptt.ImminentPeril, alice),
 		team{bob}.get(radio.GotReinvite, declared...), team{dave}.get(radio.GotInvite, declared...))
 	p.check("Bearers have the peril's own priority, and Dave hears Alice.", everyone.bearersAt(perilLevel), dave.hearsOnly(alice, rescue))
 
 	p.step("Dave declares it too, and hangs up.")
 	response = dave.reinvite((*radio.Call).UpgradePeril, rescue)
-	p.check("Both initiators are recorded.", accepted(response, perilLevel), p.isIn(rescue, policy.ImminentPeril, alice, dave),
+	p.check("Both initiators are recorded.", accepted(response, perilLevel), p.isIn(rescue, mcptt.ImminentPeril, alice, dave),
 		team{alice, bob}.get(radio.GotMessage, radio.PerilIs(true), by(dave)))
 	dave.ask(dave.in(rescue).Hangup)
 
 	p.step("Bob tries to cancel it.")
 	response = bob.reinvite((*radio.Call).CancelPeril, rescue)
-	p.check("He is refused, and nothing changes.", refusedPeril(response), p.isIn(rescue, policy.ImminentPeril, alice, dave))
+	p.check("He is refused, and nothing changes.", refusedPeril(response), p.isIn(rescue, mcptt.ImminentPeril, alice, dave))
 
 	p.step("Alice cancels it.")
 	response = alice.reinvite((*radio.Call).CancelPeril, rescue)
 	p.check("Bob is told in the call and Dave by MESSAGE. Bearers are back to normal.",
-		accepted(response, normalLevel), p.isIn(rescue, policy.Normal), team{alice, bob}.bearersAt(normalLevel),
+		accepted(response, normalLevel), p.isIn(rescue, mcptt.Normal), team{alice, bob}.bearersAt(normalLevel),
 		team{bob}.get(radio.GotReinvite, radio.PerilIs(false), by(alice)), team{dave}.get(radio.GotMessage, radio.PerilIs(false), by(alice)))
 
 	p.step("Dave calls in with imminent peril.")
@@ -60,12 +60,12 @@ func playPeril(p *play) {
 
 	p.step("Alice makes it an emergency.")
 	response = alice.reinvite((*radio.Call).Upgrade, rescue)
-	p.check("The emergency takes the peril's place.", accepted(response, emergencyLevel), p.isIn(rescue, policy.Emergency, alice),
+	p.check("The emergency takes the peril's place.", accepted(response, emergencyLevel), p.isIn(rescue, mcptt.Emergency, alice),
 		everyone.bearersAt(emergencyLevel), team{bob, dave}.get(radio.GotReinvite, radio.EmergencyIs(true), radio.PerilIs(false)))
 
 	p.step("Dave cancels the emergency.")
 	response = dave.reinvite((*radio.Call).CancelEmergency, rescue)
-	p.check("The group is normal: it never falls back to peril.", accepted(response, normalLevel), p.isIn(rescue, policy.Normal),
+	p.check("The group is normal: it never falls back to peril.", accepted(response, normalLevel), p.isIn(rescue, mcptt.Normal),
 		everyone.bearersAt(normalLevel), team{alice, bob}.get(radio.GotReinvite, radio.EmergencyIs(false), atPriority(normalLevel)))
 
 	p.finish(rescue)

@@ -3,9 +3,9 @@ package demo
 import (
 	"context"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/tool/radio"
 	"mcptt.example/mayday/internal/wire/floor"
-	"mcptt.example/mayday/policy"
 )
 
 func privateScenario() Scenario {
@@ -17,7 +17,7 @@ func privateScenario() Scenario {
 
 func playPrivate(p *play) {
 	alice, bob, carol := p.user("alice"), p.user("bob"), p.user("carol")
-	both, pair := team{alice, carol}, policy.PairID(alice.User(), carol.User())
+	both, pair := team{alice, carol}, mcptt.PairID(alice.User(), carol.User())
 
 	p.step("Alice tries an emergency call to Bob.")
 	response := alice.invite(bob.User(), radio.Private(), radio.Emergency())
@@ -38,19 +38,19 @@ func playPrivate(p *play) {
 
 	p.step("Alice declares an emergency.")
 	response = alice.reinvite((*radio.Call).Upgrade, carol.User(), radio.WithFloor())
-	p.check("Carol is told, and both bearers are raised.", accepted(response, emergencyLevel), p.isIn(pair, policy.Emergency, alice),
+	p.check("Carol is told, and both bearers are raised.", accepted(response, emergencyLevel), p.isIn(pair, mcptt.Emergency, alice),
 		both.bearersAt(emergencyLevel), team{carol}.get(radio.GotReinvite, radio.EmergencyIs(true), by(alice), atPriority(emergencyLevel)))
 	p.check("Carol is overridden, and hears Alice.", team{carol}.get(radio.GotFloor, radio.FloorIs(floor.Revoke)), carol.hearsOnly(alice, alice.User()))
 
 	p.step("Carol declares one too.")
 	response = carol.reinvite((*radio.Call).Upgrade, alice.User(), radio.WithFloor())
-	p.check("Neither overrides the other: Alice keeps the floor.", accepted(response, emergencyLevel), p.isIn(pair, policy.Emergency, alice, carol), all(
+	p.check("Neither overrides the other: Alice keeps the floor.", accepted(response, emergencyLevel), p.isIn(pair, mcptt.Emergency, alice, carol), all(
 		team{carol}.get(radio.GotFloor, radio.FloorIs(floor.QueuePositionInfo)), carol.hearsOnly(alice, alice.User()),
 		team{alice}.neverGot(radio.GotFloor, radio.FloorIs(floor.Revoke))))
 
 	p.step("Alice cancels the emergency.")
 	response = alice.reinvite((*radio.Call).CancelEmergency, carol.User())
-	p.check("Carol is told, and both bearers are back to normal.", accepted(response, normalLevel), p.isIn(pair, policy.Normal),
+	p.check("Carol is told, and both bearers are back to normal.", accepted(response, normalLevel), p.isIn(pair, mcptt.Normal),
 		both.bearersAt(normalLevel), team{carol}.get(radio.GotReinvite, radio.EmergencyIs(false), by(alice)))
 
 	p.step("Alice hangs up.")

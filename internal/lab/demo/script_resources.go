@@ -5,9 +5,9 @@ import (
 	"strings"
 
 	"mcptt.example/mayday/internal/lab/bmsc"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/tool/radio"
 	"mcptt.example/mayday/internal/wire/sipmsg"
-	"mcptt.example/mayday/policy"
 )
 
 func preemptionScenario() Scenario {
@@ -48,7 +48,7 @@ func playPreemption(p *play) {
 	lacking := func(e radio.Event) bool { return strings.Contains(e.Header("Warning"), "lack of resources") }
 	p.check("No emergency is ended for it, so it has no call.", answered(response, 503), crew.join(fire), works.join(roads))
 	p.check("The group is in emergency all the same, and Grace is told why she was not called.",
-		equal("emergency-ind", response.Info.Emergency, sipmsg.True), p.isIn(parks, policy.Emergency, frank),
+		equal("emergency-ind", response.Info.Emergency, sipmsg.True), p.isIn(parks, mcptt.Emergency, frank),
 		team{grace}.get(radio.GotMessage, radio.On(parks), radio.EmergencyIs(true), by(frank), lacking))
 }
 
@@ -62,7 +62,7 @@ func mbmsScenario() Scenario {
 func playMBMS(p *play) {
 	alice, bob, carol := p.user("alice"), p.user("bob"), p.user("carol")
 	everyone, unicast := team(p.cast), team{alice, carol}
-	normal, raised := policy.ARP{Level: 9, Preemptible: true}, policy.ARP{Level: 1, MayPreempt: true}
+	normal, raised := mcptt.ARP{Level: 9, Preemptible: true}, mcptt.ARP{Level: 1, MayPreempt: true}
 	declare := func() condition {
 		return all(accepted(alice.reinvite((*radio.Call).Upgrade, stadium), emergencyLevel),
 			team{carol}.get(radio.GotReinvite, radio.EmergencyIs(true)), team{bob}.get(radio.GotMessage, radio.EmergencyIs(true), by(alice)))
@@ -89,9 +89,9 @@ func playMBMS(p *play) {
 	p.check("A retry raises the MBMS bearer, and Bob's own is lowered again.", p.multicastAt(raised), team{bob}.bearersAt(normalLevel))
 }
 
-func (p *play) multicastAt(want policy.ARP) condition {
+func (p *play) multicastAt(want mcptt.ARP) condition {
 	return eventually(func(ctx context.Context) error {
 		b := p.BMSC.Bearers()[0]
-		return equal("the MBMS bearer's ARP", policy.ARP{Level: b.Level, MayPreempt: b.MayPreempt, Preemptible: b.Preemptible}, want)(ctx)
+		return equal("the MBMS bearer's ARP", mcptt.ARP{Level: b.Level, MayPreempt: b.MayPreempt, Preemptible: b.Preemptible}, want)(ctx)
 	})
 }

@@ -11,9 +11,9 @@ import (
 
 	goredis "github.com/redis/go-redis/v9"
 
+	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/store"
 	"mcptt.example/mayday/internal/test/rig"
-	"mcptt.example/mayday/policy"
-	"mcptt.example/mayday/redis"
 )
 
 const (
@@ -57,7 +57,7 @@ func (d *declarer) check(t testing.TB) {
 
 // inputs reads from the audit what Mayday asked its policy about the latest emergencies.
 func (d *declarer) inputs(t testing.TB, n int) (bodies []string) {
-	for shard := range redis.Shards {
+	for shard := range store.Shards {
 		keys, err := d.redis.Admin.Keys(t.Context(), fmt.Sprintf("mayday:{%d}:audit*", shard)).Result()
 		must(t, err)
 		for _, key := range keys {
@@ -74,10 +74,10 @@ func (d *declarer) inputs(t testing.TB, n int) (bodies []string) {
 
 func emergencyInputs(t testing.TB, entries []goredis.XMessage) (bodies []string) {
 	for _, entry := range entries {
-		var record policy.Record
+		var record mcptt.Record
 		must(t, json.Unmarshal([]byte(entry.Values["record"].(string)), &record))
-		if record.Input != nil && record.Input.Action == policy.EmergencyCall {
-			body, err := json.Marshal(map[string]*policy.Input{"input": record.Input})
+		if record.Input != nil && record.Input.Action == mcptt.EmergencyCall {
+			body, err := json.Marshal(map[string]*mcptt.Input{"input": record.Input})
 			must(t, err)
 			bodies = append(bodies, string(body))
 		}

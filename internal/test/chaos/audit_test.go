@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"mcptt.example/mayday/internal/lab/pcrf"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/tool/radio"
-	"mcptt.example/mayday/policy"
 )
 
 // harm lists, one line for each, the things that must never be left after a fault.
@@ -34,10 +34,10 @@ func (r *run) audit() (h harm) {
 		switch u, err := r.stored(r.t.Context(), s.group); {
 		case s.initiator != nil:
 			priority = raised
-			if err != nil || u.Head.State != policy.Emergency || !slices.Contains(u.Head.Initiators, s.initiator.User()) {
+			if err != nil || u.Head.State != mcptt.Emergency || !slices.Contains(u.Head.Initiators, s.initiator.User()) {
 				h.lost = append(h.lost, fmt.Sprintf("Redis lacks the emergency of %s (error: %v)", s.initiator.User(), err))
 			}
-		case err != nil || u.Head.State != policy.Normal:
+		case err != nil || u.Head.State != mcptt.Normal:
 			h.undone = append(h.undone, fmt.Sprintf("Redis lacks the cancel on %s (error: %v)", s.group, err))
 		}
 		for _, handset := range s.radios() {

@@ -7,10 +7,10 @@ import (
 	"testing"
 	"time"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/internal/test/site"
 	"mcptt.example/mayday/internal/tool/radio"
-	"mcptt.example/mayday/policy"
 )
 
 // crew is the four radios of a team, on its prearranged group.
@@ -146,7 +146,7 @@ func (c *crew) finish() {
 		must(c.t, errOf(newest(r).Hangup(site.Context(c.t))))
 	}
 	c.d.AwaitNoBearers(c.t, c.users()...)
-	c.d.awaitStored(c.t, c.group, "the end of the call", func(u *policy.Unit) bool { return u.Legs.Len()+u.Bearers.Len() == 0 })
+	c.d.awaitStored(c.t, c.group, "the end of the call", func(u *mcptt.Unit) bool { return u.Legs.Len()+u.Bearers.Len() == 0 })
 	for _, count := range c.d.overlaps {
 		if n := count(); n > 0 {
 			c.t.Errorf("a room had two talkers %d times", n)

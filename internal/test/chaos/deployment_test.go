@@ -15,10 +15,10 @@ import (
 	"time"
 
 	"mcptt.example/mayday/internal/adapter/api"
+	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/store"
 	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/internal/test/site"
-	"mcptt.example/mayday/policy"
-	"mcptt.example/mayday/redis"
 )
 
 // The Reservation-Priority of a normal call and of an emergency.
@@ -41,7 +41,7 @@ type deployment struct {
 	*site.Site
 	teams []site.Team
 	links []links // by replica
-	store *redis.Store
+	store *store.Store
 	// overlaps counts, for each media server, the moments with two talkers.
 	overlaps []func() int
 }
@@ -74,7 +74,7 @@ func deploy(t *testing.T, p plan) *deployment {
 		access = &d.Redis.RedisAccess
 	}
 	var err error
-	d.store, err = redis.Open(redis.Config{URL: access.URL, TLS: access.TLS(), Replica: "auditor", Timeout: time.Second})
+	d.store, err = store.Open(store.Config{URL: access.URL, TLS: access.TLS(), Replica: "auditor", Timeout: time.Second})
 	must(t, err)
 	t.Cleanup(func() { _ = d.store.Close() })
 	return d
@@ -101,16 +101,16 @@ func (d *deployment) interpose(t *testing.T, s *site.Site, r *site.Replica, tamp
 }
 
 // stored reads a unit from Redis: a commit that changes nothing is told all that is there.
-func (d *deployment) stored(ctx context.Context, id string) (*policy.Unit, error) {
-	blank := policy.NewUnit(id)
-	outcome, err := d.store.Commit(ctx, &redis.Commit{Unit: blank, Whole: true})
+func (d *deployment) stored(ctx context.Context, id string) (*mcptt.Unit, error) {
+	blank := mcptt.NewUnit(id)
+	outcome, err := d.store.Commit(ctx, &store.Commit{Unit: blank, Whole: true})
 	if err != nil || !outcome.Conflict {
 		return blank, err
 	}
-	return policy.DecodeUnit(outcome.Fields)
+	return mcptt.DecodeUnit(outcome.Fields)
 }
 
-func (d *deployment) awaitStored(t *testing.T, id, what string, ok func(*policy.Unit) bool) (u *policy.Unit) {
+func (d *deployment) awaitStored(t *testing.T, id, what string, ok func(*mcptt.Unit) bool) (u *mcptt.Unit) {
 	t.Helper()
 	eventually(t, func() (err error) {
 		if u, err = d.stored(t.Context(), id); err == nil && !ok(u) {
@@ -121,28 +121,28 @@ func (d *deployment) awaitStored(t *testing.T, id, what string, ok func(*policy.
 	return u
 }
 
-func (d *deployment) awaitState(t *testing.T, id string, want policy.State) *policy.Unit {
+func (d *deployment) awaitState(t *testing.T, id string, want mcptt.State) *mcptt.Unit {
 	t.Helper()
-	return d.awaitStored(t, id, string(want), func(u *policy.Unit) bool { return u.Head.State == want })
+	return d.awaitStored(t, id, string(want), func(u *mcptt.Unit) bool { return u.Head.State == want })
 }
 
 // owner returns the index of the replica that runs a unit, and of the other one.
 func (d *deployment) owner(t *testing.T, id string) (owner, other int) {
 	t.Helper()
-	u := d.awaitStored(t, id, "an owner", func(u *policy.Unit) bool { return u.Head.Owner != "" })
+	u := d.awaitStored(t, id, "an owner", func(u *mcptt.Unit) bool { return u.Head.Owner != "" })
 	owner = slices.IndexFunc(d.Replicas, func(r *site.Replica) bool { return owns(r, u) })
 	return owner, 1 - owner
 }
 
-func owns(r *site.Replica, u *policy.Unit) bool { return strings.HasPrefix(u.Head.Owner, r.Name+"@") }
+func owns(r *site.Replica, u *mcptt.Unit) bool { return strings.HasPrefix(u.Head.Owner, r.Name+"@") }
 
 // keeps is nil once a unit has another owner than r, whose floor address all its handsets have accepted.
-func keeps(r *site.Replica, u *policy.Unit) error {
+func keeps(r *site.Replica, u *mcptt.Unit) error {
 	if owns(r, u) {
 		return fmt.Errorf("%s runs %s", r.Name, u.Head.ID)
 	}
 	for _, leg := range u.Legs.All() {
-		if leg.Phase == policy.Joined && leg.FloorAddr.String() == r.FloorAddr {
+		if leg.Phase == mcptt.Joined && leg.FloorAddr.String() == r.FloorAddr {
 			return fmt.Errorf("%s has the floor control of %s, whose re-INVITE is at %+v", r.Name, leg.User, leg.Offer)
 		}
 	}
@@ -151,7 +151,7 @@ func keeps(r *site.Replica, u *policy.Unit) error {
 
 func (d *deployment) awaitTakeOver(t *testing.T, id string, from *site.Replica) {
 	t.Helper()
-	d.awaitStored(t, id, "a take-over from "+from.Name, func(u *policy.Unit) bool { return keeps(from, u) == nil })
+	d.awaitStored(t, id, "a take-over from "+from.Name, func(u *mcptt.Unit) bool { return keeps(from, u) == nil })
 }
 
 // get reads from a replica's API.

@@ -16,8 +16,8 @@ import (
 
 	"mcptt.example/mayday/internal/adapter/api"
 	"mcptt.example/mayday/internal/adapter/hook"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/site"
-	"mcptt.example/mayday/policy"
 )
 
 type verb int
@@ -121,7 +121,7 @@ const emergencyInfo = `<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"><mcptt-Param
 func perform(ctx context.Context, r *site.Replica, group string, in request, n int) (out outcome, err error) {
 	if in.verb == look {
 		unit, err := get[api.Unit](ctx, r, groupPath(group))
-		if err == nil && (unit.State == policy.Emergency) != (len(unit.Initiators) > 0) {
+		if err == nil && (unit.State == mcptt.Emergency) != (len(unit.Initiators) > 0) {
 			err = fmt.Errorf("state %s with initiators %v", unit.State, unit.Initiators)
 		}
 		for _, user := range unit.Initiators {

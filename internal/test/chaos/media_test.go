@@ -5,10 +5,10 @@ import (
 	"testing"
 
 	"mcptt.example/mayday/internal/adapter/api"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/internal/test/site"
 	"mcptt.example/mayday/internal/tool/radio"
-	"mcptt.example/mayday/policy"
 )
 
 // awaitRecall waits until each radio has been called into the emergency, after lose has taken its call.
@@ -88,7 +88,7 @@ func TestRoomsAreSharedAndMoveFromALostMediaServer(t *testing.T) {
 		}
 		c := d.crew(t, i)
 		c.call(raised, radio.Emergency())
-		if server := d.awaitState(t, c.group, policy.Emergency).Head.Server; on[server] == nil {
+		if server := d.awaitState(t, c.group, mcptt.Emergency).Head.Server; on[server] == nil {
 			on[server] = c
 		} else {
 			c.cancel()

@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"mcptt.example/mayday/internal/lab/pcrf"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/site"
 	"mcptt.example/mayday/internal/tool/radio"
-	"mcptt.example/mayday/policy"
 )
 
 // Result codes of TS 29.214 5.5.
@@ -97,7 +97,7 @@ func TestSecondPCRFIsUsedAndTheFirstKeepsNothing(t *testing.T) {
 		return len(sessions) == 4 && !slices.ContainsFunc(sessions, func(s pcrf.Session) bool { return s.Priority != raised })
 	}))
 	must(t, errOf(newest(c.engine2).Hangup(site.Context(t))))
-	d.awaitStored(t, c.group, "three bearers", func(u *policy.Unit) bool { return u.Bearers.Len() == 3 })
+	d.awaitStored(t, c.group, "three bearers", func(u *mcptt.Unit) bool { return u.Bearers.Len() == 3 })
 
 	must(t, d.PCRF.Resume())
 	d.AwaitNoBearers(t, c.engine2.User())

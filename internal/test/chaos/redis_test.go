@@ -8,11 +8,11 @@ import (
 	"time"
 
 	"mcptt.example/mayday/internal/adapter/api"
+	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/store"
 	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/internal/test/site"
 	"mcptt.example/mayday/internal/tool/radio"
-	"mcptt.example/mayday/policy"
-	"mcptt.example/mayday/redis"
 )
 
 func TestEmergencyIsAdmittedWithoutRedis(t *testing.T) {
@@ -52,9 +52,9 @@ func TestEmergencyIsAdmittedWithoutRedis(t *testing.T) {
 			}
 
 			outage.end(d.Redis, t)
-			d.awaitState(t, c.group, policy.Emergency)
-			d.awaitStored(t, perilled.group, "the peril and the alert", func(u *policy.Unit) bool {
-				return u.Head.State == policy.ImminentPeril && u.Alerts.Len() == 1
+			d.awaitState(t, c.group, mcptt.Emergency)
+			d.awaitStored(t, perilled.group, "the peril and the alert", func(u *mcptt.Unit) bool {
+				return u.Head.State == mcptt.ImminentPeril && u.Alerts.Len() == 1
 			})
 			d.awaitAudited(t, c.group, "emergency_started")
 			c.release(c.engine1)
@@ -67,8 +67,8 @@ func TestEmergencyIsAdmittedWithoutRedis(t *testing.T) {
 func (d *deployment) awaitAudited(t *testing.T, unit, code string) {
 	t.Helper()
 	rig.Await(t, "the audit to have "+code, func() bool {
-		records, _ := d.store.Audit(t.Context(), redis.AuditQuery{})
-		return slices.ContainsFunc(records, func(r policy.Record) bool { return r.Unit == unit && r.Code == code })
+		records, _ := d.store.Audit(t.Context(), store.AuditQuery{})
+		return slices.ContainsFunc(records, func(r mcptt.Record) bool { return r.Unit == unit && r.Code == code })
 	})
 }
 
@@ -115,12 +115,12 @@ func TestRedisComesBackEmpty(t *testing.T) {
 	d.AwaitNoBearers(t, ended.engine2.User())
 
 	d.Redis.RestartEmpty(t)
-	d.awaitStored(t, c.group, "all that it held", func(u *policy.Unit) bool {
-		return u.Head.State == policy.Emergency && u.Alerts.Len() == 1 && u.Legs.Len() == 4
+	d.awaitStored(t, c.group, "all that it held", func(u *mcptt.Unit) bool {
+		return u.Head.State == mcptt.Emergency && u.Alerts.Len() == 1 && u.Legs.Len() == 4
 	})
 	must(t, errOf(get[api.Unit](ctx, d.Replicas[owner], groupPath(ended.group))))
 	d.awaitHealth(t)
-	d.awaitStored(t, ended.group, "the cancel and the hang-up", func(u *policy.Unit) bool { return u.Head.State == policy.Normal && u.Legs.Len() == 3 })
+	d.awaitStored(t, ended.group, "the cancel and the hang-up", func(u *mcptt.Unit) bool { return u.Head.State == mcptt.Normal && u.Legs.Len() == 3 })
 	d.AwaitNoBearers(t, ended.engine2.User())
 
 	// What was written back is enough for a take-over.
@@ -144,13 +144,13 @@ func TestEmergencyWinsAConflict(t *testing.T) {
 	d.links[1].hook.Mend()
 	d.links[0].hook.Cut()
 	must(t, insist(func() (radio.Message, error) { return c.dispatch.CancelEmergency(ctx, c.group) }))
-	d.awaitState(t, c.group, policy.Normal)
+	d.awaitState(t, c.group, mcptt.Normal)
 	c.awaitTold(radio.EmergencyIs(false), c.trainee)
 	c.trainee.Drain()
 
 	d.links[0].hook.Mend()
 	d.links[0].redis.Mend()
-	if u := d.awaitState(t, c.group, policy.Emergency); !slices.Contains(u.Head.Initiators, c.engine2.User()) {
+	if u := d.awaitState(t, c.group, mcptt.Emergency); !slices.Contains(u.Head.Initiators, c.engine2.User()) {
 		t.Errorf("initiators %v", u.Head.Initiators)
 	}
 	c.awaitTold(radio.EmergencyIs(true), c.trainee)
@@ -172,7 +172,7 @@ func TestStartWithoutRedis(t *testing.T) {
 	c.talk(c.engine1)
 
 	d.Redis.Restart(t)
-	d.awaitState(t, c.group, policy.Emergency)
+	d.awaitState(t, c.group, mcptt.Emergency)
 	earlier.talk(earlier.engine1)
 	for _, c := range []*crew{earlier, c} {
 		c.cancel()
@@ -196,8 +196,8 @@ func TestRedisMasterIsLost(t *testing.T) {
 			group.Master(t, shardKey(c.group)).Kill()
 			c.upgrade()
 			c.awaitEmergency()
-			d.awaitStored(t, c.group, "the emergency and the alert", func(u *policy.Unit) bool {
-				return u.Head.State == policy.Emergency && u.Alerts.Len() == 1
+			d.awaitStored(t, c.group, "the emergency and the alert", func(u *mcptt.Unit) bool {
+				return u.Head.State == mcptt.Emergency && u.Alerts.Len() == 1
 			})
 			d.awaitHealth(t)
 
@@ -211,4 +211,4 @@ func TestRedisMasterIsLost(t *testing.T) {
 }
 
 // shardKey is a key in the slot of a unit.
-func shardKey(unit string) string { return "mayday:{" + strconv.Itoa(redis.Shard(unit)) + "}:format" }
+func shardKey(unit string) string { return "mayday:{" + strconv.Itoa(store.Shard(unit)) + "}:format" }

@@ -5,11 +5,11 @@ import (
 	"time"
 
 	"mcptt.example/mayday/internal/adapter/api"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/internal/test/site"
 	"mcptt.example/mayday/internal/tool/radio"
 	"mcptt.example/mayday/internal/wire/floor"
-	"mcptt.example/mayday/policy"
 )
 
 func twoReplicas(kamailio rig.KamailioOptions) site.Options {
@@ -125,7 +125,7 @@ func TestPausedReplicaReplaysNothing(t *testing.T) {
 	}
 	d.Mayday.Resume()
 	rig.Await(t, "the cancel to be dropped", func() bool { return hasPassed(t, d.Mayday) })
-	d.awaitState(t, team.Fire(), policy.Emergency)
+	d.awaitState(t, team.Fire(), mcptt.Emergency)
 }
 
 func TestDrainEndsNoCall(t *testing.T) {
@@ -188,7 +188,7 @@ func TestReplicaCutOffFromRedisStandsAside(t *testing.T) {
 
 			cut(d.links[owner].redis)
 			c.upgrade()
-			d.awaitState(t, c.group, policy.Emergency)
+			d.awaitState(t, c.group, mcptt.Emergency)
 			d.awaitTakeOver(t, c.group, d.Replicas[owner])
 			awaitStatus(t, d.Replicas[owner], "that it runs no call", func(s api.Status) bool { return s.Owned.Calls == 0 })
 			c.awaitEmergency()
@@ -198,7 +198,7 @@ func TestReplicaCutOffFromRedisStandsAside(t *testing.T) {
 			d.links[owner].redis.Mend()
 			d.awaitHealth(t)
 			must(t, newest(c.trainee).AwaitOnly(site.Context(t), c.engine1, c.engine2))
-			d.awaitState(t, c.group, policy.Normal)
+			d.awaitState(t, c.group, mcptt.Normal)
 			c.finish()
 		})
 	}
@@ -260,7 +260,7 @@ func TestTakeOverWithoutRedisDeposesTheOwner(t *testing.T) {
 	d.links[owner].hook.Mend()
 	d.Redis.Restart(t)
 	d.awaitHealth(t)
-	d.awaitState(t, c.group, policy.Emergency)
+	d.awaitState(t, c.group, mcptt.Emergency)
 	c.cancel()
 	c.finish()
 }

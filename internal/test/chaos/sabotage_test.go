@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"mcptt.example/mayday/esl"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/site"
-	"mcptt.example/mayday/policy"
 )
 
 // These show that the run can fail. Mayday is as shipped: the sabotage is outside it.
@@ -88,7 +88,7 @@ func TestChaosFindsASecondTalker(t *testing.T) {
 	p := shortPlan()
 	p.teams, p.Flags = 1, []string{"--floor-silence", "5m"}
 	r := newRun(t, 1, newReport(), p)
-	s, room := r.squads[0], policy.Room(r.squads[0].group)
+	s, room := r.squads[0], mcptt.Room(r.squads[0].group)
 	eventually(t, func() error { return newest(s.dispatch).Talk(site.Context(t)) })
 	stranger := site.Switch(t, r.Media)
 	eventually(t, func() error {

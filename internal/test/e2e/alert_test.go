@@ -9,10 +9,10 @@ import (
 	"time"
 
 	"mcptt.example/mayday/internal/adapter/api"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/site"
 	"mcptt.example/mayday/internal/tool/radio"
 	"mcptt.example/mayday/internal/wire/sipmsg"
-	"mcptt.example/mayday/policy"
 )
 
 // The demos "alert", "origination" and "notification" have the rest.
@@ -45,7 +45,7 @@ func (c crew) awaitAlert(group string, delivered ...string) api.Alert {
 		var got []string
 		for _, alert := range u.Alerts {
 			for _, r := range alert.Recipients {
-				if r.Told == policy.Delivered {
+				if r.Told == mcptt.Delivered {
 					got = append(got, r.User)
 				}
 			}
@@ -61,7 +61,7 @@ func alertIsRetried(c crew) {
 	dispatch.gets(radio.AlertIs(true), radio.From(c.Engine2()))
 	same(c, "the sender is affiliated", c.affiliated(c.Rescue(), c.Engine2()), true)
 	alert := c.awaitAlert(c.Rescue(), c.Dispatch())
-	same(c, "the absent member is pending", slices.Contains(alert.Recipients, api.Recipient{User: c.Trainee(), Told: policy.Pending}), true)
+	same(c, "the absent member is pending", slices.Contains(alert.Recipients, api.Recipient{User: c.Trainee(), Told: mcptt.Pending}), true)
 
 	c.member(c.Trainee()).gets(radio.AlertIs(true), radio.From(c.Engine2()))
 	c.awaitAlert(c.Rescue(), c.Dispatch(), c.Trainee())
@@ -73,7 +73,7 @@ func alertLeavesTheCallAlone(c crew) {
 	c.gather(engine1, dispatch)
 	c.accepted(engine1.Alert(c.ctx(), c.Fire()))
 	dispatch.gets(radio.Is(radio.GotMessage), radio.AlertIs(true))
-	c.wantState(c.Fire(), policy.Normal)
+	c.wantState(c.Fire(), mcptt.Normal)
 	c.accepted(engine1.CancelAlert(c.ctx(), c.Fire()))
 	dispatch.gets(radio.Is(radio.GotMessage), radio.AlertIs(false), radio.From(c.Engine1()))
 	engine1.gets(radio.Receipt(), func(e radio.Event) bool { return e.Info.Alert == sipmsg.False })
@@ -111,7 +111,7 @@ func cancelIsPartlyGranted(c crew) {
 	same(c, "the warning", answer.Warning, 149)
 	info := engine1.gets(radio.Is(radio.GotInfo), radio.AlertIs(true))
 	same(c, "the Info-Package", info.Header("Info-Package"), "g.3gpp.mcptt-info")
-	c.wantState(c.Fire(), policy.Normal)
+	c.wantState(c.Fire(), mcptt.Normal)
 	c.awaitAlert(c.Fire(), c.Engine1())
 }
 

@@ -14,11 +14,11 @@ import (
 	"strings"
 	"testing"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/internal/test/site"
 	"mcptt.example/mayday/internal/tool/radio"
 	"mcptt.example/mayday/internal/wire/floor"
-	"mcptt.example/mayday/policy"
 )
 
 const (
@@ -50,14 +50,14 @@ func TestBaresipAsAPlainPhone(t *testing.T) {
 	c.ok(engine1.call.AwaitHearing(c.ctx(), []float64{dispatch.ToneHz()}, itsTone))
 
 	phone.hearsAfter("911", grantTone)
-	c.wantState(c.Rescue(), policy.Emergency, c.Phone())
+	c.wantState(c.Rescue(), mcptt.Emergency, c.Phone())
 	c.tellsOfEmergency(engine1.gets(radio.Is(radio.GotReinvite)).Message, c.Rescue(), c.Phone())
 	c.ok(engine1.call.AwaitHearing(c.ctx(), itsTone, []float64{dispatch.ToneHz()}))
 	c.site.AwaitBearers(c, emergencyLevel, c.Phone(), c.Engine1(), c.Dispatch())
 
 	phone.command("hangup", "")
 	c.site.AwaitNoBearers(c, c.Phone())
-	c.wantState(c.Rescue(), policy.Emergency, c.Phone())
+	c.wantState(c.Rescue(), mcptt.Emergency, c.Phone())
 
 	// The next emergency calls the phone.
 	dispatch.cancel()

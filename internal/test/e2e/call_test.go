@@ -5,12 +5,12 @@ import (
 	"strings"
 	"testing"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/internal/test/site"
 	"mcptt.example/mayday/internal/tool/radio"
 	"mcptt.example/mayday/internal/wire/floor"
 	"mcptt.example/mayday/internal/wire/sipmsg"
-	"mcptt.example/mayday/policy"
 )
 
 // TS 24.379 10.1.1 and 10.1.2.
@@ -70,7 +70,7 @@ func (c crew) awaitNothingLeft(group string) {
 	c.site.AwaitNoBearers(c, c.radios()...)
 	link := site.Switch(c, c.site.Media)
 	rig.Await(c, "the room to empty", func() bool {
-		members, err := link.Members(c.ctx(), policy.Room(group))
+		members, err := link.Members(c.ctx(), mcptt.Room(group))
 		return err == nil && len(members) == 0
 	})
 }

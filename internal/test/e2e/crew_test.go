@@ -9,11 +9,11 @@ import (
 	"time"
 
 	"mcptt.example/mayday/internal/adapter/api"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/internal/test/site"
 	"mcptt.example/mayday/internal/tool/radio"
 	"mcptt.example/mayday/internal/wire/floor"
-	"mcptt.example/mayday/policy"
 )
 
 // The Reservation-Priority of each state in the default service configuration.
@@ -117,7 +117,7 @@ func same[T comparable](t testing.TB, what string, got, want T) {
 func (c crew) radios() []string { return []string{c.Engine1(), c.Engine2(), c.Trainee(), c.Dispatch()} }
 
 // wantState checks a group's state and initiators, which are committed before a request is answered.
-func (c crew) wantState(group string, state policy.State, initiators ...string) {
+func (c crew) wantState(group string, state mcptt.State, initiators ...string) {
 	c.Helper()
 	if got := c.site.Mayday.Group(c, group); got.State != state || !slices.Equal(got.Initiators, initiators) {
 		c.Fatalf("%s is in state %s with initiators %v, want %s with %v", group, got.State, got.Initiators, state, initiators)
@@ -132,7 +132,7 @@ func (c crew) awaitLegs(group string, users ...string) {
 		var got []string
 		if u.Call != nil {
 			for _, leg := range u.Call.Legs {
-				if got = append(got, leg.User); leg.Phase != policy.Joined {
+				if got = append(got, leg.User); leg.Phase != mcptt.Joined {
 					return false
 				}
 			}
@@ -143,9 +143,9 @@ func (c crew) awaitLegs(group string, users ...string) {
 }
 
 // awaitRecord waits for an audit record of a group, by its code and user.
-func (c crew) awaitRecord(group, code, user string) policy.Record {
+func (c crew) awaitRecord(group, code, user string) mcptt.Record {
 	c.Helper()
-	var found policy.Record
+	var found mcptt.Record
 	rig.Await(c, fmt.Sprintf("the audit record %s of %q", code, user), func() bool {
 		for _, record := range c.site.Audit(c, group) {
 			if record.Code == code && record.User == user {

@@ -5,11 +5,11 @@ import (
 	"testing"
 	"time"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/internal/test/site"
 	"mcptt.example/mayday/internal/tool/radio"
 	"mcptt.example/mayday/internal/wire/floor"
-	"mcptt.example/mayday/policy"
 )
 
 func TestNobodyIsCalledIntoACallThatHasEnded(t *testing.T) {
@@ -47,7 +47,7 @@ func TestCallerGetsInAsTheLastMemberLeaves(t *testing.T) {
 		c.ok(<-left)
 		coming.press(floor.Deny) // It is alone in the call.
 		rig.Await(c, "the caller to be in the room", func() bool {
-			members, err := link.Members(c.ctx(), policy.Room(c.Rescue()))
+			members, err := link.Members(c.ctx(), mcptt.Room(c.Rescue()))
 			return err == nil && len(members) == 1
 		})
 		coming.never(radio.Is(radio.GotBye))

@@ -6,11 +6,11 @@ import (
 	"strings"
 	"testing"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/site"
 	"mcptt.example/mayday/internal/tool/radio"
 	"mcptt.example/mayday/internal/wire/floor"
 	"mcptt.example/mayday/internal/wire/sipmsg"
-	"mcptt.example/mayday/policy"
 )
 
 // TS 24.379 10.1.1.4 and 10.1.2.4.
@@ -42,7 +42,7 @@ func emergencyOrigination(c crew) {
 	engine1, engine2, trainee, dispatch := c.fourRadios()
 	answer := engine2.dial(c.Rescue(), radio.Chat(), radio.Emergency(), radio.WithFloor())
 	same(c, "mc_granted in the 200", answer.SDP.Floor.Granted, false)
-	c.wantState(c.Rescue(), policy.Emergency, c.Engine2())
+	c.wantState(c.Rescue(), mcptt.Emergency, c.Engine2())
 	same(c, "affiliated", c.affiliated(c.Rescue(), c.Engine2()), true)
 	granted := engine2.gets(radio.FloorIs(floor.Granted))
 	same(c, "the Floor Indicator", granted.Floor.Indicator, floor.IndicatorEmergency|floor.IndicatorQueueing)
@@ -85,7 +85,7 @@ func emergencyUpgradeAndCancel(c crew) {
 	trainee := c.member(c.Trainee())
 
 	raised := engine1.upgrade(radio.WithFloor())
-	c.wantState(c.Fire(), policy.Emergency, c.Engine1())
+	c.wantState(c.Fire(), mcptt.Emergency, c.Engine1())
 	told := dispatch.gets(radio.Is(radio.GotReinvite))
 	c.tellsOfEmergency(told.Message, c.Fire(), c.Engine1())
 	c.tellsOfEmergency(trainee.joins(c.Fire()), c.Fire(), c.Engine1())
@@ -95,7 +95,7 @@ func emergencyUpgradeAndCancel(c crew) {
 
 	// Dispatch is no initiator, and has the right.
 	restored := dispatch.cancel()
-	c.wantState(c.Fire(), policy.Normal)
+	c.wantState(c.Fire(), mcptt.Normal)
 	over := engine1.gets(radio.Is(radio.GotReinvite), radio.EmergencyIs(false), radio.From(c.Dispatch()))
 	same(c, "Resource-Priority", over.Priority, "mcpttp.0")
 	trainee.gets(radio.Is(radio.GotMessage), radio.EmergencyIs(false), radio.From(c.Dispatch()))
@@ -113,12 +113,12 @@ func secondInitiator(c crew) {
 		m.gets(radio.Is(radio.GotReinvite), radio.EmergencyIs(true))
 	}
 	engine2.upgrade()
-	c.wantState(c.Fire(), policy.Emergency, c.Engine1(), c.Engine2())
+	c.wantState(c.Fire(), mcptt.Emergency, c.Engine1(), c.Engine2())
 	for _, m := range []*crewMember{engine1, trainee, dispatch} {
 		c.tellsOfEmergency(m.gets(radio.Is(radio.GotMessage)).Message, c.Fire(), c.Engine2())
 	}
 	engine2.cancel()
-	c.wantState(c.Fire(), policy.Normal)
+	c.wantState(c.Fire(), mcptt.Normal)
 	for _, m := range []*crewMember{engine1, trainee, dispatch} {
 		m.gets(radio.Is(radio.GotReinvite), radio.EmergencyIs(false), radio.From(c.Engine2()))
 		m.never(radio.Is(radio.GotReinvite), radio.EmergencyIs(true), radio.From(c.Engine2()))
@@ -160,20 +160,20 @@ func stateOutlivesTheCall(c crew) {
 	engine1.hangUp()
 	trainee.hangUp()
 	c.awaitNothingLeft(c.Fire())
-	c.wantState(c.Fire(), policy.Emergency, c.Engine1())
+	c.wantState(c.Fire(), mcptt.Emergency, c.Engine1())
 
 	// A later call is an emergency call, whoever makes it.
 	trainee.dial(c.Fire())
 	c.tellsOfEmergency(engine1.joins(c.Fire()), c.Fire(), c.Engine1())
 	c.site.AwaitBearers(c, emergencyLevel, c.Engine1(), c.Trainee())
-	c.wantState(c.Fire(), policy.Emergency, c.Engine1())
+	c.wantState(c.Fire(), mcptt.Emergency, c.Engine1())
 	c.awaitLegs(c.Fire(), c.Engine1(), c.Trainee())
 	engine1.hangUp()
 	trainee.hangUp()
 	c.awaitLegs(c.Fire())
 
 	c.accepted(engine1.CancelEmergency(c.ctx(), c.Fire()))
-	c.wantState(c.Fire(), policy.Normal)
+	c.wantState(c.Fire(), mcptt.Normal)
 	same(c, "emergency-ind-rcvd", engine1.gets(radio.Receipt()).Info.EmergencyReceived, sipmsg.True)
 	trainee.gets(radio.Is(radio.GotMessage), radio.EmergencyIs(false), radio.From(c.Engine1()))
 	// A member whose radio was off is told once it is on.
@@ -190,14 +190,14 @@ func refusalsChangeNothing(c crew) {
 		c.Fatalf("the Warning %q does not give the reason of the record %+v", refusal.Header("Warning"), record)
 	}
 	c.site.Mayday.AwaitLog(c, "decision_id="+record.ID, 1)
-	c.wantState(c.Fire(), policy.Normal)
+	c.wantState(c.Fire(), mcptt.Normal)
 	c.awaitLegs(c.Fire())
 	trainee.ClearEmergency()
 
 	c.gather(engine1, engine2, trainee, dispatch)
 	c.site.AwaitBearers(c, normalLevel, c.radios()...)
 	same(c, "emergency-ind", c.forbidden(trainee.call.Upgrade(c.ctx(), radio.WithFloor())).Info.Emergency, sipmsg.False)
-	c.wantState(c.Fire(), policy.Normal)
+	c.wantState(c.Fire(), mcptt.Normal)
 	engine2.press(floor.Granted)
 	trainee.hears(engine2)
 	trainee.never(radio.FloorIs(floor.Granted))
@@ -208,7 +208,7 @@ func refusalsChangeNothing(c crew) {
 	engine2.gets(radio.EmergencyIs(true))
 	same(c, "emergency-ind", c.forbidden(engine2.call.CancelEmergency(c.ctx())).Info.Emergency, sipmsg.True)
 	same(c, "emergency-ind", c.forbidden(trainee.CancelEmergency(c.ctx(), c.Fire())).Info.Emergency, sipmsg.True)
-	c.wantState(c.Fire(), policy.Emergency, c.Engine1())
+	c.wantState(c.Fire(), mcptt.Emergency, c.Engine1())
 	c.site.AwaitBearers(c, emergencyLevel, c.radios()...)
 	c.awaitLegs(c.Fire(), c.radios()...)
 	dispatch.never(radio.EmergencyIs(false))
@@ -243,12 +243,12 @@ func forgeriesGainNothing(c crew) {
 	same(c, "the INVITE's Resource-Priority", invite.Priority, "mcpttp.0")
 	same(c, "a re-INVITE's Resource-Priority", c.accepted(trainee.call.Reinvite(c.ctx(), radio.WithPriority("mcpttp.15"))).Priority, "mcpttp.0")
 	c.site.AwaitBearers(c, normalLevel, c.Trainee(), c.Engine1())
-	c.wantState(c.Fire(), policy.Normal)
+	c.wantState(c.Fire(), mcptt.Normal)
 	c.neverRaised(c.radios()...)
 
 	engine1.upgrade()
 	c.forbidden(trainee.CancelEmergency(c.ctx(), c.Fire(), asDispatch...))
-	c.wantState(c.Fire(), policy.Emergency, c.Engine1())
+	c.wantState(c.Fire(), mcptt.Emergency, c.Engine1())
 }
 
 // One handset has vanished and the PCRF refuses another's bearer.

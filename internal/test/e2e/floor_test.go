@@ -6,11 +6,11 @@ import (
 	"testing"
 	"time"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/internal/test/site"
 	"mcptt.example/mayday/internal/tool/radio"
 	"mcptt.example/mayday/internal/wire/floor"
-	"mcptt.example/mayday/policy"
 )
 
 // TS 24.380 6.3. The revoke grace outlasts the tests' patience, so an override that waited for it would fail.
@@ -162,7 +162,7 @@ func packetClaimsGainNothing(c crew) {
 	denied := trainee.gets(radio.FloorIs(floor.Deny))
 	same(c, "the Floor Indicator", denied.Floor.Indicator, floor.IndicatorNormal|floor.IndicatorQueueing)
 	same(c, "the talker", c.floorHolder(), c.Engine1())
-	c.wantState(c.Fire(), policy.Normal)
+	c.wantState(c.Fire(), mcptt.Normal)
 }
 
 func floorDuplicates(c crew) {

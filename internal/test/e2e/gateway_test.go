@@ -6,10 +6,10 @@ import (
 	"syscall"
 	"testing"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/internal/test/site"
 	"mcptt.example/mayday/internal/tool/radio"
-	"mcptt.example/mayday/policy"
 )
 
 // The demo "offnet" has a dispatcher's cancel. Here the sender is `mayday offnet alert`.
@@ -59,7 +59,7 @@ func TestOffNetworkGateway(t *testing.T) {
 	same(c, "the alert that stands", alert.User, carol)
 	same(c, "its off-network mark", alert.OffNetwork, false)
 
-	c.wantState(group, policy.Normal)
+	c.wantState(group, mcptt.Normal)
 	dispatch.never(radio.From(carol), marked)
 	dispatch.never(radio.From(bob))
 	dispatch.never(radio.Is(radio.GotInvite))

@@ -3,10 +3,10 @@ package e2e
 import (
 	"testing"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/site"
 	"mcptt.example/mayday/internal/tool/radio"
 	"mcptt.example/mayday/internal/wire/sipmsg"
-	"mcptt.example/mayday/policy"
 )
 
 // The demo "peril" has the upgrade and the cancel.
@@ -40,7 +40,7 @@ func perilOrigination(c crew) {
 		m.hangUp()
 	}
 	c.site.AwaitNoBearers(c, everyone...)
-	c.wantState(c.Rescue(), policy.ImminentPeril, c.Engine2())
+	c.wantState(c.Rescue(), mcptt.ImminentPeril, c.Engine2())
 	same(c, "a later call's priority", trainee.dial(c.Rescue(), radio.Chat(), radio.WithPriority("mcpttp.0")).Priority, "mcpttp.10")
 	c.site.AwaitBearers(c, perilLevel, c.Trainee())
 
@@ -59,6 +59,6 @@ func perilDuringEmergency(c crew) {
 	same(c, "the warning", answer.Warning, 149)
 	same(c, "the priority", answer.Priority, "mcpttp.15")
 	dispatch.gets(radio.Is(radio.GotInfo), radio.PerilIs(false))
-	c.wantState(c.Fire(), policy.Emergency, c.Engine1())
+	c.wantState(c.Fire(), mcptt.Emergency, c.Engine1())
 	engine1.never(radio.PerilIs(true))
 }

@@ -4,11 +4,11 @@ import (
 	"testing"
 	"time"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/site"
 	"mcptt.example/mayday/internal/tool/radio"
 	"mcptt.example/mayday/internal/wire/floor"
 	"mcptt.example/mayday/internal/wire/sipmsg"
-	"mcptt.example/mayday/policy"
 )
 
 // The signal tones, in Hz.
@@ -95,7 +95,7 @@ func phoneRaisesEmergency(c crew) {
 	dispatch.press(floor.Granted)
 	engine1.hears(dispatch, phone)
 	phone.signalled(grantTone, phone.keys("911"))
-	c.wantState(c.Rescue(), policy.Emergency, c.Phone())
+	c.wantState(c.Rescue(), mcptt.Emergency, c.Phone())
 	c.tellsOfEmergency(engine1.gets(radio.Is(radio.GotReinvite)).Message, c.Rescue(), c.Phone())
 	engine1.hears(phone, dispatch)
 	c.site.AwaitBearers(c, emergencyLevel, c.Phone(), c.Engine1(), c.Dispatch())
@@ -105,7 +105,7 @@ func phoneLacksTheRight(c crew) {
 	phone, engine1, _ := c.phoneCall(c.Trainee())
 	phone.signalled(denyTone, phone.keys("911"))
 	c.awaitRecord(c.Rescue(), "not_authorised", c.Trainee())
-	c.wantState(c.Rescue(), policy.Normal)
+	c.wantState(c.Rescue(), mcptt.Normal)
 	engine1.hears(nil, phone)
 }
 

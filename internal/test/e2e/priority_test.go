@@ -6,10 +6,10 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/site"
 	"mcptt.example/mayday/internal/tool/radio"
 	"mcptt.example/mayday/internal/wire/sipmsg"
-	"mcptt.example/mayday/policy"
 )
 
 const perilLevel = 10
@@ -66,7 +66,7 @@ func holdHasADeadline(c crew) {
 	same(c, "the UPDATE was sent again", lost.Load() > 1, true)
 	same(c, "re-INVITEs to the member during the hold", len(dispatch.Events(radio.Is(radio.GotReinvite), radio.EmergencyIs(true))), 1)
 	same(c, "the member's bearer at the 200", c.site.Bearers(c.Dispatch())[0].Priority, 12)
-	c.wantState(c.Fire(), policy.Emergency, c.Engine1())
+	c.wantState(c.Fire(), mcptt.Emergency, c.Engine1())
 	dispatch.hears(engine1)
 }
 

@@ -5,9 +5,9 @@ import (
 	"testing"
 
 	"mcptt.example/mayday/internal/adapter/api"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/site"
 	"mcptt.example/mayday/internal/tool/radio"
-	"mcptt.example/mayday/policy"
 )
 
 // The demo "private" has manual commencement, the upgrade, override and the right to receive.
@@ -19,10 +19,10 @@ func TestPrivateCalls(t *testing.T) {
 	)
 }
 
-func (c crew) pairState(a, b string) policy.State {
+func (c crew) pairState(a, b string) mcptt.State {
 	c.Helper()
 	var pair api.Unit
-	_, body := c.site.Mayday.Get(c, api.UnitPath(policy.PairID(a, b)))
+	_, body := c.site.Mayday.Get(c, api.UnitPath(mcptt.PairID(a, b)))
 	c.ok(json.Unmarshal(body, &pair))
 	return pair.State
 }
@@ -43,7 +43,7 @@ func privateEmergency(c crew) {
 	engine1.hangUp()
 	c.ok(engine2.call.AwaitEnd(c.ctx()))
 	c.site.AwaitNoBearers(c, both...)
-	same(c, "the pair's state after the call", c.pairState(c.Engine1(), c.Engine2()), policy.Emergency)
+	same(c, "the pair's state after the call", c.pairState(c.Engine1(), c.Engine2()), mcptt.Emergency)
 
 	same(c, "a later call's priority", engine2.dial(c.Engine1(), radio.Private(), radio.WithPriority("mcpttp.0")).Priority, "mcpttp.15")
 	engine1.joins(c.Engine2())
@@ -53,7 +53,7 @@ func privateEmergency(c crew) {
 	c.accepted(engine1.call.CancelEmergency(c.ctx(), radio.WithAlertCancel()))
 	engine2.gets(radio.Is(radio.GotReinvite), radio.EmergencyIs(false), radio.AlertIs(false), radio.From(c.Engine1()))
 	c.site.AwaitBearers(c, normalLevel, both...)
-	same(c, "the pair's state", c.pairState(c.Engine1(), c.Engine2()), policy.Normal)
+	same(c, "the pair's state", c.pairState(c.Engine1(), c.Engine2()), mcptt.Normal)
 	dispatch.never(radio.From(c.Engine1()))
 }
 
@@ -64,7 +64,7 @@ func privateEmergencyRings(c crew) {
 	ringing := dispatch.gets(radio.Is(radio.GotInvite), radio.EmergencyIs(true)).Call
 	engine1.gets(radio.Is(radio.GotRinging))
 	same(c, "the two ends", [2]radio.Phase{call.Phase(), ringing.Phase()}, [2]radio.Phase{radio.Calling, radio.Ringing})
-	same(c, "the pair's state before the answer", c.pairState(c.Engine1(), c.Dispatch()), policy.Emergency)
+	same(c, "the pair's state before the answer", c.pairState(c.Engine1(), c.Dispatch()), mcptt.Emergency)
 	c.ok(ringing.Answer(c.ctx()))
 	same(c, "the priority", c.accepted(call.Wait(c.ctx())).Priority, "mcpttp.15")
 	c.site.AwaitBearers(c, emergencyLevel, c.Engine1(), c.Dispatch())
@@ -107,5 +107,5 @@ func TestPrivateEmergencyIsForcedAndTimesOut(t *testing.T) {
 		m.gets(radio.Is(radio.GotReinvite), radio.EmergencyIs(false), withPriority("mcpttp.0"))
 	}
 	c.site.AwaitBearers(c, normalLevel, c.Engine1(), c.Dispatch())
-	same(c, "the pair's state", c.pairState(c.Engine1(), c.Dispatch()), policy.Normal)
+	same(c, "the pair's state", c.pairState(c.Engine1(), c.Dispatch()), mcptt.Normal)
 }

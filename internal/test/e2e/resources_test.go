@@ -7,10 +7,10 @@ import (
 	"testing"
 	"time"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/internal/test/site"
 	"mcptt.example/mayday/internal/tool/radio"
-	"mcptt.example/mayday/policy"
 )
 
 // The demo "preemption" has the limit on calls. Here Mayday's limit on legs is reached before the media server's on sessions.
@@ -84,23 +84,23 @@ func TestPerilRaisesMBMSAndPolicySelectsUnicast(t *testing.T) {
 raise := {"except": ["` + carol + `"]} if input.action == "imminent_peril_call"`})
 	c := crew{T: t, site: s}
 	caller, multicast, passedOver := c.member(alice), c.member(bob), c.member(carol)
-	awaitARP := func(want policy.ARP) {
+	awaitARP := func(want mcptt.ARP) {
 		c.Helper()
 		c.ok(s.BMSC.Wait(c.ctx(), func() bool {
 			b := s.BMSC.Bearers()[0]
-			return want == policy.ARP{Level: b.Level, MayPreempt: b.MayPreempt, Preemptible: b.Preemptible}
+			return want == mcptt.ARP{Level: b.Level, MayPreempt: b.MayPreempt, Preemptible: b.Preemptible}
 		}))
 	}
 
 	caller.dial(stadium, radio.Peril())
 	multicast.joins(stadium)
 	same(c, "the priority that the member is told", passedOver.joins(stadium).Priority, "mcpttp.10")
-	awaitARP(policy.ARP{Level: 5, MayPreempt: true, Preemptible: true})
+	awaitARP(mcptt.ARP{Level: 5, MayPreempt: true, Preemptible: true})
 	s.AwaitBearers(c, perilLevel, alice)
 	s.AwaitBearers(c, normalLevel, bob, carol)
 	c.neverRaised(bob, carol)
 
 	c.accepted(caller.call.CancelPeril(c.ctx()))
-	awaitARP(policy.ARP{Level: 9, Preemptible: true})
+	awaitARP(mcptt.ARP{Level: 9, Preemptible: true})
 	s.AwaitBearers(c, normalLevel, alice)
 }

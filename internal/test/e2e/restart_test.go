@@ -3,11 +3,11 @@ package e2e
 import (
 	"testing"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/internal/test/site"
 	"mcptt.example/mayday/internal/tool/radio"
 	"mcptt.example/mayday/internal/wire/floor"
-	"mcptt.example/mayday/policy"
 )
 
 func TestEmergencyOutlivesKill9(t *testing.T) {
@@ -22,7 +22,7 @@ func TestEmergencyOutlivesKill9(t *testing.T) {
 	// The 200 is the promise. What else had been done by then is left to chance.
 	engine1.upgrade(radio.WithFloor())
 	c.site.Mayday.Restart(c)
-	c.wantState(c.Fire(), policy.Emergency, c.Engine1())
+	c.wantState(c.Fire(), mcptt.Emergency, c.Engine1())
 	for _, m := range []*crewMember{engine2, trainee, dispatch} {
 		m.gets(radio.EmergencyIs(true), radio.From(c.Engine1()))
 	}
@@ -46,10 +46,10 @@ func TestEmergencyOutlivesKill9(t *testing.T) {
 	}
 	c.site.Mayday.Restart(c)
 	c.awaitNothingLeft(c.Fire())
-	c.wantState(c.Fire(), policy.Emergency, c.Engine1())
+	c.wantState(c.Fire(), mcptt.Emergency, c.Engine1())
 	c.accepted(engine1.CancelEmergency(c.ctx(), c.Fire()))
 	c.site.Mayday.Restart(c)
-	c.wantState(c.Fire(), policy.Normal)
+	c.wantState(c.Fire(), mcptt.Normal)
 	for _, m := range []*crewMember{engine2, trainee, dispatch} {
 		m.gets(radio.Is(radio.GotMessage), radio.EmergencyIs(false), radio.From(c.Engine1()))
 	}
@@ -74,7 +74,7 @@ func TestTimeLimitOutlivesKill9(t *testing.T) {
 	engine1.dial(c.Fire(), radio.Emergency())
 	c.site.Mayday.Restart(c)
 	engine1.gets(radio.EmergencyIs(false))
-	c.wantState(c.Fire(), policy.Normal)
+	c.wantState(c.Fire(), mcptt.Normal)
 	c.site.AwaitBearers(c, normalLevel, c.Engine1())
 }
 
@@ -145,8 +145,8 @@ func TestMemberUnmutedByHandIsMutedAgain(t *testing.T) {
 	c.gather(engine1, dispatch)
 	drone(dispatch)
 	engine1.hears(nil, dispatch)
-	channel := dispatch.call.ID()[len(policy.OutboundCallID):]
-	c.ok(site.Switch(c, c.site.Media).Unmute(c.ctx(), policy.Room(c.Fire()), channel))
+	channel := dispatch.call.ID()[len(mcptt.OutboundCallID):]
+	c.ok(site.Switch(c, c.site.Media).Unmute(c.ctx(), mcptt.Room(c.Fire()), channel))
 	rig.Await(c, "a stray talker to be counted", func() bool { return c.site.Mayday.Metric(c, "mayday_stray_talkers_total") == 1 })
 	engine1.hears(nil, dispatch)
 }

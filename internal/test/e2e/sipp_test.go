@@ -7,12 +7,12 @@ import (
 	"testing"
 	"time"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/internal/test/site"
 	"mcptt.example/mayday/internal/tool/radio/audio"
 	"mcptt.example/mayday/internal/wire/floor"
 	"mcptt.example/mayday/internal/wire/sipmsg"
-	"mcptt.example/mayday/policy"
 )
 
 func TestSIPpHandsets(t *testing.T) {
@@ -50,19 +50,19 @@ func sippUpgrade(c crew) {
 	c.site.AwaitBearers(c, normalLevel, users...)
 
 	same(c, "emergency-ind of a refused upgrade", c.told(trainee.invite(sippEmergency, 403))[0], "false")
-	c.wantState(c.Fire(), policy.Normal)
+	c.wantState(c.Fire(), mcptt.Normal)
 	c.neverRaised(users...)
 
 	tellsTheOthers(sippEmergency, "true", "mcpttp.15")
-	c.wantState(c.Fire(), policy.Emergency, c.Engine1())
+	c.wantState(c.Fire(), mcptt.Emergency, c.Engine1())
 	c.site.AwaitBearers(c, emergencyLevel, users...)
 	packets := [][]byte{engine1.control.gets(floor.Granted), dispatch.control.gets(floor.Taken)}
 
 	same(c, "emergency-ind of a refused cancel", c.told(trainee.invite(sippCancel, 403))[0], "true")
-	c.wantState(c.Fire(), policy.Emergency, c.Engine1())
+	c.wantState(c.Fire(), mcptt.Emergency, c.Engine1())
 
 	tellsTheOthers(sippCancel, "false", "mcpttp.0")
-	c.wantState(c.Fire(), policy.Normal)
+	c.wantState(c.Fire(), mcptt.Normal)
 	c.site.AwaitBearers(c, normalLevel, users...)
 
 	for _, h := range []*sippHandset{engine1, trainee, dispatch} {
@@ -83,7 +83,7 @@ func sippOrigination(c crew) {
 	refusal := trainee.invite(sippEmergency, 403)
 	same(c, "emergency-ind of a refused call", c.told(refusal)[0], "false")
 	same(c, "the warning", sipmsg.WarningNumber(refusal.Header("Warning")), 100)
-	c.wantState(c.Fire(), policy.Normal)
+	c.wantState(c.Fire(), mcptt.Normal)
 
 	first, second := trainee.expect("INVITE"), dispatch.expect("INVITE")
 	answer := engine1.invite(sippEmergency, 200)
@@ -100,12 +100,12 @@ func sippOrigination(c crew) {
 		c.site.AwaitNoBearers(c, h.user)
 		same(c, "the PCRF's requests for "+h.user, c.rxStory(h.user), "[AAR 15 STR]")
 	}
-	c.wantState(c.Fire(), policy.Emergency, c.Engine1())
+	c.wantState(c.Fire(), mcptt.Emergency, c.Engine1())
 
 	same(c, "emergency-ind of a refused cancel", c.told(trainee.outsideDialog("MESSAGE", sippRequest{Emergency: "false"}, 403))[0], "true")
 	first, second = engine1.expect("MESSAGE"), trainee.expect("MESSAGE")
 	dispatch.outsideDialog("MESSAGE", sippRequest{Emergency: "false"}, 200)
-	c.wantState(c.Fire(), policy.Normal)
+	c.wantState(c.Fire(), mcptt.Normal)
 	c.sippTold(first(), "false", c.Dispatch(), "")
 	c.sippTold(second(), "false", c.Dispatch(), "")
 }

@@ -3,10 +3,10 @@ package e2e
 import (
 	"testing"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/site"
 	"mcptt.example/mayday/internal/tool/radio"
 	"mcptt.example/mayday/internal/wire/floor"
-	"mcptt.example/mayday/policy"
 )
 
 func TestTimersEndWhatIsLeftAlone(t *testing.T) {
@@ -99,7 +99,7 @@ func emergencyTimeLimit(c crew) {
 		same(c, "Resource-Priority", m.gets(radio.Is(radio.GotReinvite), radio.EmergencyIs(false)).Priority, "mcpttp.0")
 	}
 	trainee.gets(radio.Is(radio.GotMessage), radio.EmergencyIs(false))
-	c.wantState(c.Fire(), policy.Normal)
+	c.wantState(c.Fire(), mcptt.Normal)
 	c.awaitRecord(c.Fire(), "emergency_timed_out", "")
 	c.site.AwaitBearers(c, normalLevel, c.Engine1(), c.Dispatch())
 	c.awaitLegs(c.Fire(), c.Engine1(), c.Dispatch())

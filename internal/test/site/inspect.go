@@ -11,9 +11,9 @@ import (
 
 	"mcptt.example/mayday/esl"
 	"mcptt.example/mayday/internal/adapter/api"
+	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/store"
 	"mcptt.example/mayday/internal/test/rig"
-	"mcptt.example/mayday/policy"
-	"mcptt.example/mayday/redis"
 )
 
 // Group is the API's view of a group.
@@ -58,14 +58,14 @@ func (r *Replica) Metric(t testing.TB, series string) float64 {
 }
 
 // Audit reads a group's records from Redis itself, oldest first.
-func (s *Site) Audit(t testing.TB, group string) []policy.Record {
+func (s *Site) Audit(t testing.TB, group string) []mcptt.Record {
 	t.Helper()
-	store, err := redis.Open(redis.Config{URL: s.store.URL, TLS: s.store.TLS(), Replica: "test", Timeout: rig.Patience})
+	db, err := store.Open(store.Config{URL: s.store.URL, TLS: s.store.TLS(), Replica: "test", Timeout: rig.Patience})
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer store.Close()
-	records, err := store.Audit(Context(t), redis.AuditQuery{Unit: group})
+	defer db.Close()
+	records, err := db.Audit(Context(t), store.AuditQuery{Unit: group})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/tool/radio"
-	"mcptt.example/mayday/policy"
 )
 
 // tones are far enough from each other, and from the signal tones of plain phones, to be told apart.
@@ -28,7 +28,7 @@ func (s *Site) Radio(t testing.TB, user string, adjust ...func(*radio.Config)) *
 	if profile := s.Directory.Users[user]; profile != nil {
 		cfg.Organization, cfg.PlainPhone = profile.Organization, profile.PlainPhone
 		if len(profile.Groups) > 0 {
-			place := slices.IndexFunc(s.Directory.Groups[profile.Groups[0]].Members, func(m policy.Member) bool { return m.ID == user })
+			place := slices.IndexFunc(s.Directory.Groups[profile.Groups[0]].Members, func(m mcptt.Member) bool { return m.ID == user })
 			cfg.ToneHz = tones[place%len(tones)]
 		}
 	}

@@ -22,8 +22,8 @@ import (
 	"mcptt.example/mayday/internal/directory"
 	"mcptt.example/mayday/internal/lab/bmsc"
 	"mcptt.example/mayday/internal/lab/pcrf"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/rig"
-	"mcptt.example/mayday/policy"
 )
 
 // Password is that of every user.
@@ -64,7 +64,7 @@ type Site struct {
 	// DirectoryFile and PolicyFile may be rewritten; see [Replica.Reload]. PolicyFile is "" without rules.
 	DirectoryFile, PolicyFile string
 	// Directory is as it was at the start.
-	Directory *policy.Directory
+	Directory *mcptt.Directory
 
 	t      testing.TB
 	dir    string

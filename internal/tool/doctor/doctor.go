@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"mcptt.example/mayday/internal/config"
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // Options adjust a run.
@@ -27,7 +27,7 @@ type exam struct {
 	Options
 	cfg config.Config
 
-	directory *policy.Directory // nil if it was refused
+	directory *mcptt.Directory // nil if it was refused
 	// listening says that a Mayday answers on hook_listen, and live lists the holders of leases.
 	listening bool
 	live      []string

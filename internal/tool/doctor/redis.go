@@ -7,8 +7,8 @@ import (
 	"strconv"
 	"strings"
 
-	"mcptt.example/mayday/policy"
-	"mcptt.example/mayday/redis"
+	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/store"
 )
 
 func (e *exam) checkRedis(ctx context.Context, r *Report) {
@@ -16,17 +16,17 @@ func (e *exam) checkRedis(ctx context.Context, r *Report) {
 		r.warn("redis", "not set, so a restart forgets every emergency", "Set redis; see docs/redis.md.")
 		return
 	}
-	var store *redis.Store
+	var db *store.Store
 	secure, err := e.cfg.RedisTLS.Config()
 	if err == nil {
-		store, err = redis.Open(redis.Config{URL: string(e.cfg.Redis), Password: string(e.cfg.RedisPassword), TLS: secure, Timeout: e.cfg.RedisTimeout})
+		db, err = store.Open(store.Config{URL: string(e.cfg.Redis), Password: string(e.cfg.RedisPassword), TLS: secure, Timeout: e.cfg.RedisTimeout})
 	}
 	if err != nil {
 		r.fail("redis", err.Error(), "")
 		return
 	}
-	defer store.Close()
-	survey, err := store.Survey(ctx)
+	defer db.Close()
+	survey, err := db.Survey(ctx)
 	if err != nil {
 		r.fail("redis", strings.TrimPrefix(err.Error(), "redis: "), mendRedis(err))
 		return
@@ -36,14 +36,14 @@ func (e *exam) checkRedis(ctx context.Context, r *Report) {
 	if len(e.live) > 0 {
 		live = "running: " + strings.Join(e.live, ", ")
 	}
-	r.ok("redis", fmt.Sprintf("all %d shards take writes in format %d; %s", redis.Shards, policy.Format, live))
+	r.ok("redis", fmt.Sprintf("all %d shards take writes in format %d; %s", store.Shards, mcptt.Format, live))
 	for _, master := range survey.Masters {
 		e.checkMaster(r, master)
 	}
 }
 
 func mendRedis(err error) string {
-	if errors.Is(err, policy.ErrFormat) {
+	if errors.Is(err, mcptt.ErrFormat) {
 		return "Do not empty the store: it may hold emergencies."
 	}
 	const login, rights = "Correct the user in redis, and redis_password.", "Give the user the rights of mayday in the shipped users.acl."
@@ -62,7 +62,7 @@ func mendRedis(err error) string {
 	return mendLink(err, "Redis", "redis")
 }
 
-func (e *exam) checkMaster(r *Report, m redis.Master) {
+func (e *exam) checkMaster(r *Report, m store.Master) {
 	subject := strings.TrimSpace("redis " + m.Addr)
 	if len(m.Info) == 0 {
 		r.warn(subject, "INFO is refused, so persistence and eviction are not checked", "Add +info to the user's rights.")

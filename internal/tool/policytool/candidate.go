@@ -9,6 +9,7 @@ import (
 
 	"github.com/open-policy-agent/opa/v1/ast"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/sitepolicy"
 	"mcptt.example/mayday/policy"
 	"mcptt.example/mayday/rego"
@@ -55,15 +56,15 @@ func (c *Candidate) data() (ast.Object, error) {
 
 // Answer is a decision of any of the three kinds.
 type Answer struct {
-	Decision           *policy.Decision           `json:"decision,omitempty"`
-	FloorDecision      *policy.FloorDecision      `json:"floor_decision,omitempty"`
-	PreemptionDecision *policy.PreemptionDecision `json:"preemption_decision,omitempty"`
+	Decision           *mcptt.Decision           `json:"decision,omitempty"`
+	FloorDecision      *mcptt.FloorDecision      `json:"floor_decision,omitempty"`
+	PreemptionDecision *mcptt.PreemptionDecision `json:"preemption_decision,omitempty"`
 	// Fault is why the site's rules failed, so that the built-in policy decided.
 	Fault string `json:"fault,omitempty"`
 }
 
 // decide answers the record's input at the record's time.
-func (c *Candidate) decide(r *policy.Record) (a Answer) {
+func (c *Candidate) decide(r *mcptt.Record) (a Answer) {
 	c.fault = nil
 	switch {
 	case r.Input != nil:
@@ -81,7 +82,7 @@ func (c *Candidate) decide(r *policy.Record) (a Answer) {
 
 // outcome is the part of an answer that changes what the server does. A
 // refusal's code counts, since it picks the SIP status and warning.
-func (a Answer) outcome() (text string, reason policy.Reason) {
+func (a Answer) outcome() (text string, reason mcptt.Reason) {
 	switch d := a.Decision; {
 	case d != nil && d.Allow:
 		text = "allowed"

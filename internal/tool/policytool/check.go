@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // Findings is what Check has to say of a policy that compiles.
@@ -17,7 +17,7 @@ type Findings struct {
 
 // Check compiles the site's tests and looks for rules that can have no effect. With
 // a directory it also tries, at the given time, each user's emergency calls.
-func (c *Candidate) Check(d *policy.Directory, now time.Time) (Findings, error) {
+func (c *Candidate) Check(d *mcptt.Directory, now time.Time) (Findings, error) {
 	f := Findings{Errors: []string{}}
 	if _, err := c.compileWith(c.site.Tests); err != nil {
 		f.Errors = append(f.Errors, err.Error())
@@ -31,7 +31,7 @@ func (c *Candidate) Check(d *policy.Directory, now time.Time) (Findings, error) 
 		for _, tries := range emergencies(d, d.Users[id]) {
 			var refusals []string
 			for _, in := range tries {
-				r := &policy.Record{Time: now, Input: in}
+				r := &mcptt.Record{Time: now, Input: in}
 				a := c.decide(r)
 				if a.Fault != "" && !faults[a.Fault] {
 					faults[a.Fault] = true
@@ -56,35 +56,35 @@ func (c *Candidate) Check(d *policy.Directory, now time.Time) (Findings, error) 
 
 // emergencies lists, for each kind of emergency call that the user is granted,
 // the requests that their handset could make.
-func emergencies(d *policy.Directory, u *policy.User) (kinds [][]*policy.Input) {
-	if slices.Contains(u.Allow, policy.EmergencyCall) {
+func emergencies(d *mcptt.Directory, u *mcptt.User) (kinds [][]*mcptt.Input) {
+	if slices.Contains(u.Allow, mcptt.EmergencyCall) {
 		groups := u.Groups
 		if u.EmergencyGroup != "" || len(groups) == 0 {
 			groups = []string{u.EmergencyGroup}
 		}
-		var tries []*policy.Input
+		var tries []*mcptt.Input
 		for _, group := range groups {
-			in := d.Input(policy.EmergencyCall, u.ID, group)
+			in := d.Input(mcptt.EmergencyCall, u.ID, group)
 			if u.PlainPhone {
-				in.Via = policy.ViaDTMF
+				in.Via = mcptt.ViaDTMF
 			}
 			tries = append(tries, in)
 		}
 		kinds = append(kinds, tries)
 	}
-	if slices.Contains(u.Allow, policy.EmergencyPrivateCall) && u.EmergencyRecipient != "" {
-		kinds = append(kinds, []*policy.Input{privateInput(d, policy.EmergencyPrivateCall, u.ID, u.EmergencyRecipient)})
+	if slices.Contains(u.Allow, mcptt.EmergencyPrivateCall) && u.EmergencyRecipient != "" {
+		kinds = append(kinds, []*mcptt.Input{privateInput(d, mcptt.EmergencyPrivateCall, u.ID, u.EmergencyRecipient)})
 	}
 	return kinds
 }
 
-func privateInput(d *policy.Directory, action policy.Action, user, target string) *policy.Input {
+func privateInput(d *mcptt.Directory, action mcptt.Action, user, target string) *mcptt.Input {
 	in := d.Input(action, user, "")
-	in.Target, in.Pair = &d.Input(action, target, "").User, &policy.PairInput{State: policy.Normal}
+	in.Target, in.Pair = &d.Input(action, target, "").User, &mcptt.PairInput{State: mcptt.Normal}
 	return in
 }
 
-func refusal(in *policy.Input, a Answer) string {
+func refusal(in *mcptt.Input, a Answer) string {
 	switch {
 	case in.Group != nil:
 		return fmt.Sprintf("on %s would be %s", in.Group.ID, a)

@@ -14,7 +14,7 @@ import (
 	"github.com/open-policy-agent/opa/v1/topdown"
 	"github.com/open-policy-agent/opa/v1/topdown/print"
 
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // Where the built-in policy gives its three decisions.
@@ -39,7 +39,7 @@ type Explanation struct {
 }
 
 // Eval answers a record's input as the server would, and then again with a tracer.
-func (c *Candidate) Eval(ctx context.Context, r *policy.Record) (*Explanation, error) {
+func (c *Candidate) Eval(ctx context.Context, r *mcptt.Record) (*Explanation, error) {
 	e, entry := &Explanation{Answer: c.decide(r), Input: r.Input, Steps: []string{}}, requestEntry
 	switch {
 	case e.FloorDecision != nil:

@@ -9,19 +9,19 @@ import (
 	"github.com/open-policy-agent/opa/v1/ast"
 
 	"mcptt.example/mayday/internal/base/textfile"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/wire/uri"
-	"mcptt.example/mayday/policy"
 )
 
 // linter finds the slips that compile, and leave a rule without effect.
 type linter struct {
 	compiler  *ast.Compiler
 	schemas   schemas
-	directory *policy.Directory // may be nil
+	directory *mcptt.Directory // may be nil
 	warnings  []string
 }
 
-func (c *Candidate) lint(d *policy.Directory) ([]string, error) {
+func (c *Candidate) lint(d *mcptt.Directory) ([]string, error) {
 	l := linter{directory: d, warnings: []string{}}
 	var err error
 	if l.compiler, err = c.compileWith(nil); err != nil {
@@ -102,7 +102,7 @@ func (l *linter) comparison(expr *ast.Expr) {
 func (l *linter) head(head *ast.Head) {
 	switch head.Ref().String() {
 	case "grant":
-		l.oneOf(head.Key, "grant cannot give", append(slices.Clip(l.schemas.values("action")), string(policy.ForceAutoAnswer)))
+		l.oneOf(head.Key, "grant cannot give", append(slices.Clip(l.schemas.values("action")), string(mcptt.ForceAutoAnswer)))
 	case "waive":
 		var codes []string
 		for _, rule := range l.compiler.GetRulesExact(ast.MustParseRef("data.mayday.precedence")) {
@@ -114,10 +114,10 @@ func (l *linter) head(head *ast.Head) {
 		}
 		l.oneOf(head.Key, "waive cannot lift", codes)
 	case "floor":
-		l.oneOf(head.Value, "floor cannot be", []string{string(policy.FloorOverride), string(policy.FloorQueue), string(policy.FloorDeny)})
+		l.oneOf(head.Value, "floor cannot be", []string{string(mcptt.FloorOverride), string(mcptt.FloorQueue), string(mcptt.FloorDeny)})
 	case "priority":
 		if text, ok := head.Value.Value.(ast.String); ok {
-			if _, err := policy.ParsePriority(string(text)); err != nil {
+			if _, err := mcptt.ParsePriority(string(text)); err != nil {
 				l.warn(head.Location, "%v", err)
 			}
 		}

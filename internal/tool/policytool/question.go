@@ -10,8 +10,8 @@ import (
 	"slices"
 
 	"mcptt.example/mayday/internal/base/textfile"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/wire/uri"
-	"mcptt.example/mayday/policy"
 )
 
 // maxRecord bounds one input or audit record.
@@ -21,7 +21,7 @@ const maxRecord = 4 << 20
 type Request struct{ Action, Via, User, Group, Target string }
 
 // Record builds the input that the server would, for a group or pair in the normal state.
-func (r Request) Record(d *policy.Directory) (*policy.Record, error) {
+func (r Request) Record(d *mcptt.Directory) (*mcptt.Record, error) {
 	if r.Group != "" && r.Target != "" {
 		return nil, errors.New("a request goes to a group or to a target, not both")
 	}
@@ -35,17 +35,17 @@ func (r Request) Record(d *policy.Directory) (*policy.Record, error) {
 		}
 		*id = cmp.Or(d.ByAddress[canonical], canonical)
 	}
-	action := policy.Action(textfile.Keyword(r.Action))
+	action := mcptt.Action(textfile.Keyword(r.Action))
 	in := d.Input(action, r.User, r.Group)
 	if r.Target != "" {
 		in = privateInput(d, action, r.User, r.Target)
 	}
-	in.Via = cmp.Or(policy.Via(textfile.Keyword(r.Via)), policy.ViaSIP)
-	return &policy.Record{Input: in}, checkWords(in)
+	in.Via = cmp.Or(mcptt.Via(textfile.Keyword(r.Via)), mcptt.ViaSIP)
+	return &mcptt.Record{Input: in}, checkWords(in)
 }
 
 // ReadQuestion reads one JSON object: an input of any kind, or an audit record that holds one.
-func ReadQuestion(from io.Reader) (*policy.Record, error) {
+func ReadQuestion(from io.Reader) (*mcptt.Record, error) {
 	text, err := io.ReadAll(io.LimitReader(decoded(from), maxRecord+1))
 	if err != nil {
 		return nil, err
@@ -59,7 +59,7 @@ func ReadQuestion(from io.Reader) (*policy.Record, error) {
 	}
 	strictly := json.NewDecoder(bytes.NewReader(text))
 	strictly.DisallowUnknownFields()
-	r := new(policy.Record)
+	r := new(mcptt.Record)
 	switch {
 	case keys["kind"] != nil:
 		if r, err = readRecord(text); err == nil && !replayable(r) {
@@ -67,7 +67,7 @@ func ReadQuestion(from io.Reader) (*policy.Record, error) {
 		}
 	case keys["action"] != nil:
 		if err = strictly.Decode(&r.Input); err == nil {
-			r.Input.Via = cmp.Or(r.Input.Via, policy.ViaSIP)
+			r.Input.Via = cmp.Or(r.Input.Via, mcptt.ViaSIP)
 			err = checkWords(r.Input)
 		}
 	case keys["requester"] != nil:
@@ -80,7 +80,7 @@ func ReadQuestion(from io.Reader) (*policy.Record, error) {
 	return r, err
 }
 
-func checkWords(in *policy.Input) error {
+func checkWords(in *mcptt.Input) error {
 	all, err := readSchemas()
 	if err != nil {
 		return err

@@ -10,7 +10,7 @@ import (
 	"io"
 	"time"
 
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // Change is a recorded decision that the candidate would make otherwise, or fail on.
@@ -83,7 +83,7 @@ func (c *Candidate) Replay(ctx context.Context, records io.Reader, report func(C
 	return t, errors.Join(append(errs, ctx.Err())...)
 }
 
-func (c *Candidate) replay(r *policy.Record, t *Tally, report func(Change)) {
+func (c *Candidate) replay(r *mcptt.Record, t *Tally, report func(Change)) {
 	change := Change{ID: r.ID, Time: r.Time, Question: question(r), Now: c.decide(r)}
 	change.Was = Answer{Decision: r.Decision, FloorDecision: r.FloorDecision, PreemptionDecision: r.PreemptionDecision}
 	was, _ := change.Was.outcome()
@@ -100,18 +100,18 @@ func (c *Candidate) replay(r *policy.Record, t *Tally, report func(Change)) {
 	}
 }
 
-func readRecord(text []byte) (*policy.Record, error) {
-	r := new(policy.Record)
+func readRecord(text []byte) (*mcptt.Record, error) {
+	r := new(mcptt.Record)
 	err := json.Unmarshal(text, r)
-	whole := map[policy.RecordKind]bool{
-		policy.RecordRequest:    r.Input != nil && r.Decision != nil,
-		policy.RecordFloor:      r.FloorInput != nil && r.FloorDecision != nil,
-		policy.RecordPreemption: r.PreemptionInput != nil && r.PreemptionDecision != nil,
+	whole := map[mcptt.RecordKind]bool{
+		mcptt.RecordRequest:    r.Input != nil && r.Decision != nil,
+		mcptt.RecordFloor:      r.FloorInput != nil && r.FloorDecision != nil,
+		mcptt.RecordPreemption: r.PreemptionInput != nil && r.PreemptionDecision != nil,
 	}
 	complete, isDecision := whole[r.Kind]
 	switch {
-	case r.Format > policy.Format:
-		return nil, fmt.Errorf("the record has format %d, and this Mayday reads up to %d", r.Format, policy.Format)
+	case r.Format > mcptt.Format:
+		return nil, fmt.Errorf("the record has format %d, and this Mayday reads up to %d", r.Format, mcptt.Format)
 	case err != nil:
 		return nil, fmt.Errorf("want one JSON audit record a line: %w", err)
 	case r.Kind == "":
@@ -122,6 +122,6 @@ func readRecord(text []byte) (*policy.Record, error) {
 	return r, nil
 }
 
-func replayable(r *policy.Record) bool {
-	return r.Kind == policy.RecordRequest || r.Kind == policy.RecordFloor || r.Kind == policy.RecordPreemption
+func replayable(r *mcptt.Record) bool {
+	return r.Kind == mcptt.RecordRequest || r.Kind == mcptt.RecordFloor || r.Kind == mcptt.RecordPreemption
 }

@@ -10,7 +10,7 @@ import (
 	utf "golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // printable keeps text from a record from steering the terminal or faking a line.
@@ -27,7 +27,7 @@ func printable(text string) string {
 func decoded(r io.Reader) io.Reader { return transform.NewReader(r, utf.BOMOverride(transform.Nop)) }
 
 // selection sorts its lists, so that equal selections read the same.
-func selection(verb string, s policy.Selection) (text string) {
+func selection(verb string, s mcptt.Selection) (text string) {
 	if len(s.Only) > 0 {
 		text += fmt.Sprint(" only ", slices.Sorted(slices.Values(s.Only)))
 	}
@@ -44,7 +44,7 @@ func selection(verb string, s policy.Selection) (text string) {
 }
 
 // question tells in a few words what a record asks.
-func question(r *policy.Record) string {
+func question(r *mcptt.Record) string {
 	switch in := r.Input; {
 	case in != nil && in.Group != nil:
 		return fmt.Sprintf("%s by %s on %s", in.Action, in.User.ID, in.Group.ID)

@@ -13,9 +13,9 @@ import (
 	"github.com/emiago/sipgo/sip"
 	"github.com/google/uuid"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/wire/sipmsg"
 	"mcptt.example/mayday/internal/wire/uri"
-	"mcptt.example/mayday/policy"
 )
 
 // AnswerMode is what a radio does with an incoming call.
@@ -49,7 +49,7 @@ type Config struct {
 	// go to the group's URI, and the others to sip:mcptt@ the user's domain.
 	PSI string
 	// Service gives the Resource-Priority values (TS 24.379 6.2.8.1.15). One that is zero is not sent.
-	Service      policy.Service
+	Service      mcptt.Service
 	Organization string
 	// Location, if set, goes with alerts. See [At].
 	Location *sipmsg.Location

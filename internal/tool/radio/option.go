@@ -7,9 +7,9 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/tool/radio/state"
 	"mcptt.example/mayday/internal/wire/sipmsg"
-	"mcptt.example/mayday/policy"
 )
 
 // Option shapes one request.
@@ -127,7 +127,7 @@ func (r *Radio) input(kind state.Kind, a *ask) state.Input {
 // It is inherited if it rests on nothing but what the radio knows of the target.
 func (r *Radio) priority(a *ask) (value string, inherited bool) {
 	s, known := r.cfg.Service, r.states.Targets[a.target]
-	var p policy.Priority
+	var p mcptt.Priority
 	switch {
 	case a.priority != nil:
 		return *a.priority, false

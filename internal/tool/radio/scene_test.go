@@ -4,10 +4,10 @@ import (
 	"context"
 	"testing"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/internal/tool/radio/radiotest"
 	"mcptt.example/mayday/internal/wire/sipmsg"
-	"mcptt.example/mayday/policy"
 )
 
 const (
@@ -33,8 +33,8 @@ func unregistered(t *testing.T, cfg Config) *scene {
 	s.ctx, cancel = context.WithTimeout(t.Context(), rig.Patience)
 	t.Cleanup(cancel)
 	// These are not the defaults, so a value can only have come from the configuration.
-	level := func(n int) policy.Priority { return policy.Priority{Namespace: "mcpttq", Level: n} }
-	cfg.Service = policy.Service{Emergency: level(12), ImminentPeril: level(8), Normal: level(2), System: level(14)}
+	level := func(n int) mcptt.Priority { return mcptt.Priority{Namespace: "mcpttq", Level: n} }
+	cfg.Service = mcptt.Service{Emergency: level(12), ImminentPeril: level(8), Normal: level(2), System: level(14)}
 	cfg.User, cfg.Proxy = alice, s.Addr()
 	var err error
 	s.r, err = New(cfg)

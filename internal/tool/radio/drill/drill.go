@@ -10,9 +10,9 @@ import (
 	"slices"
 	"time"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/tool/radio"
 	"mcptt.example/mayday/internal/wire/uri"
-	"mcptt.example/mayday/policy"
 )
 
 // The limits of TS 22.179 6.15.3.2.
@@ -96,7 +96,7 @@ func (r Report) Outcome() Outcome {
 
 type drill struct {
 	Config
-	service      policy.Service
+	service      mcptt.Service
 	caller, peer *radio.Radio
 	// near and far are the caller's and the peer's side of the present call.
 	near, far *radio.Call

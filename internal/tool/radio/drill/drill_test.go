@@ -9,13 +9,13 @@ import (
 	"testing"
 	"time"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/internal/test/site"
 	"mcptt.example/mayday/internal/tool/radio"
 	"mcptt.example/mayday/internal/tool/radio/radiotest"
 	"mcptt.example/mayday/internal/tool/radio/state"
 	"mcptt.example/mayday/internal/wire/sipmsg"
-	"mcptt.example/mayday/policy"
 )
 
 func config(s *site.Site, team site.Team) Config {
@@ -152,7 +152,7 @@ func TestWhatGotNoClearAnswerIsCancelled(t *testing.T) {
 	for name, answers := range map[string][]int{"once the store is back": {503, 200}, "or reported": {403}} {
 		t.Run(name, func(t *testing.T) {
 			network := radiotest.NewProxy(t)
-			service := policy.Service{Emergency: policy.Priority{Namespace: "mcpttp", Level: 15}}
+			service := mcptt.Service{Emergency: mcptt.Priority{Namespace: "mcpttp", Level: 15}}
 			d, err := prepare(Config{
 				Caller: radio.Config{User: "sip:a@mc.example", Proxy: network.Addr(), Service: service},
 				Peer:   radio.Config{User: "sip:b@mc.example", Proxy: network.Addr()}, Group: "sip:g@mc.example", Timeout: rig.Patience,

@@ -7,10 +7,10 @@ import (
 	"slices"
 	"time"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/tool/radio"
 	"mcptt.example/mayday/internal/wire/floor"
 	"mcptt.example/mayday/internal/wire/sipmsg"
-	"mcptt.example/mayday/policy"
 )
 
 type step struct {
@@ -145,7 +145,7 @@ func (d *drill) granted(ctx context.Context) error {
 }
 
 // told waits until the peer learns of the caller's request in a call, and checks its priority.
-func (d *drill) told(what radio.Match, want policy.Priority) func(context.Context) error {
+func (d *drill) told(what radio.Match, want mcptt.Priority) func(context.Context) error {
 	return func(ctx context.Context) error {
 		e, err := d.peer.Await(ctx, radio.Is(radio.GotInvite, radio.GotReinvite), what, radio.From(d.caller.User()))
 		if err == nil && e.Priority != want.String() {

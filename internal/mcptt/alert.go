@@ -1,0 +1,149 @@
+package mcptt
+
+import (
+	"maps"
+	"slices"
+	"time"
+)
+
+// Alert is an emergency alert that stands until it is cancelled.
+type Alert struct {
+	Since        time.Time `json:"since"`
+	Stamp        int64     `json:"stamp,omitempty"` // as Head.Cleared
+	Organization string    `json:"organization,omitempty"`
+	Location     *Location `json:"location,omitempty"`
+	// OffNetwork marks an unauthenticated alert that the gateway overheard.
+	OffNetwork  bool `json:"off_network,omitempty"`
+	ContactLost bool `json:"contact_lost,omitempty"`
+	// Radius, in metres, is set until the users within it have been looked up at SearchAt.
+	Radius   float64   `json:"radius,omitempty"`
+	SearchAt time.Time `json:"search_at,omitzero"`
+}
+
+// askAlert is an alert by itself (TS 24.379 12.1.3.1). It changes neither state nor bearers.
+func (s *step) askAlert(r *Request) {
+	if before, ok := s.Alerts.Get(r.User); ok && r.Via == ViaOffNetwork && !before.OffNetwork {
+		// Nothing unauthenticated may alter an on-network alert.
+		s.Verdict.Code, s.Verdict.Message = "already_alerting", "The user has an on-network alert standing."
+		return
+	}
+	d := s.decide(RaiseAlert, r)
+	if !d.Allow {
+		s.deny(d, RaiseAlert, Indications{Alert: False})
+		return
+	}
+	s.raiseAlert(r, d)
+	s.receipt(r, Notice{Indications: Indications{Alert: True}, AlertReceived: true})
+}
+
+// alertBeside raises an alert that came with an ordinary call, and returns the INFO that a refusal needs.
+func (s *step) alertBeside(r *Request) Indications {
+	if r.Alert != True {
+		return Indications{}
+	}
+	d := s.decide(RaiseAlert, r)
+	if !d.Allow {
+		return Indications{Alert: False}
+	}
+	s.raiseAlert(r, d)
+	return Indications{}
+}
+
+func (s *step) raiseAlert(r *Request, d ruling) {
+	if r.Via != ViaOffNetwork {
+		s.affiliateImplicitly(r)
+	}
+	notice := Notice{Actor: r.User}
+	s.recordAlert(r, &notice)
+	s.announce(AlertTopic(r.User), notice, d.Tell)
+	s.reconsiderQueue()
+}
+
+// recordAlert stores the alert and adds it to the notice that will carry it.
+func (s *step) recordAlert(r *Request, notice *Notice) {
+	before, repeated := s.Alerts.Get(r.User)
+	alert := Alert{Since: s.env.Now, Organization: r.Organization, Location: r.Location, OffNetwork: r.Via == ViaOffNetwork}
+	alert.Stamp = s.stampAfter(max(s.Head.Cleared, before.Stamp))
+	if repeated {
+		alert.Since = before.Since
+		if alert.Location == nil {
+			alert.Location = before.Location
+		}
+	}
+	if user := s.env.Directory.Users[r.User]; user != nil {
+		alert.Radius = user.AlertRadius
+		if user.Organization != "" {
+			alert.Organization = user.Organization
+		}
+	}
+	s.Alerts.put(r.User, alert)
+	s.dropStaleAlert(r.User)
+	notice.Alert, notice.Organization, notice.Location, notice.OffNetwork = True, alert.Organization, alert.Location, alert.OffNetwork
+	// Members get the alert from the notice that carries it; this one serves everybody else.
+	own := *notice
+	own.Indications = Indications{Alert: True}
+	s.post(AlertTopic(r.User), own, s.outsiders(r.User))
+	s.event("alert_raised", r.User, "Alert by "+r.User+".")
+}
+
+// outsiders lists those told of a user's alert who are not affiliated members.
+func (s *step) outsiders(owner string) []string {
+	users := slices.Sorted(maps.Keys(s.recipients[AlertTopic(owner)]))
+	return slices.DeleteFunc(users, s.affiliated)
+}
+
+// clearAlert returns those who have to hear of it besides the affiliated members.
+func (s *step) clearAlert(owner, by string) []string {
+	outsiders := s.outsiders(owner)
+	if owner != by && !s.affiliated(owner) {
+		outsiders = append(outsiders, owner)
+	}
+	s.Head.Cleared = s.stampAfter(max(s.Head.Cleared, s.Alerts.row(owner).Stamp))
+	s.Alerts.remove(owner)
+	s.withdraw(AlertTopic(owner))
+	s.dropStaleAlert(owner)
+	s.event("alert_cancelled", by, "The alert of "+owner+" was cancelled by "+by+".")
+	return slices.DeleteFunc(outsiders, func(user string) bool { return user == by })
+}
+
+// Nearby lists the users within the radius of a user's alert (TS 22.179 R-5.7.2.4.1-005).
+type Nearby struct {
+	Owner string
+	Users []string
+	// Failed is true when the positions could not be read.
+	Failed bool
+}
+
+func (e Nearby) apply(s *step) {
+	alert, ok := s.Alerts.Get(e.Owner)
+	if !ok {
+		return
+	}
+	if e.Failed {
+		alert.SearchAt = s.after(2 * time.Second)
+	} else {
+		alert.Radius, alert.SearchAt = 0, time.Time{}
+	}
+	s.Alerts.put(e.Owner, alert)
+	for _, id := range e.Users {
+		if user := s.env.Directory.Users[id]; user != nil && !user.Disabled && id != e.Owner && !s.affiliated(id) {
+			s.deliverOnce(AlertTopic(e.Owner), id)
+		}
+	}
+}
+
+// ContactLost reports that an off-network alert is no longer heard. It clears nothing.
+type ContactLost struct{ User string }
+
+func (e ContactLost) apply(s *step) {
+	alert, ok := s.Alerts.Get(e.User)
+	if !ok || !alert.OffNetwork || alert.ContactLost {
+		return
+	}
+	alert.ContactLost = true
+	s.Alerts.put(e.User, alert)
+	notice, _ := s.Notices.Get(AlertTopic(e.User))
+	notice.ContactLost = true
+	s.announce(AlertTopic(e.User), notice, Selection{}, s.outsiders(e.User)...)
+	s.event("contact_lost", e.User, "The off-network alert of "+e.User+" is no longer heard. It still stands.")
+}

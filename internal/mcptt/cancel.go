@@ -1,0 +1,165 @@
+package mcptt
+
+import "time"
+
+// askCancel judges the cancel of an emergency and of an alert each by itself (TS 24.379 12.1.3).
+func (s *step) askCancel(r *Request) {
+	action := CancelEmergency
+	if s.Private() {
+		action = CancelPrivateEmergency
+	}
+	alert, alerting := s.Alerts.Get(r.alertOwner())
+	askedEmergency := r.Emergency == False && s.Head.State == Emergency
+	askedAlert := r.Alert == False && alerting
+	if !askedEmergency && !askedAlert {
+		s.nothingToCancel(r, action)
+		return
+	}
+	if askedAlert && r.Via == ViaOffNetwork && !alert.OffNetwork {
+		s.refuse(r, Verdict{Status: 403, Code: "offnet_not_allowed", Message: "An off-network cancel cannot clear an on-network alert."})
+		return
+	}
+	var emergency, cleared ruling
+	var standing Indications
+	if askedEmergency {
+		if emergency = s.decide(action, r); !emergency.Allow {
+			standing.Emergency = True
+		}
+	}
+	if askedAlert {
+		if cleared = s.decide(CancelAlert, r); !cleared.Allow {
+			standing.Alert = True
+		}
+	}
+	switch {
+	case askedEmergency && !emergency.Allow && (r.Method == Reinvite || !cleared.Allow):
+		if askedAlert {
+			standing.Alert = True
+		}
+		s.deny(emergency, action, standing)
+		return
+	case !askedEmergency && !cleared.Allow:
+		s.deny(cleared, CancelAlert, standing)
+		return
+	case s.refuseWhileStoreDown(r):
+		return
+	}
+	s.cancel(r, emergency.Allow, cleared.Allow)
+	s.confirmCancel(r, standing)
+	s.reconsiderQueue()
+}
+
+// cancel ends the emergency, the alert or both, and tells the members who did it.
+func (s *step) cancel(r *Request, emergency, alert bool) {
+	notice := Notice{Actor: r.User, OffNetwork: r.Via == ViaOffNetwork}
+	var outsiders []string
+	if alert {
+		notice.Alert = False
+		if owner := r.alertOwner(); owner != r.User {
+			notice.OriginatedBy = owner
+		}
+		outsiders = s.clearAlert(r.alertOwner(), r.User)
+	}
+	if !emergency {
+		s.announce(AlertTopic(r.alertOwner()), notice, Selection{}, outsiders...)
+		return
+	}
+	if len(outsiders) > 0 {
+		s.post(AlertTopic(r.alertOwner()), notice, outsiders)
+	}
+	notice.Emergency = False
+	s.event("emergency_cancelled", r.User, "Cancelled by "+r.User+".")
+	s.backToNormal(notice)
+}
+
+// nothingToCancel succeeds, so that a client whose first answer was lost can settle.
+func (s *step) nothingToCancel(r *Request, action Action) {
+	if r.Emergency != False {
+		action = CancelAlert
+	}
+	in := s.input(action, r)
+	if !in.User.Known || in.Group != nil && !in.Group.Known {
+		s.deny(s.decide(action, r), action, Indications{})
+		return
+	}
+	// Without the store, what this replica does not know of may stand all the same.
+	if s.refuseWhileStoreDown(r) {
+		return
+	}
+	s.Verdict.Code, s.Verdict.Message = "nothing_to_cancel", "There was nothing to cancel."
+	s.Verdict.DecisionID = s.record(Record{Kind: RecordEvent, User: r.User, Code: s.Verdict.Code, Message: s.Verdict.Message})
+	s.confirmCancel(r, Indications{})
+}
+
+// confirmCancel tells the user what was done, and what still stands.
+func (s *step) confirmCancel(r *Request, standing Indications) {
+	if r.Method == Reinvite {
+		s.renew(r, standing, true)
+		return
+	}
+	receipt := Notice{Indications: standing}
+	if r.Emergency == False && standing.Emergency == Absent {
+		receipt.Emergency, receipt.EmergencyReceived = False, true
+	}
+	if r.Alert == False && standing.Alert == Absent {
+		receipt.Alert, receipt.AlertReceived = False, true
+	}
+	if receipt.Alert != Absent && r.OriginatedBy != r.User {
+		receipt.OriginatedBy = r.OriginatedBy
+	}
+	s.receipt(r, receipt)
+}
+
+// askPerilCancel follows TS 24.379 10.1.2.4.1.3, steps 3 and 4.
+func (s *step) askPerilCancel(r *Request) {
+	if !s.Private() {
+		if d := s.decide(CancelImminentPeril, r); !d.Allow {
+			truth := s.env.Settings.TruePerilState && s.Head.State == ImminentPeril
+			s.deny(d, CancelImminentPeril, Indications{Peril: indication(truth)})
+			return
+		}
+	}
+	if s.refuseWhileStoreDown(r) {
+		return
+	}
+	if s.Head.State == ImminentPeril {
+		s.event("imminent_peril_cancelled", r.User, "Cancelled by "+r.User+".")
+		s.backToNormal(Notice{Actor: r.User, Indications: Indications{Emergency: False, Peril: False}})
+	}
+	if r.Method == Reinvite {
+		s.renew(r, Indications{}, true)
+	}
+}
+
+func (s *step) refuseWhileStoreDown(r *Request) bool {
+	if s.env.StoreDown {
+		s.refuse(r, Verdict{Status: 503, Code: "store_down", Message: "A cancel cannot be recorded now; try again."})
+	}
+	return s.env.StoreDown
+}
+
+// backToNormal is the only way out of a state, so an emergency never falls back to peril.
+func (s *step) backToNormal(notice Notice) {
+	s.withdrawState()
+	h := &s.Head
+	h.Cancelled = s.stampAfter(h.Declared)
+	h.State, h.Initiators, h.Location, h.Recall = Normal, nil, nil, false
+	h.Since, h.LimitAt, h.Priority, h.Raise = time.Time{}, time.Time{}, Priority{}, Selection{}
+	if s.running() && s.group != nil && h.Call.EndsAt.IsZero() {
+		h.Call.EndsAt = s.after(s.group.MaxDuration)
+	}
+	s.restartInactivity()
+	s.stateChanged()
+	s.announceState(notice, Selection{}, false)
+}
+
+// timeLimit is the expiry of TNG2 (TS 24.379 6.3.3.1.16).
+func (s *step) timeLimit() {
+	if s.env.StoreDown {
+		s.Head.LimitAt = s.after(time.Second)
+		return
+	}
+	s.event("emergency_timed_out", "", "The administrator's time limit ended the emergency.")
+	s.backToNormal(Notice{Indications: Indications{Emergency: False}})
+	s.reconsiderQueue()
+}

@@ -1,0 +1,128 @@
+package mcptt
+
+import (
+	"fmt"
+	"time"
+)
+
+// DeliveryState is how far a notice has come with one recipient.
+type DeliveryState string
+
+// Unconfirmed is for a member on multicast, who sends no acknowledgement.
+// Unsent means that no SIP notifier is configured.
+const (
+	Pending     DeliveryState = "pending"
+	Delivered   DeliveryState = "delivered"
+	Unconfirmed DeliveryState = "unconfirmed"
+	Unsent      DeliveryState = "unsent"
+)
+
+// Delivery is the outcome of a notice for one recipient. It is kept while the
+// notice stands; a cancel's or a receipt's goes once it is settled.
+type Delivery struct {
+	Topic string        `json:"topic"`
+	User  string        `json:"user"`
+	State DeliveryState `json:"state"`
+	// NoResources tells this recipient that there was no room to invite them.
+	NoResources bool `json:"no_resources,omitempty"`
+	// Status is the last SIP answer; zero when there was none.
+	Status   int       `json:"status,omitempty"`
+	Attempts int       `json:"attempts,omitempty"`
+	Due      time.Time `json:"due,omitzero"`
+}
+
+// DeliveryID is the key of a Delivery.
+func DeliveryID(topic, user string) string { return topic + " " + user }
+
+const (
+	maxRetryPause = 15 * time.Second
+	// maxAttempts gives a cancel or a receipt about five minutes to arrive.
+	maxAttempts = 24
+)
+
+func (s *step) deliver(topic, user string, noResources bool) {
+	d := Delivery{Topic: topic, User: user, State: Pending, NoResources: noResources}
+	if !s.env.Settings.Links.Notifier {
+		if d.State = Unsent; !s.Notices.row(topic).stands() {
+			return
+		}
+	}
+	s.Deliveries.put(DeliveryID(topic, user), d)
+}
+
+func (s *step) deliverOnce(topic, user string) {
+	_, posted := s.Notices.Get(topic)
+	if _, known := s.Deliveries.Get(DeliveryID(topic, user)); posted && !known {
+		s.deliver(topic, user, false)
+	}
+}
+
+// arrived records that a user has a topic's notice, by whatever request.
+func (s *step) arrived(topic, user string, state DeliveryState, status int) {
+	notice, ok := s.Notices.Get(topic)
+	if !ok || !notice.stands() {
+		s.finishDelivery(topic, user)
+		return
+	}
+	id := DeliveryID(topic, user)
+	s.Deliveries.put(id, Delivery{Topic: topic, User: user, State: state, Status: status, Attempts: s.Deliveries.row(id).Attempts + 1})
+	if topic == StateTopic && notice.Alert == True && user != notice.Actor {
+		s.arrived(AlertTopic(notice.Actor), user, state, status)
+	}
+}
+
+func (s *step) finishDelivery(topic, user string) {
+	s.Deliveries.remove(DeliveryID(topic, user))
+	s.collect(topic)
+}
+
+// MessageResult is the end of one attempt to deliver a notice by MESSAGE.
+type MessageResult struct {
+	Delivery string
+	Seq      int64
+	// Status is zero when no answer came.
+	Status int
+}
+
+func (e MessageResult) apply(s *step) {
+	d, ok := s.Deliveries.Get(e.Delivery)
+	notice, _ := s.Notices.Get(d.Topic)
+	if !ok || d.State != Pending || notice.Seq != e.Seq {
+		return
+	}
+	d.Status, d.Attempts = e.Status, d.Attempts+1
+	switch {
+	case e.Status/100 == 2:
+		s.arrived(d.Topic, d.User, Delivered, e.Status)
+	case (e.Status == 408 || e.Status == 404) && s.member(d.User).Multicast:
+		s.arrived(d.Topic, d.User, Unconfirmed, e.Status)
+	case !notice.stands() && d.Attempts >= maxAttempts:
+		s.event("not_told", d.User, fmt.Sprintf("%s was not reached in %d attempts (%s; last answer %d).", d.User, d.Attempts, d.Topic, e.Status))
+		s.finishDelivery(d.Topic, d.User)
+	default:
+		d.Due = s.after(backOff(d.Attempts, maxRetryPause))
+		s.Deliveries.put(e.Delivery, d)
+	}
+}
+
+// Told reports how far a topic's notice has come with a user. It is empty when
+// the user is not one of its recipients.
+func (u *Unit) Told(topic, user string) DeliveryState {
+	if d, ok := u.Deliveries.Get(DeliveryID(topic, user)); ok {
+		return d.State
+	}
+	state, ok := u.Notices.Get(StateTopic)
+	carried := topic == StateTopic || state.Alert == True && topic == AlertTopic(state.Actor)
+	if !ok || !carried || user == state.Actor && state.stands() {
+		return ""
+	}
+	if d, ok := u.Deliveries.Get(DeliveryID(StateTopic, user)); ok {
+		return d.State
+	}
+	for _, leg := range u.LegsOf(user) {
+		if leg.Told < state.Seq && !leg.Plain && (!leg.Multicast || leg.Phase != Joined) {
+			return Pending
+		}
+	}
+	return ""
+}

@@ -1,0 +1,126 @@
+package mcptt
+
+import "slices"
+
+// Input builds the Rego input for a user's request on a group that is in the
+// normal state. With no group it describes the user alone.
+func (d *Directory) Input(action Action, user, group string) *Input {
+	in := &Input{Action: action, Via: ViaSIP, User: d.userInput(user)}
+	if group == "" {
+		return in
+	}
+	in.Group = &GroupInput{ID: group, State: Normal, Allow: []Action{}}
+	g := d.Groups[group]
+	if g == nil {
+		return in
+	}
+	in.Group.Known, in.Group.Disabled, in.Group.Type, in.Group.Priority = true, g.Disabled, g.Type, g.Priority
+	member, ok := g.Member(user)
+	in.User.Member, in.User.Affiliated, in.User.Priority = ok, member.Affiliated, member.Priority
+	if len(member.Allow) > 0 {
+		in.Group.Allow = slices.Concat(g.Allow, member.Allow)
+	} else if g.Allow != nil {
+		in.Group.Allow = g.Allow
+	}
+	return in
+}
+
+func (d *Directory) userInput(id string) UserInput {
+	u := d.Users[id]
+	if u == nil {
+		return UserInput{ID: id, Allow: []Action{}}
+	}
+	in := UserInput{
+		ID: id, Known: true, Disabled: u.Disabled, Organization: u.Organization, Allow: u.Allow,
+		EmergencyGroup: u.EmergencyGroup, ImminentPerilGroup: u.ImminentPerilGroup, AlertGroup: u.AlertGroup,
+		EmergencyRecipient: u.EmergencyRecipient, AlertRecipient: u.AlertRecipient, Priority: u.Priority,
+	}
+	if in.Allow == nil {
+		in.Allow = []Action{}
+	}
+	return in
+}
+
+// input adds the unit's state to what the directory knows.
+func (s *step) input(action Action, r *Request) *Input {
+	var in *Input
+	if s.Private() {
+		in = s.env.Directory.Input(action, r.User, "")
+		in.Target = new(s.env.Directory.userInput(s.peer(r.User)))
+		in.Pair = &PairInput{State: s.Head.State, CallRunning: s.running()}
+		in.Request.ForceAutoAnswer = r.AnswerMode == AnswerForced
+	} else {
+		group := s.Head.ID
+		if r.UnknownGroup != "" {
+			group = r.UnknownGroup
+		}
+		in = s.env.Directory.Input(action, r.User, group)
+		in.Group.State, in.Group.CallRunning = s.Head.State, s.running()
+		in.User.Affiliated = s.affiliated(r.User)
+		if action == CancelEmergency || action == CancelImminentPeril || action == CancelAlert {
+			// What stands must stay cancellable, whatever a reload did to its group.
+			in.Group.Known = in.Group.Known || r.UnknownGroup == "" && s.Active()
+			in.Group.Disabled = false
+		}
+	}
+	in.Via, in.User.Initiator = r.Via, s.initiator(r.User)
+	if action == CancelAlert {
+		in.Request.AlertOwner = r.alertOwner()
+	}
+	return in
+}
+
+// ruling is a decision with the ID of its audit record.
+type ruling struct {
+	Decision
+	id string
+}
+
+func (s *step) decide(action Action, r *Request) ruling {
+	in := s.input(action, r)
+	decision := s.env.Decider.Decide(in, s.env.Now)
+	id := s.record(Record{
+		Kind: RecordRequest, Unit: r.UnknownGroup, User: r.User,
+		Code: decision.Code, Message: decision.Message, Input: in, Decision: &decision,
+	})
+	if s.Verdict.DecisionID == "" {
+		s.Verdict.DecisionID, s.Verdict.Code, s.Verdict.Message = id, decision.Code, decision.Message
+	}
+	return ruling{decision, id}
+}
+
+// deny answers with the status and warning that TS 24.379 has for the policy's reason.
+func (s *step) deny(d ruling, action Action, body Indications) {
+	status, warning := 403, 100
+	switch d.Code {
+	case "unknown_group":
+		status, warning = 404, 113
+	case "unknown_target":
+		status, warning = 404, 141
+	case "unknown_user":
+		warning = 141
+	case "group_disabled":
+		warning = 115
+	case "not_member":
+		warning = 116
+	case "not_affiliated":
+		warning = 120
+	case "target_not_authorised":
+		warning = 127
+	case "force_auto_answer_not_authorised":
+		warning = 143
+	case "wrong_recipient":
+		warning = 144
+	case "not_authorised":
+		if action == PrivateCall {
+			warning = 107
+		}
+	}
+	s.Verdict = Verdict{Status: status, Warning: warning, Indications: body, DecisionID: d.id, Code: d.Code, Message: d.Message}
+}
+
+// refuse answers for a reason that the standard fixes, and audits it.
+func (s *step) refuse(r *Request, v Verdict) {
+	v.DecisionID = s.record(Record{Kind: RecordRefusal, Unit: r.UnknownGroup, User: r.User, Code: v.Code, Message: v.Message})
+	s.Verdict = v
+}

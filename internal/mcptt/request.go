@@ -1,0 +1,188 @@
+package mcptt
+
+import (
+	"net/netip"
+	"time"
+)
+
+// Method is the kind of a Request.
+type Method uint8
+
+// Message is any request outside a call: a SIP MESSAGE, an API call, a key on a phone.
+const (
+	Message Method = iota
+	Invite
+	Reinvite
+)
+
+// Request is what a user asks of a group or a pair.
+type Request struct {
+	// Key is the same when the same message is asked again. Empty means never repeated.
+	Key    string
+	Method Method
+	Via    Via
+	// User is the identity that the proxy or the API verified.
+	User string
+	// UnknownGroup is set when the request names a group that has no unit of its own.
+	UnknownGroup string
+	Indications
+	System bool
+	// Priorities are the Resource-Priority values that were understood.
+	Priorities []Priority
+	// OriginatedBy is whose alert to cancel, if not the user's own.
+	OriginatedBy string
+	ClientID     string
+	Location     *Location
+	// Organization is used only for an off-network user who has none in the directory.
+	Organization string
+
+	CallID, Leg string
+	CSeq        uint32
+	Source      netip.Addr
+	// Offer is nil when the request has no usable SDP.
+	Offer *Media
+	// Plain is true when the request has no MCPTT body.
+	Plain      bool
+	AnswerMode AnswerMode
+	// Final is true when the proxy cannot hold the request any longer.
+	Final bool
+}
+
+// answered is the verdict that a request got, kept for its retransmissions.
+type answered struct {
+	At      time.Time `json:"at"`
+	Verdict Verdict   `json:"verdict"`
+}
+
+const (
+	// answeredFor outlasts a SIP transaction (64*T1).
+	answeredFor = 40 * time.Second
+	maxAnswered = 128
+)
+
+func (r Request) apply(s *step) {
+	s.key, s.callID, s.tellActor = r.Key, r.CallID, r.Via == ViaAPI
+	if before, ok := s.seen.Get(r.Key); ok && s.env.Now.Sub(before.At) < answeredFor {
+		s.Verdict = before.Verdict
+	} else {
+		s.request(&r)
+		s.rememberVerdict(r.Key)
+	}
+	if leg, ok := s.Legs.Get(r.Leg); ok && r.Method == Reinvite && !s.Verdict.Refused() {
+		s.Verdict.Hold = !r.Final && leg.Answer.CSeq == r.CSeq && leg.Answer.HoldUntil.After(s.env.Now)
+	}
+}
+
+func (s *step) rememberVerdict(key string) {
+	if key == "" || s.Verdict.Status == 503 && s.env.StoreDown {
+		return
+	}
+	oldest, first := "", time.Time{}
+	for id, a := range s.seen.rows {
+		switch {
+		case s.env.Now.Sub(a.At) >= answeredFor:
+			s.seen.remove(id)
+		case s.seen.Len() < maxAnswered:
+		case oldest == "" || a.At.Before(first) || a.At.Equal(first) && id < oldest:
+			oldest, first = id, a.At
+		}
+	}
+	if s.seen.Len() >= maxAnswered {
+		s.seen.remove(oldest)
+	}
+	s.seen.put(key, answered{s.env.Now, s.Verdict})
+}
+
+func (s *step) request(r *Request) {
+	leg, known := s.Legs.Get(r.Leg)
+	switch {
+	case known && r.User == "" && r.Source == leg.Source:
+		r.User = leg.User // The proxy verified it when the dialog began.
+	case known && r.User != leg.User:
+		s.refuse(r, Verdict{
+			Status: 403, Warning: 100, Indications: s.refusalBody(r),
+			Code: "wrong_dialog", Message: "The dialog belongs to another user.",
+		})
+		return
+	}
+	if known && r.Method == Invite {
+		// A repeat that has outlived its verdict.
+		s.Verdict = Verdict{Server: s.Head.Server, Wait: leg.Waiting}
+		return
+	}
+	if known && r.Method == Reinvite && r.CSeq < leg.Answer.CSeq {
+		s.refuse(r, Verdict{Status: 500, Code: "out_of_order", Message: "A later request in this dialog came first."})
+		return
+	}
+	if s.Private() && s.peer(r.User) == r.User {
+		s.refuse(r, Verdict{
+			Status: 403, Warning: 145, Indications: s.refusalBody(r),
+			Code: "no_target", Message: "A private request needs another user.",
+		})
+		return
+	}
+	if s.env.Settings.Strict && r.Method != Message && !r.validCombination() {
+		s.refuse(r, Verdict{
+			Status: 403, Warning: 150,
+			Code: "invalid_combination", Message: "The indications may not be combined in this way.",
+		})
+		return
+	}
+	s.dispatch(r)
+	if r.Method == Message && s.Verdict.Status == 0 {
+		s.Verdict.Status = 200
+	}
+}
+
+// dispatch reads the indications so that no form keeps an emergency or an alert out.
+func (s *step) dispatch(r *Request) {
+	if r.Via == ViaOffNetwork {
+		// Whatever the policy says, nothing unauthenticated starts a call or changes a state.
+		r.Method, r.Indications = Message, Indications{Alert: r.Alert}
+	}
+	r.System = r.System && r.Method == Invite && r.Emergency != True && r.Peril != True && !s.Private()
+	switch {
+	case r.Emergency == True:
+		s.askEmergency(r)
+	case r.Method == Message && r.Alert == True:
+		s.askAlert(r)
+	case r.Peril == True:
+		s.askPeril(r)
+	case r.Method == Invite:
+		s.askCall(r)
+	case r.Peril == False && (s.Head.State == ImminentPeril || r.Emergency == Absent):
+		s.askPerilCancel(r)
+	case r.Emergency == False || r.Method == Message && r.Alert == False:
+		s.askCancel(r)
+	case r.Method == Reinvite:
+		s.renew(r, s.alertBeside(r), false)
+	}
+}
+
+// validCombination is the table of TS 24.379 6.3.3.1.17.
+func (r *Request) validCombination() bool {
+	if r.Peril != Absent {
+		return r.Emergency == Absent && r.Alert == Absent
+	}
+	return r.Emergency != True || r.Alert != Absent
+}
+
+func (r *Request) alertOwner() string {
+	if r.OriginatedBy != "" {
+		return r.OriginatedBy
+	}
+	return r.User
+}
+
+// refusalBody says that what was asked for did not happen.
+func (s *step) refusalBody(r *Request) Indications {
+	switch {
+	case r.Emergency == True:
+		return Indications{Emergency: False, Alert: False}
+	case r.Peril != Absent:
+		return Indications{Peril: False}
+	case r.Emergency == False:
+		return Indications{Emergency: indication(s.Head.State == Emergency)}
+	}
+	return Indications{}
+}

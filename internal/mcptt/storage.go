@@ -1,0 +1,150 @@
+package mcptt
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+)
+
+// Field is one stored record of a unit.
+type Field struct {
+	Name  string
+	Value []byte
+}
+
+// Change is what a commit has to write.
+type Change struct {
+	Set    []Field
+	Delete []string
+}
+
+// LegField begins the name of each field that holds a leg; the leg's ID follows.
+const LegField = "leg:"
+
+const (
+	headField  = "head"
+	floorField = "floor"
+)
+
+// ErrFormat marks stored state that this release cannot read.
+var ErrFormat = errors.New("stored state is not in a format that this release reads")
+
+type namedTable struct {
+	prefix string
+	storable
+}
+
+func (u *Unit) tables() [7]namedTable {
+	return [...]namedTable{
+		{LegField, &u.Legs}, {"bearer:", &u.Bearers}, {"alert:", &u.Alerts},
+		{"affiliation:", &u.Affiliations}, {"notice:", &u.Notices},
+		{"delivery:", &u.Deliveries}, {"seen:", &u.seen},
+	}
+}
+
+// DecodeUnit rebuilds a unit from its stored fields.
+func DecodeUnit(fields map[string]string) (*Unit, error) {
+	if fields[headField] == "" {
+		return nil, fmt.Errorf("%w: it has no field %s", ErrFormat, headField)
+	}
+	u := NewUnit("")
+	if err := u.CatchUp(fields); err != nil {
+		return nil, err
+	}
+	return u, nil
+}
+
+// CatchUp applies what another replica has stored since this unit was settled. An
+// empty value removes its field. After an error the unit may have taken a part.
+func (u *Unit) CatchUp(fields map[string]string) error {
+	if head, ok := fields[headField]; ok {
+		var version struct {
+			Format int `json:"format"`
+		}
+		if err := json.Unmarshal([]byte(head), &version); err != nil {
+			return fmt.Errorf("%w: field head: %w", ErrFormat, err)
+		}
+		if version.Format != Format {
+			return fmt.Errorf("%w: it has format %d and this release reads format %d; run the release that wrote it",
+				ErrFormat, version.Format, Format)
+		}
+	}
+	for name, value := range fields {
+		if err := u.decode(name, value); err != nil {
+			return fmt.Errorf("%w: field %q: %w", ErrFormat, name, err)
+		}
+	}
+	u.encoded = u.settled
+	return nil
+}
+
+func (u *Unit) decode(name, value string) error {
+	switch name {
+	case headField:
+		u.settled.head, u.Head = []byte(value), Head{}
+		return json.Unmarshal(u.settled.head, &u.Head)
+	case floorField:
+		u.settled.floor, u.Floor = []byte(value), Floor{}
+		return json.Unmarshal(u.settled.floor, &u.Floor)
+	}
+	for _, table := range u.tables() {
+		if id, ok := strings.CutPrefix(name, table.prefix); ok {
+			return table.decode(id, value)
+		}
+	}
+	return nil // A later release may add a field within one format.
+}
+
+// Change encodes what has changed since Settle or, with all, the whole unit.
+func (u *Unit) Change(all bool) (Change, error) {
+	var change Change
+	var err error
+	if u.encoded.head, err = json.Marshal(&u.Head); err != nil {
+		return change, err
+	}
+	if u.encoded.floor, err = json.Marshal(&u.Floor); err != nil {
+		return change, err
+	}
+	if all || !bytes.Equal(u.encoded.head, u.settled.head) {
+		change.Set = append(change.Set, Field{headField, u.encoded.head})
+	}
+	if all || !bytes.Equal(u.encoded.floor, u.settled.floor) {
+		change.Set = append(change.Set, Field{floorField, u.encoded.floor})
+	}
+	for _, table := range u.tables() {
+		if err := table.encode(table.prefix, all, &change); err != nil {
+			return change, err
+		}
+	}
+	return change, nil
+}
+
+// Settle closes the change that Change encoded. If the store did not take it,
+// it is remembered for Merge.
+func (u *Unit) Settle(saved bool) {
+	u.settled, u.rework = u.encoded, false
+	u.declaredUnsaved = u.declaredUnsaved && !saved
+	for _, table := range u.tables() {
+		table.settle(saved)
+	}
+	if len(u.legsOf) == 0 {
+		u.legsOf, u.legByChannel = nil, nil
+	}
+	if len(u.recipients) == 0 {
+		u.recipients = nil
+	}
+}
+
+// Rollback undoes everything since Settle.
+func (u *Unit) Rollback() {
+	u.Head, u.Floor = Head{Format: Format, ID: u.Head.ID, State: Normal}, Floor{}
+	// Both were decoded or encoded before, and are empty only for a new unit.
+	_ = json.Unmarshal(u.settled.head, &u.Head)
+	_ = json.Unmarshal(u.settled.floor, &u.Floor)
+	u.encoded, u.rework = u.settled, false
+	for _, table := range u.tables() {
+		table.rollback()
+	}
+}

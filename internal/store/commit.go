@@ -1,0 +1,206 @@
+package store
+
+import (
+	"bytes"
+	"context"
+	_ "embed"
+	"encoding/json"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	goredis "github.com/redis/go-redis/v9"
+
+	"mcptt.example/mayday/internal/mcptt"
+)
+
+//go:embed commit.lua
+var commitScript string
+
+// IdleLife is how long a unit that holds nothing of worth stays in the store.
+const IdleLife = 5 * time.Minute
+
+const (
+	// logLength is how many commits a replica may be behind and still get only what changed.
+	logLength = 16
+	// maxLogged is the most field names that the log keeps of one commit.
+	maxLogged = 300
+)
+
+// Commit is one atomic write. With Next equal to Version it changes no field, and
+// shows whether Version is current.
+type Commit struct {
+	// Unit is read for its ID and for the indexes. It has the Change applied.
+	Unit          *mcptt.Unit
+	Version, Next Version
+	Change        mcptt.Change
+	// Replace drops every stored field first.
+	Replace bool
+	// Whole asks for all of a newer unit, and not only for what changed.
+	Whole bool
+	// Priority and Routine go to separate streams, so everyday records cannot push out an emergency's.
+	Priority, Routine []mcptt.Record
+	// Signals go to the unit's owner, if that is another replica.
+	Signals []mcptt.FloorSignal
+	// Durable waits for Config.WaitReplicas.
+	Durable bool
+}
+
+// Outcome is the result of a Commit that reached Redis.
+type Outcome struct {
+	// Conflict is true when nothing was written, since the unit is at Version.
+	Conflict bool
+	Version  Version
+	// Fields is what has changed, for mcptt.Unit.CatchUp, or with Whole all that is stored.
+	Fields map[string]string
+	Whole  bool
+	// Unreplicated is true when a durable commit was written, but too few replicas confirmed it.
+	Unreplicated bool
+}
+
+// Commit writes c if the unit is still at c.Version. After an error it may have been written.
+func (s *Store) Commit(ctx context.Context, c *Commit) (Outcome, error) {
+	args, err := s.commitArgs(c)
+	if err != nil {
+		return Outcome{}, err
+	}
+	shard := &s.shards[Shard(c.Unit.Head.ID)]
+	p := shard.prefix
+	keys := []string{
+		p + "unit:" + mcptt.Room(c.Unit.Head.ID), p + "legs", p + "active", p + "owners", p + "marks", p + "wake",
+		p + priorityStream, p + routineStream,
+	}
+	ctx, cancel := s.bounded(ctx)
+	defer cancel()
+	before, replicated := shard.mark.Load(), true
+	var reply []any
+	switch _, cluster := s.client.(*goredis.ClusterClient); {
+	case c.Durable && s.cfg.WaitReplicas > 0:
+		reply, replicated, err = s.commitAndWait(ctx, keys, args)
+	case cluster: // One hung node would hold up a convoy for all the others.
+		reply, err = s.commit.Run(ctx, s.client, keys, args...).Slice()
+	case c.everyday():
+		reply, err = s.commitInConvoy(ctx, &s.everyday, keys, args)
+	default:
+		reply, err = s.commitInConvoy(ctx, &s.grave, keys, args)
+	}
+	switch {
+	case err != nil:
+		return Outcome{}, fmt.Errorf("redis: %w", err)
+	case len(reply) == 3:
+		return conflict(reply)
+	case len(reply) != 2:
+		return Outcome{}, errReply
+	}
+	if mark, _ := reply[1].(int64); mark > 0 {
+		shard.saw(before, mark)
+	}
+	return Outcome{Version: c.Next, Unreplicated: !replicated}, nil
+}
+
+func (s *Store) commitArgs(c *Commit) ([]any, error) {
+	u, set, next := c.Unit, c.Change.Set, c.Next.String()
+	var own []mcptt.Field
+	mode, ttl, entry, note := "change", "", "", ""
+	if c.Replace {
+		mode = "replace"
+	} else if c.Whole {
+		mode = "whole"
+	}
+	if c.Next != c.Version {
+		own = []mcptt.Field{{Name: "version", Value: []byte(next)}, c.log()}
+		if u.Head.Owner != "" {
+			entry = encodeEntry(u)
+		} else if !u.Active() && u.Affiliations.Len() == 0 {
+			ttl = strconv.Itoa(int(IdleLife / time.Second))
+		}
+	}
+	if (c.Next != c.Version || len(c.Signals) > 0) && u.Head.Owner != s.cfg.Replica {
+		signals, err := json.Marshal(c.Signals)
+		if err != nil {
+			return nil, err
+		}
+		note = string(signals)
+	}
+	args := make([]any, 0, 13+2*(len(set)+len(own))+len(c.Change.Delete)+len(c.Priority)+len(c.Routine))
+	args = append(args, s.cfg.Replica, u.Head.ID, c.Version.String(), next, mode,
+		u.Head.Owner, entry, ttl, note, s.auditLen, len(set)+len(own), len(c.Change.Delete), len(c.Priority))
+	for i := range set {
+		args = append(args, &set[i].Name, set[i].Value) // A pointer goes into the list with no allocation.
+	}
+	for _, field := range own {
+		args = append(args, field.Name, field.Value)
+	}
+	for _, name := range c.Change.Delete {
+		args = append(args, name)
+	}
+	for _, records := range [...][]mcptt.Record{c.Priority, c.Routine} {
+		for i := range records {
+			record, err := json.Marshal(&records[i])
+			if err != nil {
+				return nil, err
+			}
+			args = append(args, record)
+		}
+	}
+	return args, nil
+}
+
+// log lets another replica catch up without reading a 1,000-member group.
+func (c *Commit) log() mcptt.Field {
+	field := mcptt.Field{Name: "~" + strconv.FormatUint(c.Next.count%logLength, 10)}
+	if c.Replace || c.Version.IsZero() || len(c.Change.Set)+len(c.Change.Delete) > maxLogged {
+		return field
+	}
+	log := append(make([]byte, 0, 64+48*(len(c.Change.Set)+len(c.Change.Delete))), c.Version.String()+"\n"+c.Next.String()...)
+	for _, set := range c.Change.Set {
+		log = append(append(log, '\n'), set.Name...)
+	}
+	for _, name := range c.Change.Delete {
+		log = append(append(log, '\n'), name...)
+	}
+	// A name with a line break would be read as two.
+	if bytes.Count(log, []byte{'\n'}) == 1+len(c.Change.Set)+len(c.Change.Delete) {
+		field.Value = log
+	}
+	return field
+}
+
+// commitAndWait uses one pipeline, since WAIT counts only its own connection's writes.
+func (s *Store) commitAndWait(ctx context.Context, keys []string, args []any) (reply []any, replicated bool, err error) {
+	node := s.client
+	cluster, isCluster := node.(*goredis.ClusterClient)
+	if isCluster {
+		if node, err = cluster.MasterForKey(ctx, keys[0]); err != nil {
+			return nil, false, err
+		}
+	}
+	pipe := node.Pipeline()
+	commit := s.commit.Eval(ctx, pipe, keys, args...)
+	wait := pipe.Do(ctx, "WAIT", s.cfg.WaitReplicas, max(1, s.cfg.Timeout.Milliseconds()/2))
+	_, _ = pipe.Exec(ctx) // Each command has its own error.
+	reply, err = commit.Slice()
+	if _, moved := goredis.IsMovedError(err); moved && isCluster {
+		// The slot has a new master. Better to commit there unconfirmed than to fail.
+		reply, err = s.commit.Run(ctx, cluster, keys, args...).Slice()
+		return reply, false, err
+	}
+	confirmed, _ := wait.Int()
+	return reply, confirmed >= s.cfg.WaitReplicas, err
+}
+
+func conflict(reply []any) (Outcome, error) {
+	head, pairs := texts(reply), texts(reply[2])
+	version, err := parseVersion(head[1])
+	if err != nil {
+		return Outcome{}, err
+	}
+	fields := make(map[string]string, len(pairs)/2)
+	for i := 0; i+1 < len(pairs); i += 2 {
+		if name := pairs[i]; name != "version" && !strings.HasPrefix(name, "~") {
+			fields[name] = pairs[i+1]
+		}
+	}
+	return Outcome{Conflict: true, Version: version, Fields: fields, Whole: head[0] == "whole"}, nil
+}

@@ -1,0 +1,75 @@
+package store
+
+import (
+	"context"
+	"fmt"
+	"testing"
+
+	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/test/rig"
+)
+
+// queue has n commits wait in a convoy, as if a pipeline were on its way.
+func queue(t *testing.T, s *Store, in *convoy, n int, commit func(int) *Commit) chan error {
+	in.busy = true
+	results := make(chan error, n)
+	for i := range n {
+		go func(c *Commit) {
+			o, err := s.Commit(t.Context(), c)
+			if err == nil && (o.Conflict || o.Version != c.Next) {
+				err = fmt.Errorf("%s got %+v", c.Unit.Head.ID, o)
+			}
+			results <- err
+		}(commit(i))
+	}
+	rig.Await(t, "the commits to wait", func() bool {
+		in.mu.Lock()
+		defer in.mu.Unlock()
+		return len(in.waiting) == n
+	})
+	return results
+}
+
+func TestEmergenciesThatWaitAllGoInTheNextPipeline(t *testing.T) {
+	onBoth(t, Config{}, func(t *testing.T, s *Store) {
+		const n = 3 * everydayLength
+		results := queue(t, s, &s.grave, n, func(i int) *Commit {
+			id := fmt.Sprintf("sip:group%d@mc.example", i)
+			return newCopy(id).prepare(t, emergency(id))
+		})
+		next := s.grave.next()
+		equal(t, "commits in the pipeline", len(next), n)
+		s.drive(&s.grave, next)
+		for range n {
+			must(t, receive(t, "a commit", results))
+		}
+		newCopy(fire).write(t, s, emergency(fire))
+	})
+}
+
+func TestAnEmergencyPassesEverydayCommitsThatWait(t *testing.T) {
+	onBoth(t, Config{}, func(t *testing.T, s *Store) {
+		const n = 3 * everydayLength
+		everyday := func(i int) *Commit {
+			id := fmt.Sprintf("sip:group%d@mc.example", i)
+			return newCopy(id).prepare(t, edit{"head": head(id, mcptt.Normal, "a")})
+		}
+		results := queue(t, s, &s.everyday, n, everyday)
+		newCopy(fire).write(t, s, emergency(fire))
+
+		gone, cancel := context.WithCancel(t.Context())
+		cancel()
+		_, err := s.Commit(gone, everyday(n))
+		fails(t, err, "canceled")
+
+		// The first pipeline finds that Redis has forgotten the script.
+		must(t, admin(t, s).ScriptFlush(t.Context()).Err())
+		s.drive(&s.everyday, s.everyday.next())
+		for range n {
+			must(t, receive(t, "a commit", results))
+		}
+		for i := range n + 1 {
+			equal(t, fmt.Sprint("unit ", i, " is stored"), !load(t, s, everyday(i).Unit.Head.ID).version.IsZero(), i < n)
+		}
+	})
+}
