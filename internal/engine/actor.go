@@ -34,11 +34,11 @@ type job struct {
 	check bool
 	// claimed tells that another replica has adopted the unit.
 	claimed bool
-	// own jobs are the engine's, and are never shed.
+	// own jobs come from the engine itself, and are never shed. Urgent ones go before all others.
 	own, urgent bool
 
-	// asker is the context of a request from outside.
-	asker   context.Context
+	// caller is the context of a request from outside.
+	caller  context.Context
 	done    chan struct{} // nil if nobody waits
 	verdict mcptt.Verdict
 	err     error
@@ -56,17 +56,17 @@ type actor struct {
 	running, evicted bool
 	used             time.Time
 
-	// entry is the unit as last settled. pinned keeps the actor in memory, and
-	// unsaved asks for a job once Redis is back.
+	// These three show other goroutines the end of the last batch. entry sums up the unit, pinned
+	// keeps the actor in memory, and unsaved asks for a write-back once Redis is there.
 	entry           atomic.Pointer[store.Entry]
 	pinned, unsaved atomic.Bool
-	// unheeded counts the claims that have been heard and are still in the queue.
-	unheeded atomic.Int32
-	stage    stage
+	// queuedClaims counts other replicas' claims to the room that are still in the queue.
+	queuedClaims atomic.Int32
+	mutes        muteController
 
 	// The rest belongs to the goroutine that runs the actor.
 	unit *mcptt.Unit
-	lineage
+	storedCopy
 	schedule
 	indexed map[string]indexedLeg
 }
@@ -95,7 +95,7 @@ func (e *Engine) residents(keep func(*actor) bool) []*actor {
 	return kept
 }
 
-// actor returns nil when there is no room for another.
+// actor finds or makes a unit's actor. It returns nil when there is no room for another.
 func (e *Engine) actor(unit string, privileged bool) *actor {
 	if a := e.resident(unit); a != nil {
 		return a
@@ -105,7 +105,7 @@ func (e *Engine) actor(unit string, privileged bool) *actor {
 	a := e.actors[unit]
 	if a == nil && (len(e.actors) < maxActors || privileged && len(e.actors) < 2*maxActors) {
 		a = &actor{e: e, id: unit, room: mcptt.Room(unit), shard: store.Shard(unit), unit: mcptt.NewUnit(unit), used: e.cfg.Now()}
-		a.stage.actor = a
+		a.mutes.actor = a
 		e.actors[unit], e.rooms[a.room] = a, a
 	}
 	return a
@@ -160,7 +160,7 @@ func (e *Engine) submit(ctx context.Context, unit string, j *job) error {
 	}
 }
 
-// post gives the actor, or its successor in memory, a job of the engine's own.
+// post queues a job of the engine's own. If the actor has been evicted, a new one gets it.
 func (a *actor) post(j *job) {
 	j.own = true
 	_ = a.e.submit(a.e.alive, a.id, j) // Only a stop, or a full table of other units, refuses it.

@@ -9,8 +9,8 @@ import (
 	"mcptt.example/mayday/internal/store"
 )
 
-// census counts the running calls: this replica's exactly, and the others' as of the last beat.
-type census struct {
+// capacityLedger counts the running calls: this replica's exactly, and the others' as of the last beat.
+type capacityLedger struct {
 	maxCalls, maxLegs int
 
 	mu          sync.Mutex
@@ -18,34 +18,34 @@ type census struct {
 	calls, legs int
 }
 
-func newCensus(maxCalls, maxLegs int) *census {
-	c := &census{maxCalls: cmp.Or(maxCalls, math.MaxInt32), maxLegs: cmp.Or(maxLegs, math.MaxInt32)}
+func newCapacityLedger(maxCalls, maxLegs int) *capacityLedger {
+	c := &capacityLedger{maxCalls: cmp.Or(maxCalls, math.MaxInt32), maxLegs: cmp.Or(maxLegs, math.MaxInt32)}
 	for i := range c.shards {
 		c.shards[i] = map[string]store.Entry{}
 	}
 	return c
 }
 
-// claim is one step's view of the census. It locks at its first question, so two
+// ledgerView is one step's view of the ledger. It locks at its first question, so two
 // calls cannot both take the last place, and a step that asks nothing waits for nobody.
-type claim struct {
-	*census
+type ledgerView struct {
+	*capacityLedger
 	locked bool
 }
 
-func (c *claim) lock() {
+func (c *ledgerView) lock() {
 	if !c.locked {
 		c.mu.Lock()
 		c.locked = true
 	}
 }
 
-func (c *claim) Free() (calls, legs int) {
+func (c *ledgerView) Free() (calls, legs int) {
 	c.lock()
 	return c.maxCalls - c.calls, c.maxLegs - c.legs
 }
 
-func (c *claim) Calls() []mcptt.CallSummary {
+func (c *ledgerView) Calls() []mcptt.CallSummary {
 	c.lock()
 	calls := make([]mcptt.CallSummary, 0, c.calls)
 	for _, shard := range c.shards {
@@ -57,8 +57,8 @@ func (c *claim) Calls() []mcptt.CallSummary {
 }
 
 // step books what an event takes and frees before anyone else can count on it.
-func (c *census) step(u *mcptt.Unit, env *mcptt.Env, event mcptt.Event) mcptt.Result {
-	view := &claim{census: c}
+func (c *capacityLedger) step(u *mcptt.Unit, env *mcptt.Env, event mcptt.Event) mcptt.Result {
+	view := &ledgerView{capacityLedger: c}
 	env.Capacity = view
 	result := u.Step(env, event)
 	view.lock()
@@ -72,13 +72,13 @@ func (c *census) step(u *mcptt.Unit, env *mcptt.Env, event mcptt.Event) mcptt.Re
 	return result
 }
 
-func (c *census) note(entry store.Entry) {
+func (c *capacityLedger) note(entry store.Entry) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.put(entry)
 }
 
-func (c *census) put(entry store.Entry) {
+func (c *capacityLedger) put(entry store.Entry) {
 	id := entry.Call.ID
 	shard := c.shards[store.Shard(id)]
 	if old, ok := shard[id]; ok {
@@ -91,7 +91,7 @@ func (c *census) put(entry store.Entry) {
 	}
 }
 
-func (c *census) countsOthers(shard int, me string) bool {
+func (c *capacityLedger) countsOthers(shard int, me string) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, entry := range c.shards[shard] {
@@ -103,7 +103,7 @@ func (c *census) countsOthers(shard int, me string) bool {
 }
 
 // noteOthers replaces what is known of the other replicas' calls in a shard.
-func (c *census) noteOthers(shard int, me string, entries []store.Entry) {
+func (c *capacityLedger) noteOthers(shard int, me string, entries []store.Entry) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for id, entry := range c.shards[shard] {

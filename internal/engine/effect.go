@@ -10,16 +10,16 @@ import (
 // perform runs a batch's effects. Any replica can, except for the floor, whose
 // packets must come from the address that the handsets were given.
 func (a *actor) perform(jobs []*job, effects []mcptt.Effect, owner bool) {
-	var cues []cue
+	var messages []floorMessage
 	for _, j := range jobs {
 		for i := range j.signals {
-			cues = append(cues, a.cue(&j.signals[i]))
+			messages = append(messages, a.address(&j.signals[i]))
 		}
 	}
 	for _, effect := range effects {
 		switch {
 		case effect.Floor != nil && owner:
-			cues = append(cues, a.cue(effect.Floor))
+			messages = append(messages, a.address(effect.Floor))
 		case effect.Preempt != "":
 			_ = a.e.submit(a.e.alive, effect.Preempt, &job{event: mcptt.Preempt{By: a.id}, own: true, urgent: true})
 		case effect.Affiliated != "" && a.e.links.Affiliated != nil:
@@ -35,12 +35,12 @@ func (a *actor) perform(jobs []*job, effects []mcptt.Effect, owner bool) {
 		}
 	}
 	if !owner {
-		a.stage.resign()
+		a.mutes.release()
 		return
 	}
 	floor := &a.unit.Floor
 	holder, _ := a.unit.Legs.Get(floor.Holder)
-	a.stage.direct(scene{server: a.server(), talker: holder.Channel, burst: floor.Burst}, cues)
+	a.mutes.set(speaker{server: a.server(), talker: holder.Channel, burst: floor.Burst}, messages)
 }
 
 func (a *actor) command(leg string, send func(MediaServer, context.Context, string) error) {
@@ -50,9 +50,9 @@ func (a *actor) command(leg string, send func(MediaServer, context.Context, stri
 	}
 }
 
-// cue works out who gets a floor signal as a packet, and who as a tone.
-func (a *actor) cue(signal *mcptt.FloorSignal) cue {
-	c := cue{signal: signal}
+// address works out who gets a floor signal as a packet, and who as a tone.
+func (a *actor) address(signal *mcptt.FloorSignal) floorMessage {
+	c := floorMessage{signal: signal}
 	if signal.To == "" {
 		for id, leg := range a.indexed {
 			if leg.floor.IsValid() && id != signal.Except {

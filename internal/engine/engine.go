@@ -1,6 +1,3 @@
-// Package engine runs the pure state machines against the world. Each group or pair
-// has an actor, which steps events, commits the change, and only then answers and
-// acts. Any replica may step a unit; the one that owns it runs its tasks and its floor.
 package engine
 
 import (
@@ -33,7 +30,7 @@ var (
 
 // Config is what an Engine needs besides its links.
 type Config struct {
-	Store *store.Store
+	Store Store
 	// Replica is the name that Store was opened with.
 	Replica   string
 	Directory func() *mcptt.Directory
@@ -49,6 +46,7 @@ type Config struct {
 	// MaxCalls and MaxLegs are where pre-emption starts; zero is no limit.
 	MaxCalls, MaxLegs int
 
+	// Now is the wall clock. Waits use package time, which testing/synctest replaces.
 	Now     func() time.Time
 	NewID   func() string
 	Log     *slog.Logger
@@ -80,18 +78,18 @@ type Engine struct {
 	actors map[string]*actor // by unit ID
 	rooms  map[string]*actor
 
-	legs    legIndex
-	census  *census // nil without a limit
-	shards  [store.Shards]shardState
-	journal journal
+	legs     legIndex
+	capacity *capacityLedger // nil without a limit
+	shards   [store.Shards]shardState
+	journal  journal
 	// working counts the requests in flight on the links, for Drain.
 	working  atomic.Int64
 	draining atomic.Bool
-	// ticked is when the process last ran, and resumed when it last woke from a long pause.
+	// ticked is when watchPauses last ran, and resumed when the process last woke from a long pause.
 	ticked, resumed atomic.Int64
 	// woke is when it last woke from any pause that the proxy would not wait out.
 	woke atomic.Int64
-	// claimant names this process in its claims.
+	// claimant names this process when it claims a room on the media server.
 	claimant string
 }
 
@@ -101,7 +99,7 @@ func New(cfg Config) *Engine {
 	e.alive, e.stop = context.WithCancel(context.Background())
 	e.legs.init()
 	if cfg.MaxCalls > 0 || cfg.MaxLegs > 0 {
-		e.census = newCensus(cfg.MaxCalls, cfg.MaxLegs)
+		e.capacity = newCapacityLedger(cfg.MaxCalls, cfg.MaxLegs)
 	}
 	return e
 }
@@ -130,7 +128,7 @@ func (e *Engine) Start(links Links) error {
 	for shard := range e.shards {
 		e.shardAnswered(shard, first[shard])
 		beats.Go(func() {
-			resumed[shard] = first[shard] == nil && e.survey(shard, store.Beat{Gone: []string{e.cfg.Replica}})
+			resumed[shard] = first[shard] == nil && e.scanIndex(shard, store.Beat{Gone: []string{e.cfg.Replica}})
 		})
 	}
 	beats.Wait()
@@ -138,8 +136,8 @@ func (e *Engine) Start(links Links) error {
 		e.loops.Go(func() { e.keepLease(shard, !resumed[shard]) })
 	}
 	e.loops.Go(func() { e.cfg.Store.Listen(e.alive, e.woken) })
-	e.loops.Go(e.keepHouse)
-	e.loops.Go(e.keepTime)
+	e.loops.Go(e.sweep)
+	e.loops.Go(e.watchPauses)
 	return nil
 }
 
@@ -147,86 +145,4 @@ func (e *Engine) Start(links Links) error {
 func (e *Engine) Close() {
 	e.stop()
 	e.loops.Wait()
-}
-
-// Do steps an event on a unit, and returns the verdict once the change is committed
-// or, with Redis away, journalled. An urgent event goes before all others.
-func (e *Engine) Do(ctx context.Context, unit string, event mcptt.Event, urgent bool) (mcptt.Verdict, error) {
-	j := &job{event: event, urgent: urgent, asker: ctx, done: make(chan struct{})}
-	if err := e.submit(ctx, unit, j); err != nil {
-		return mcptt.Verdict{}, err
-	}
-	return j.verdict, nil
-}
-
-// Post steps an event later, and reports whether there was room for it.
-func (e *Engine) Post(unit string, event mcptt.Event, urgent bool) bool {
-	return e.submit(e.alive, unit, &job{event: event, urgent: urgent}) == nil
-}
-
-// Tell is Do for an event that has no verdict, and whose loss in a crash does no harm. It does
-// not wait for the commit, unless another replica may be fitter.
-func (e *Engine) Tell(ctx context.Context, unit string, event mcptt.Event) error {
-	a := e.resident(unit)
-	if a != nil && a.owned() && !e.shards[a.shard].down.Load() && !e.draining.Load() && !e.justWoke() && e.Post(unit, event, false) {
-		return nil
-	}
-	_, err := e.Do(ctx, unit, event, false)
-	return err
-}
-
-// Read shows read the current state of a unit, which it must neither keep nor change.
-// After an error, read may yet be called.
-func (e *Engine) Read(ctx context.Context, unit string, read func(*mcptt.Unit)) error {
-	return e.submit(ctx, unit, &job{read: read, done: make(chan struct{})})
-}
-
-// Decide asks the policy about an action that concerns no unit, and audits the answer.
-func (e *Engine) Decide(in *mcptt.Input) mcptt.Record {
-	now := e.cfg.Now()
-	d := e.cfg.Decider.Decide(in, now)
-	record := mcptt.Record{Kind: mcptt.RecordRequest, User: in.User.ID, Code: d.Code, Message: d.Message, Input: in, Decision: &d}
-	return e.Audit(record)
-}
-
-// Audit stores a record that belongs to no unit, and returns it with its ID and time.
-func (e *Engine) Audit(record mcptt.Record) mcptt.Record {
-	record.Format, record.ID, record.Time = mcptt.Format, e.cfg.NewID(), e.cfg.Now()
-	if e.submit(e.alive, Stray, &job{records: []mcptt.Record{record}}) != nil {
-		e.cfg.Metrics.AuditDropped.Inc()
-	}
-	return record
-}
-
-// Grave reports whether a unit is known here to be in emergency or peril, or in a system call.
-func (e *Engine) Grave(unit string) bool {
-	if a := e.resident(unit); a != nil {
-		entry := a.entry.Load()
-		return entry != nil && (entry.State != mcptt.Normal || entry.Call.CallType == mcptt.System)
-	}
-	return false
-}
-
-// FindLeg returns the ID of the unit that has a leg, or "". It fails only as WithAlternative says.
-func (e *Engine) FindLeg(ctx context.Context, leg string) (string, error) {
-	if a := e.legs.actorOf(leg); a != nil {
-		return a.id, nil
-	}
-	shards, now, sure := make([]int, 0, store.Shards), e.cfg.Now(), true
-	for shard := range e.shards {
-		s := &e.shards[shard]
-		if !s.down.Load() {
-			shards = append(shards, shard)
-		}
-		sure = sure && s.whole(now)
-	}
-	unit, err := e.cfg.Store.FindLeg(ctx, leg, shards) // The leases report a failure.
-	switch {
-	case unit != "" || !hasAlternative(ctx):
-	case err != nil || len(shards) < store.Shards:
-		return "", ErrPass
-	case !sure:
-		return "", ErrEarlyPass
-	}
-	return unit, nil
 }

@@ -3,8 +3,9 @@ package engine
 import "time"
 
 const (
-	// idleLimit is well below redis.IdleLife, so that no copy outlives the stored unit.
+	// idleLimit is well below store.IdleLife, so that no copy outlives the stored unit.
 	idleLimit = 30 * time.Second
+	// longPause is a stop of this process after which its copies may have ended and expired in Redis.
 	longPause = time.Minute
 	// shortPause is a little less than the second that the proxy waits for a verdict.
 	shortPause = 900 * time.Millisecond
@@ -12,8 +13,8 @@ const (
 	wakeGrace = 100 * time.Millisecond
 )
 
-// keepHouse forgets idle actors, and retries those whose state is not in Redis.
-func (e *Engine) keepHouse() {
+// sweep forgets idle actors, and retries those whose state is not in Redis.
+func (e *Engine) sweep() {
 	mediaLost := make([]time.Time, len(e.links.Media))
 	for tick := time.Tick(time.Second); ; {
 		select {
@@ -33,8 +34,8 @@ func (e *Engine) keepHouse() {
 	}
 }
 
-// keepTime notices when this process has stood still.
-func (e *Engine) keepTime() {
+// watchPauses notices when this process has stood still.
+func (e *Engine) watchPauses() {
 	for tick := time.Tick(wakeGrace); ; {
 		select {
 		case <-tick:
@@ -53,6 +54,7 @@ func (e *Engine) keepTime() {
 	}
 }
 
+// justWoke reports whether this process has just stood still for longer than the proxy waits.
 func (e *Engine) justWoke() bool {
 	now := e.cfg.Now().UnixNano()
 	return now-e.ticked.Load() > int64(shortPause) || now-e.woke.Load() < int64(2*wakeGrace)

@@ -14,22 +14,24 @@ const maxHeld = 20_000
 // journal counts the audit records that the actors hold.
 type journal struct{ priority, routine atomic.Int64 }
 
-// keep runs a batch without Redis, and keeps its result for restore.
-func (a *actor) keep(jobs []*job) *batch {
-	anothers := a.unit.Head.Owner != "" && !a.owner()
+// stepWithoutStore runs a batch in memory only, and keeps its result for writeBack.
+func (a *actor) stepWithoutStore(jobs []*job) *batch {
+	ownedElsewhere := a.unit.Head.Owner != "" && !a.owner()
 	b := a.step(jobs, true)
-	served := b.durable || b.changed() && slices.ContainsFunc(jobs, func(j *job) bool { return j.asker != nil })
-	claimed := slices.ContainsFunc(jobs, func(j *job) bool { return j.claimed })
-	// Whoever has taken the latest request runs the room. But a declaration that only
-	// this replica knows of has to be carried through, whoever else claims it.
-	a.served, a.declared = a.served || served, a.declared || b.durable
-	a.deposed = (a.deposed || claimed) && !served && !a.declared
-	if anothers && a.owner() {
+	// The replica that took the latest request runs the room, so a request outweighs a claim.
+	switch {
+	case b.durable:
+		a.state.on(onDeclaration)
+	case b.changed() && slices.ContainsFunc(jobs, func(j *job) bool { return j.caller != nil }):
+		a.state.on(onRequest)
+	case slices.ContainsFunc(jobs, func(j *job) bool { return j.claimed }):
+		a.state.on(onClaim)
+	}
+	if ownedElsewhere && a.owner() {
 		a.claimRoom()
 	}
-	a.dirty = a.dirty || a.deposed
 	if b.changed() || len(b.priority)+len(b.routine) > 0 {
-		a.dirty = true
+		a.state.on(onUnsaved)
 		a.e.cfg.Metrics.Commits.WithLabelValues("journalled").Inc()
 	}
 	a.hold(&a.held.priority, b.priority, &a.e.journal.priority)

@@ -14,16 +14,17 @@ import (
 type shardState struct {
 	// down sends every batch straight to the journal, so that only the first waits for a hung Redis.
 	down atomic.Bool
-	// failed is set with down, and cleared when the outage has been made good.
+	// failed is set with down, and cleared by the first renewal of the lease after it.
 	failed atomic.Bool
 	fault  atomic.Pointer[string]
 	live   atomic.Pointer[[]string]
-	// wholeFrom is when the others have had time, after an outage, to renew their leases and write back what they hold.
-	wholeFrom atomic.Int64
+	// recoveredAt is a lease after the last outage. By then the other replicas have renewed their leases and written back what they hold.
+	recoveredAt atomic.Int64
 }
 
-func (s *shardState) whole(now time.Time) bool {
-	return !s.failed.Load() && now.UnixNano() >= s.wholeFrom.Load()
+// recovered reports whether the shard can be taken to hold all that any replica knows.
+func (s *shardState) recovered(now time.Time) bool {
+	return !s.failed.Load() && now.UnixNano() >= s.recoveredAt.Load()
 }
 
 // commit tries again if this process, and not Redis, was the one that stalled.
@@ -96,25 +97,25 @@ func (e *Engine) keepLease(shard int, resume bool) {
 		if e.shardAnswered(shard, err); err == nil {
 			s.live.Store(&beat.Live)
 			if s.failed.Load() || beat.Lost {
-				s.wholeFrom.Store(e.cfg.Now().Add(e.cfg.Lease).UnixNano())
+				s.recoveredAt.Store(e.cfg.Now().Add(e.cfg.Lease).UnixNano())
 				s.failed.Store(false)
 				// An owner's copy is the newest, so it is written back first.
 				e.refresh(shard, func(a *actor) bool { return a.pinned.Load() })
 				behind = true
-			} else if behind && s.whole(e.cfg.Now()) {
+			} else if behind && s.recovered(e.cfg.Now()) {
 				e.refresh(shard, func(a *actor) bool { return !a.pinned.Load() })
 				behind = false
 			}
 			for _, unit := range beat.Woken {
 				e.woken(unit, nil)
 			}
-			if !s.whole(e.cfg.Now()) || e.draining.Load() {
+			if !s.recovered(e.cfg.Now()) || e.draining.Load() {
 				beat.Gone = nil
 			}
 			if resume {
 				beat.Gone = append(beat.Gone, e.cfg.Replica)
 			}
-			resume = !e.survey(shard, beat) && resume
+			resume = !e.scanIndex(shard, beat) && resume
 		}
 		select {
 		case <-tick.C:
@@ -130,18 +131,18 @@ func (e *Engine) refresh(shard int, pick func(*actor) bool) {
 	}
 }
 
-// survey reads a shard's index if it has to: to adopt the units of replicas that
+// scanIndex reads a shard's index if it has to: to adopt the units of replicas that
 // have gone, or to count the calls of the others. It reports whether it could.
-func (e *Engine) survey(shard int, beat store.Beat) bool {
-	if len(beat.Gone) == 0 && (e.census == nil || len(beat.Live) < 2 && !e.census.countsOthers(shard, e.cfg.Replica)) {
+func (e *Engine) scanIndex(shard int, beat store.Beat) bool {
+	if len(beat.Gone) == 0 && (e.capacity == nil || len(beat.Live) < 2 && !e.capacity.countsOthers(shard, e.cfg.Replica)) {
 		return true
 	}
 	entries, err := e.cfg.Store.Active(e.alive, shard)
 	if err != nil {
 		return false
 	}
-	if e.census != nil {
-		e.census.noteOthers(shard, e.cfg.Replica, entries)
+	if e.capacity != nil {
+		e.capacity.noteOthers(shard, e.cfg.Replica, entries)
 	}
 	for _, entry := range entries {
 		if slices.Contains(beat.Gone, entry.Owner) {

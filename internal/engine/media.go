@@ -143,7 +143,7 @@ func (e *Engine) MediaEvent(ev esl.Event) {
 	switch ev.Kind {
 	case esl.Joined, esl.Unmuted:
 		if a := e.inRoom(ev.Room); a != nil && a.owned() {
-			a.stage.heard(ev)
+			a.mutes.onEvent(ev)
 		}
 	case esl.HungUp:
 		if a := e.legs.actorOn(ev.Channel); a != nil {

@@ -13,38 +13,38 @@ import (
 
 const (
 	// muteLimit is how long floor messages wait for a media server that does not answer.
-	muteLimit = 250 * time.Millisecond
-	muteRetry = 200 * time.Millisecond
-	maxCues   = 1024
+	muteLimit        = 250 * time.Millisecond
+	muteRetry        = 200 * time.Millisecond
+	maxFloorMessages = 1024
 )
 
-// scene is who should be heard in a room: a channel, or nobody.
-type scene struct {
+// speaker is who should be heard in a room: one channel, or nobody.
+type speaker struct {
 	server MediaServer // nil without one
 	talker string
 	burst  int
 }
 
-// cue is a floor signal with its recipients: handsets, or the channel of a plain phone.
-type cue struct {
+// floorMessage is a floor signal with its recipients: handsets, or the channel of a plain phone.
+type floorMessage struct {
 	signal *mcptt.FloorSignal
 	to     []netip.AddrPort
 	phone  string
 }
 
-// stage makes a room agree with the floor. It mutes, then unmutes, then tells the
+// muteController makes a room agree with the floor. It mutes, then unmutes, then tells the
 // handsets, so two are never heard at once and nobody is told to talk before they can be heard.
-type stage struct {
+type muteController struct {
 	actor *actor
 
-	mu      sync.Mutex
-	wanted  scene
-	cues    []cue
-	wake    chan struct{} // nil while no goroutine runs
-	ours    bool
-	unsure  bool
-	changed time.Time // when the actor last confirmed wanted
-	resume  time.Time // when a pause ends
+	mu       sync.Mutex
+	wanted   speaker
+	messages []floorMessage
+	wake     chan struct{} // nil while no goroutine runs
+	ours     bool          // this replica owns the unit
+	unsure   bool          // the room has to be listed before it is changed
+	changed  time.Time     // when the actor last confirmed wanted
+	resume   time.Time     // when a pause ends
 	// expected counts the Unmuted events that our own commands have yet to cause.
 	expected map[string]int
 
@@ -53,77 +53,78 @@ type stage struct {
 	known bool
 }
 
-// direct is called after each of the owner's commits.
-func (s *stage) direct(wanted scene, cues []cue) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	news := wanted.talker != s.wanted.talker || wanted.talker != "" && wanted != s.wanted
-	s.unsure = s.unsure || s.ours && wanted.server != s.wanted.server
-	s.wanted, s.ours, s.changed = wanted, true, s.actor.e.cfg.Now()
-	if len(s.cues) < maxCues {
-		s.cues = append(s.cues, cues...)
+// set says who should be heard, and queues the floor messages. The owner calls it after each batch.
+func (m *muteController) set(wanted speaker, messages []floorMessage) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	news := wanted.talker != m.wanted.talker || wanted.talker != "" && wanted != m.wanted
+	m.unsure = m.unsure || m.ours && wanted.server != m.wanted.server
+	m.wanted, m.ours, m.changed = wanted, true, m.actor.e.cfg.Now()
+	if len(m.messages) < maxFloorMessages {
+		m.messages = append(m.messages, messages...)
 	}
-	if news || len(cues) > 0 {
-		s.signal()
-	}
-}
-
-// resign leaves the room to its new owner, or to nobody.
-func (s *stage) resign() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.ours {
-		s.wanted, s.cues, s.ours, s.unsure, s.expected = scene{}, nil, false, true, nil
+	if news || len(messages) > 0 {
+		m.signal()
 	}
 }
 
-// doubt has the room listed again, since it may not be as it was left.
-func (s *stage) doubt() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.unsure, s.expected = true, nil
-	s.signal()
+// release leaves the room to its new owner, or to nobody.
+func (m *muteController) release() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.ours {
+		m.wanted, m.messages, m.ours, m.unsure, m.expected = speaker{}, nil, false, true, nil
+	}
+}
+
+// relist has the room listed again, since it may not be as it was left.
+func (m *muteController) relist() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.unsure, m.expected = true, nil
+	m.signal()
 }
 
 // pause has the room left alone for a moment, and then listed again.
-func (s *stage) pause(d time.Duration) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.resume, s.unsure = s.actor.e.cfg.Now().Add(d), true
+func (m *muteController) pause(d time.Duration) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.resume, m.unsure = m.actor.e.cfg.Now().Add(d), true
 }
 
-func (s *stage) heard(ev esl.Event) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	a := s.actor
+// onEvent takes the media server's word that a channel has joined or was unmuted.
+func (m *muteController) onEvent(ev esl.Event) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	a := m.actor
 	switch {
 	case ev.Kind == esl.Joined:
-		if ev.Channel == s.wanted.talker {
-			s.signal()
+		if ev.Channel == m.wanted.talker {
+			m.signal()
 		}
-	case s.expected[ev.Channel] > 1:
-		s.expected[ev.Channel]--
-	case s.expected[ev.Channel] == 1:
-		delete(s.expected, ev.Channel)
-	case ev.Channel != s.wanted.talker && !a.e.shards[a.shard].down.Load():
+	case m.expected[ev.Channel] > 1:
+		m.expected[ev.Channel]--
+	case m.expected[ev.Channel] == 1:
+		delete(m.expected, ev.Channel)
+	case ev.Channel != m.wanted.talker && !a.e.shards[a.shard].down.Load():
 		// Somebody else did this. It may be a new owner, which only Redis can tell.
 		go a.post(&job{check: true, urgent: true})
 	}
 }
 
-func (s *stage) signal() {
-	if s.wake == nil {
-		s.wake = make(chan struct{}, 1)
-		go s.run(s.wake)
+func (m *muteController) signal() {
+	if m.wake == nil {
+		m.wake = make(chan struct{}, 1)
+		go m.run(m.wake)
 	}
 	select {
-	case s.wake <- struct{}{}:
+	case m.wake <- struct{}{}:
 	default:
 	}
 }
 
-func (s *stage) run(wake <-chan struct{}) {
-	e := s.actor.e
+func (m *muteController) run(wake <-chan struct{}) {
+	e := m.actor.e
 	var watch talkWatch
 	var again <-chan time.Time
 	for {
@@ -133,78 +134,78 @@ func (s *stage) run(wake <-chan struct{}) {
 		case <-e.alive.Done():
 			return
 		}
-		s.mu.Lock()
-		if left := s.resume.Sub(e.cfg.Now()); left > 0 {
-			s.mu.Unlock()
+		m.mu.Lock()
+		if left := m.resume.Sub(e.cfg.Now()); left > 0 {
+			m.mu.Unlock()
 			again = time.After(left)
 			continue
 		}
-		wanted, cues := s.wanted, s.cues
-		s.cues, s.known, s.unsure = nil, s.known && !s.unsure, false
-		s.mu.Unlock()
+		wanted, messages := m.wanted, m.messages
+		m.messages, m.known, m.unsure = nil, m.known && !m.unsure, false
+		m.mu.Unlock()
 
-		settled := wanted.server == nil || s.enforce(wanted)
-		for _, c := range cues {
-			s.play(wanted.server, c)
+		settled := wanted.server == nil || m.enforce(wanted)
+		for _, message := range messages {
+			m.deliver(wanted.server, message)
 		}
-		switch watch.follow(s.actor, wanted); {
+		switch watch.follow(m.actor, wanted); {
 		case !settled:
 			again = time.After(muteRetry)
 		case wanted.talker != "" && wanted.server != nil:
-			again = time.After(time.Second) // to notice a resignation
-		case s.rest():
+			again = time.After(time.Second) // to notice that the room was released
+		case m.rest():
 			return
 		}
 	}
 }
 
-// rest ends the goroutine unless there is news.
-func (s *stage) rest() bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if len(s.wake) > 0 {
+// rest reports whether the goroutine may end, which it may unless it was signalled meanwhile.
+func (m *muteController) rest() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if len(m.wake) > 0 {
 		return false
 	}
-	s.wake = nil
+	m.wake = nil
 	return true
 }
 
 // enforce reports whether the room now agrees. It unmutes only once all others are known to be muted.
-func (s *stage) enforce(wanted scene) bool {
-	if s.known && s.open == wanted.talker {
+func (m *muteController) enforce(wanted speaker) bool {
+	if m.known && m.open == wanted.talker {
 		return true
 	}
-	a := s.actor
+	a := m.actor
 	if a.mayHaveMissedClaim(wanted.server) {
 		return false
 	}
 	ctx, cancel := context.WithTimeout(a.e.alive, muteLimit)
 	defer cancel()
-	if !s.known || s.open != "" {
-		if s.known = s.silence(ctx, wanted); !s.known {
+	if !m.known || m.open != "" {
+		if m.known = m.silence(ctx, wanted); !m.known {
 			return false
 		}
 	}
-	if s.open == wanted.talker {
+	if m.open == wanted.talker {
 		return true
 	}
-	if !s.mayUnmute(wanted.talker) {
+	if !m.mayUnmute(wanted.talker) {
 		return false
 	}
 	err := wanted.server.Unmute(ctx, a.room, wanted.talker)
-	if s.known = !a.e.failed(err); err == nil {
-		s.open = wanted.talker
+	if m.known = !a.e.failed(err); err == nil {
+		m.open = wanted.talker
 	} else if errors.Is(err, esl.ErrGone) || errors.Is(err, esl.ErrDown) {
-		s.heardNothing(wanted.talker)
+		m.expectNoEvent(wanted.talker)
 	}
 	return err == nil
 }
 
 // silence mutes all but the talker, and reports whether that is certain.
-func (s *stage) silence(ctx context.Context, wanted scene) bool {
-	e, room := s.actor.e, s.actor.room
-	members := []esl.Member{{Channel: s.open, CanSpeak: true}}
-	if !s.known {
+func (m *muteController) silence(ctx context.Context, wanted speaker) bool {
+	e, room := m.actor.e, m.actor.room
+	members := []esl.Member{{Channel: m.open, CanSpeak: true}}
+	if !m.known {
 		// A long list may take longer than a floor message should wait, and must still be read.
 		var err error
 		if members, err = wanted.server.Members(e.alive, room); e.failed(err) {
@@ -212,14 +213,14 @@ func (s *stage) silence(ctx context.Context, wanted scene) bool {
 		}
 		ctx = e.alive
 	}
-	last := s.open
-	s.open = ""
+	last := m.open
+	m.open = ""
 	for _, member := range members {
 		switch {
 		case !member.CanSpeak:
 		case member.Channel == wanted.talker:
-			s.open = member.Channel
-		case !s.current() || e.failed(wanted.server.Mute(ctx, room, member.Channel)):
+			m.open = member.Channel
+		case !m.current() || e.failed(wanted.server.Mute(ctx, room, member.Channel)):
 			return false
 		case member.Channel != last:
 			e.cfg.Metrics.StrayTalkers.Inc()
@@ -228,49 +229,50 @@ func (s *stage) silence(ctx context.Context, wanted scene) bool {
 	return true
 }
 
-// current reports whether the scene is recent enough that no other replica can have
-// taken the unit since. If not, as after a pause, it has the actor confirm it.
-func (s *stage) current() bool {
-	a := s.actor
-	s.mu.Lock()
-	current := s.ours && a.e.cfg.Now().Sub(s.changed) < a.e.cfg.Lease/2
-	s.mu.Unlock()
+// current reports whether ownership was confirmed so recently that no other replica can have
+// adopted the unit. If not, as after a pause of this process, it asks the actor to confirm it.
+func (m *muteController) current() bool {
+	a := m.actor
+	m.mu.Lock()
+	current := m.ours && a.e.cfg.Now().Sub(m.changed) < a.e.cfg.Lease/2
+	m.mu.Unlock()
 	if !current {
 		a.post(&job{urgent: true})
 	}
 	return current
 }
 
-func (s *stage) mayUnmute(channel string) bool {
-	if s.actor.unheeded.Load() > 0 || !s.current() {
+func (m *muteController) mayUnmute(channel string) bool {
+	if m.actor.queuedClaims.Load() > 0 || !m.current() {
 		return false
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.expected == nil {
-		s.expected = map[string]int{}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.expected == nil {
+		m.expected = map[string]int{}
 	}
-	s.expected[channel]++
+	m.expected[channel]++
 	return true
 }
 
-func (s *stage) heardNothing(channel string) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	delete(s.expected, channel)
+func (m *muteController) expectNoEvent(channel string) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	delete(m.expected, channel)
 }
 
-func (s *stage) play(server MediaServer, c cue) {
-	a := s.actor
-	a.e.links.Floor.Send(c.signal, c.to)
+// deliver sends a floor message as packets, or as a tone to a plain phone.
+func (m *muteController) deliver(server MediaServer, message floorMessage) {
+	a := m.actor
+	a.e.links.Floor.Send(message.signal, message.to)
 	tone := esl.ToneDeny
-	switch c.signal.Kind {
+	switch message.signal.Kind {
 	case mcptt.FloorGranted:
 		tone = esl.ToneGrant
 	case mcptt.FloorRevoked:
 		tone = esl.ToneRevoke
 	}
-	if c.phone != "" && server != nil {
-		go func() { a.e.failed(server.Play(a.e.alive, a.room, c.phone, tone)) }()
+	if message.phone != "" && server != nil {
+		go func() { a.e.failed(server.Play(a.e.alive, a.room, message.phone, tone)) }()
 	}
 }

@@ -10,8 +10,9 @@ import (
 	"mcptt.example/mayday/internal/mcptt"
 )
 
-// A replica without Redis cannot tell an outage from a cut in its own link. So it
-// journals only what no other replica can store, and leaves a room that another has claimed.
+// A replica without Redis cannot tell an outage from a cut in its own link. So it passes a
+// request to another replica if it can, and journals it only if it cannot. For the same reason
+// it leaves a room alone once another replica has claimed it through the media server.
 
 var (
 	// ErrPass means that the event was not taken, since this replica could not store it.
@@ -32,11 +33,12 @@ func WithAlternative(ctx context.Context) context.Context {
 
 func hasAlternative(ctx context.Context) bool { return ctx.Value(alternativeKey{}) != nil }
 
-func (j *job) passable() bool { return j.asker != nil && hasAlternative(j.asker) }
+// passable reports whether the proxy would take this job to another replica.
+func (j *job) passable() bool { return j.caller != nil && hasAlternative(j.caller) }
 
 // passOn refuses the jobs that have an alternative, unless this actor already holds what no other replica knows.
 func (a *actor) passOn(jobs []*job) []*job {
-	if a.served {
+	if a.state.hasServed() {
 		return jobs
 	}
 	err := ErrPass
@@ -48,16 +50,16 @@ func (a *actor) passOn(jobs []*job) []*job {
 
 // ownerMayKnowMore is true just after an outage, when another replica's unit may have changes that are yet to be written back.
 func (a *actor) ownerMayKnowMore() bool {
-	return a.unit.Head.Owner != "" && !a.owner() && !a.e.shards[a.shard].whole(a.e.cfg.Now())
+	return a.unit.Head.Owner != "" && !a.owner() && !a.e.shards[a.shard].recovered(a.e.cfg.Now())
 }
 
 // dropAbandoned keeps a process that wakes from replaying requests that another replica answered long ago.
 func (a *actor) dropAbandoned(jobs []*job) []*job {
-	if !a.e.justWoke() || !slices.ContainsFunc(jobs, func(j *job) bool { return j.asker != nil }) {
+	if !a.e.justWoke() || !slices.ContainsFunc(jobs, func(j *job) bool { return j.caller != nil }) {
 		return jobs
 	}
 	time.Sleep(wakeGrace)
-	return refuse(jobs, func(j *job) bool { return j.asker != nil && j.asker.Err() != nil }, context.Canceled)
+	return refuse(jobs, func(j *job) bool { return j.caller != nil && j.caller.Err() != nil }, context.Canceled)
 }
 
 func refuse(jobs []*job, pick func(*job) bool, err error) []*job {
@@ -72,13 +74,15 @@ func refuse(jobs []*job, pick func(*job) bool, err error) []*job {
 }
 
 // owner reports whether this replica runs the unit.
-func (a *actor) owner() bool { return a.unit.Head.Owner == a.e.cfg.Replica && !a.deposed }
+func (a *actor) owner() bool { return a.unit.Head.Owner == a.e.cfg.Replica && !a.state.isDeposed() }
 
-// yields is true just after an outage, while the replica that has claimed the unit may have yet to write it back.
-func (a *actor) yields() bool { return a.deposed && !a.e.shards[a.shard].whole(a.e.cfg.Now()) }
+// awaitsClaimant is true just after an outage, while the replica that has claimed the unit may have yet to write it back.
+func (a *actor) awaitsClaimant() bool {
+	return a.state.isDeposed() && !a.e.shards[a.shard].recovered(a.e.cfg.Now())
+}
 
-// claim tells the last owner of an adoption through the media server, since it may not hear of it from Redis.
-func (a *actor) claim(jobs []*job) {
+// claimIfAdopted tells the last owner of an adoption through the media server, since it may not hear of it from Redis.
+func (a *actor) claimIfAdopted(jobs []*job) {
 	adopted := slices.ContainsFunc(jobs, func(j *job) bool {
 		adopt, ok := j.event.(mcptt.Adopt)
 		return ok && adopt.From != a.e.cfg.Replica
@@ -94,7 +98,7 @@ const claimGrace = 100 * time.Millisecond
 func (a *actor) claimRoom() {
 	if len(a.e.links.Media) > 0 {
 		server := a.server()
-		a.stage.pause(claimGrace)
+		a.mutes.pause(claimGrace)
 		go func() { a.e.failed(server.Claim(a.e.alive, a.room, a.e.claimant)) }()
 	}
 }
@@ -102,7 +106,7 @@ func (a *actor) claimRoom() {
 func (e *Engine) claimHeard(ev esl.Event) {
 	if a := e.inRoom(ev.Room); a != nil && a.owned() && ev.Claimant != e.claimant {
 		// Grants that are already on their way through the actor must not unmute either.
-		a.unheeded.Add(1)
+		a.queuedClaims.Add(1)
 		a.post(&job{claimed: true, urgent: true})
 	}
 }

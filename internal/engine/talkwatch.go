@@ -9,25 +9,25 @@ import (
 
 // talkWatch runs T1 (TS 24.380 6.3.4.4.3) for the talker, by the media server's count of their packets.
 type talkWatch struct {
-	scene scene
-	stop  context.CancelFunc
+	speaker speaker
+	stop    context.CancelFunc
 }
 
-func (w *talkWatch) follow(a *actor, s scene) {
-	if s == w.scene {
+func (w *talkWatch) follow(a *actor, s speaker) {
+	if s == w.speaker {
 		return
 	}
 	if w.stop != nil {
 		w.stop()
 	}
-	if *w = (talkWatch{scene: s}); s.talker != "" && s.server != nil {
+	if *w = (talkWatch{speaker: s}); s.talker != "" && s.server != nil {
 		ctx, stop := context.WithCancel(a.e.alive)
 		w.stop = stop
 		go a.watchTalker(ctx, s)
 	}
 }
 
-func (a *actor) watchTalker(ctx context.Context, s scene) {
+func (a *actor) watchTalker(ctx context.Context, s speaker) {
 	cfg := &a.e.cfg
 	period := 250 * time.Millisecond
 	if cfg.Silence > 0 {

@@ -11,29 +11,22 @@ import (
 // maxHistory is how many of its own past versions an actor can recognise.
 const maxHistory = 128
 
-// lineage is how an actor's unit relates to the stored one.
-type lineage struct {
+// storedCopy is what an actor knows of its unit's copy in Redis.
+type storedCopy struct {
+	state   syncState
 	version store.Version
-	// history lists versions of which the unit in memory is a continuation.
+	// history lists the versions that the unit in memory descends from, and may therefore overwrite.
 	history []store.Version
-	// known is set once the unit has been seen in Redis: last at synced, and last changed at changed.
+	// known is set once Redis has answered for this unit. synced is its last answer, and changed the last new version.
 	known           bool
 	synced, changed time.Time
-	// dirty is set while the unit holds something that Redis does not. With lost,
-	// that includes what Redis once held.
-	dirty, lost bool
-	// served is set while that includes the outcome of a request. deposed is set
-	// when another replica has claimed the unit, and Redis could not be asked.
-	served, deposed bool
-	// declared is set while that includes an emergency, a peril or an alert.
-	declared bool
-	// reloaded is set when the unit has changed other than by the open batch.
+	// reloaded is set when the unit has changed other than by the open batch, so that all its legs and tasks need a look.
 	reloaded bool
 	// held are the audit records that wait for Redis.
 	held struct{ priority, routine []mcptt.Record }
 }
 
-func (l *lineage) remember(v store.Version) {
+func (l *storedCopy) remember(v store.Version) {
 	if len(l.history) == maxHistory {
 		l.history = slices.Delete(l.history, 0, maxHistory/2)
 	}
@@ -64,17 +57,17 @@ func (a *actor) catchUp(o store.Outcome) {
 	switch {
 	case err != nil:
 		a.unreadable(err)
-	case o.Whole && a.trustworthy() && (!o.Version.MayFollow(a.version) || stored.Lacks(a.unit)):
-		a.dirty, a.lost = true, true
+	case o.Whole && a.expectsStored() && (!o.Version.MayFollow(a.version) || stored.Lacks(a.unit)):
+		a.state.on(onLoss)
 	default:
 		a.unit = stored
 		a.reached(o.Version)
 	}
 }
 
-// trustworthy reports whether a difference from the unit in memory can mean that
-// Redis has lost something, and not that the unit has since ended and expired.
-func (a *actor) trustworthy() bool {
+// expectsStored reports whether Redis should still hold this unit. If it may have ended
+// and expired since it was last seen, its absence proves no loss.
+func (a *actor) expectsStored() bool {
 	if a.version.IsZero() || a.e.pausedSince(a.synced) {
 		return false
 	}
@@ -83,16 +76,16 @@ func (a *actor) trustworthy() bool {
 
 // unreadable goes on from memory, and never overwrites what it cannot read.
 func (a *actor) unreadable(err error) {
-	if !a.dirty {
+	if !a.state.unsaved() {
 		a.e.cfg.Log.Error("Stored state cannot be read, so this unit is served from memory", "unit", a.id, "error", err)
 	}
 	a.e.cfg.Metrics.Commits.WithLabelValues("unreadable").Inc()
-	a.dirty = true
+	a.state.on(onUnsaved)
 }
 
-// restore writes to Redis what only this actor holds. It replaces a stored unit
-// that this one continues, and merges with any other.
-func (a *actor) restore() {
+// writeBack writes to Redis what only this actor holds. It overwrites a stored version that
+// the unit in memory descends from, and merges with any other.
+func (a *actor) writeBack() {
 	b := &batch{}
 	a.encode(a.unit, b, true)
 	c := store.Commit{
@@ -109,9 +102,9 @@ func (a *actor) restore() {
 		case err != nil:
 			return
 		case !o.Conflict:
-			a.restored(&c, b)
+			a.wroteBack(&c, b)
 			return
-		case a.deposed && !a.served && o.Version.IsZero(): // The new owner has finished with it.
+		case a.state.isDeposed() && !a.state.hasServed() && o.Version.IsZero(): // The new owner has finished with it.
 		case c.Replace && (o.Version.IsZero() || slices.Contains(a.history, o.Version)):
 			c.Version = o.Version
 			continue
@@ -125,7 +118,7 @@ func (a *actor) restore() {
 		}
 		env := a.env(false)
 		b = &batch{}
-		a.apply(stored, &env, a.reunion(o.Version), b)
+		a.apply(stored, &env, a.mergeEvent(o.Version), b)
 		a.encode(stored, b, false)
 		c = store.Commit{
 			Unit: stored, Version: o.Version, Next: o.Version.Next(), Change: b.change, Whole: true, Durable: true,
@@ -134,21 +127,21 @@ func (a *actor) restore() {
 	}
 }
 
-// reunion is the event that joins the unit in memory to a stored one that it does not continue.
-func (a *actor) reunion(at store.Version) mcptt.Event {
-	whole := a.lost || !at.MayFollow(a.version)
-	if !a.served && (a.deposed || !whole) {
+// mergeEvent is the event that joins the unit in memory to a stored one that has changed meanwhile.
+func (a *actor) mergeEvent(at store.Version) mcptt.Event {
+	whole := a.state.storeLost() || !at.MayFollow(a.version)
+	if !a.state.hasServed() && (a.state.isDeposed() || !whole) {
 		return mcptt.Withdraw{Local: a.unit}
 	}
 	return mcptt.Merge{Local: a.unit, Whole: whole}
 }
 
-func (a *actor) restored(c *store.Commit, b *batch) {
+func (a *actor) wroteBack(c *store.Commit, b *batch) {
 	a.unit = c.Unit
 	a.unit.Settle(true)
 	a.reached(c.Next)
 	a.e.journal.release(a)
-	a.dirty, a.lost, a.served, a.declared, a.deposed, a.reloaded = false, false, false, false, false, true
+	a.state, a.reloaded = inSync, true
 	a.e.cfg.Metrics.Commits.WithLabelValues("restored").Inc()
 	a.report(b, true)
 	a.perform(nil, b.effects, a.owner())

@@ -39,7 +39,7 @@ type Commit struct {
 	Replace bool
 	// Whole asks for all of a newer unit, and not only for what changed.
 	Whole bool
-	// Priority and Routine go to separate streams, so everyday records cannot push out an emergency's.
+	// Priority and Routine go to separate streams, so ordinary records cannot push out an emergency's.
 	Priority, Routine []mcptt.Record
 	// Signals go to the unit's owner, if that is another replica.
 	Signals []mcptt.FloorSignal
@@ -78,12 +78,12 @@ func (s *Store) Commit(ctx context.Context, c *Commit) (Outcome, error) {
 	switch _, cluster := s.client.(*goredis.ClusterClient); {
 	case c.Durable && s.cfg.WaitReplicas > 0:
 		reply, replicated, err = s.commitAndWait(ctx, keys, args)
-	case cluster: // One hung node would hold up a convoy for all the others.
+	case cluster: // One hung node would hold up a pipeline for all the others.
 		reply, err = s.commit.Run(ctx, s.client, keys, args...).Slice()
-	case c.everyday():
-		reply, err = s.commitInConvoy(ctx, &s.everyday, keys, args)
+	case c.ordinary():
+		reply, err = s.commitInPipeline(ctx, &s.ordinary, keys, args)
 	default:
-		reply, err = s.commitInConvoy(ctx, &s.grave, keys, args)
+		reply, err = s.commitInPipeline(ctx, &s.urgent, keys, args)
 	}
 	switch {
 	case err != nil:
@@ -147,7 +147,7 @@ func (s *Store) commitArgs(c *Commit) ([]any, error) {
 	return args, nil
 }
 
-// log lets another replica catch up without reading a 1,000-member group.
+// log lists the fields that the commit changes, so that another replica can catch up without reading the whole unit.
 func (c *Commit) log() mcptt.Field {
 	field := mcptt.Field{Name: "~" + strconv.FormatUint(c.Next.count%logLength, 10)}
 	if c.Replace || c.Version.IsZero() || len(c.Change.Set)+len(c.Change.Delete) > maxLogged {

@@ -10,49 +10,49 @@ import (
 )
 
 const (
-	// everydayLength bounds the everyday commits that Redis has in hand, and so the
+	// ordinaryLength bounds the ordinary commits that Redis has in hand, and so the
 	// time that an emergency's commit can wait behind them.
-	everydayLength = 16
-	// graveLength is so large that an emergency waits only for the pipeline that is on its way.
-	graveLength = 1024
+	ordinaryLength = 16
+	// urgentLength is so large that an emergency waits only for the pipeline that is on its way.
+	urgentLength = 1024
 )
 
-// convoy sends commits one pipeline at a time. Those that arrive meanwhile wait
+// commitPipeline sends commits in Redis pipelines, one at a time. Those that arrive meanwhile wait
 // here, as they would for Redis's fsync, and then share one write and one fsync.
-type convoy struct {
+type commitPipeline struct {
 	length int
 
 	mu      sync.Mutex
 	busy    bool
-	waiting []*passenger
+	waiting []*queuedCommit
 }
 
-type passenger struct {
+type queuedCommit struct {
 	ctx  context.Context
 	keys []string
 	args []any
 	done chan *goredis.Cmd
 }
 
-// everyday reports whether a commit has nothing to do with an emergency, a peril, an alert or a system call.
-func (c *Commit) everyday() bool {
+// ordinary reports whether a commit has nothing to do with an emergency, a peril, an alert or a system call.
+func (c *Commit) ordinary() bool {
 	u := c.Unit
 	return !c.Durable && len(c.Priority) == 0 && u.CallType() == mcptt.Normal && u.Alerts.Len() == 0
 }
 
-// commitInConvoy runs the commit script at once if no other commit of c is on its way.
-func (s *Store) commitInConvoy(ctx context.Context, c *convoy, keys []string, args []any) ([]any, error) {
+// commitInPipeline runs the commit script at once if no other commit of c is on its way.
+func (s *Store) commitInPipeline(ctx context.Context, c *commitPipeline, keys []string, args []any) ([]any, error) {
 	c.mu.Lock()
 	if !c.busy {
 		c.busy = true
 		c.mu.Unlock()
 		reply := s.commit.Run(ctx, s.client, keys, args...)
 		if next := c.next(); next != nil {
-			go s.drive(c, next)
+			go s.flush(c, next)
 		}
 		return reply.Slice()
 	}
-	p := &passenger{ctx: ctx, keys: keys, args: args, done: make(chan *goredis.Cmd, 1)}
+	p := &queuedCommit{ctx: ctx, keys: keys, args: args, done: make(chan *goredis.Cmd, 1)}
 	c.waiting = append(c.waiting, p)
 	c.mu.Unlock()
 	select {
@@ -66,8 +66,8 @@ func (s *Store) commitInConvoy(ctx context.Context, c *convoy, keys []string, ar
 	}
 }
 
-// next takes the passengers of the next pipeline or, with nil, leaves the convoy idle.
-func (c *convoy) next() (taken []*passenger) {
+// next takes the commits to send together or, with nil, marks the pipeline idle.
+func (c *commitPipeline) next() (taken []*queuedCommit) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for len(c.waiting) > 0 && len(taken) < c.length {
@@ -80,17 +80,17 @@ func (c *convoy) next() (taken []*passenger) {
 	return taken
 }
 
-func (s *Store) drive(c *convoy, passengers []*passenger) {
-	for ; passengers != nil; passengers = c.next() {
+func (s *Store) flush(c *commitPipeline, commits []*queuedCommit) {
+	for ; commits != nil; commits = c.next() {
 		ctx, cancel := s.bounded(context.Background())
 		pipe := s.client.Pipeline()
-		replies := make([]*goredis.Cmd, len(passengers))
-		for i, p := range passengers {
+		replies := make([]*goredis.Cmd, len(commits))
+		for i, p := range commits {
 			replies[i] = s.commit.EvalSha(ctx, pipe, p.keys, p.args...)
 		}
 		_, _ = pipe.Exec(ctx) // Each command has its own error.
 		cancel()
-		for i, p := range passengers {
+		for i, p := range commits {
 			p.done <- replies[i]
 		}
 	}

@@ -9,8 +9,8 @@ import (
 	"mcptt.example/mayday/internal/test/rig"
 )
 
-// queue has n commits wait in a convoy, as if a pipeline were on its way.
-func queue(t *testing.T, s *Store, in *convoy, n int, commit func(int) *Commit) chan error {
+// queue has n commits wait in a pipeline, as if others were on its way.
+func queue(t *testing.T, s *Store, in *commitPipeline, n int, commit func(int) *Commit) chan error {
 	in.busy = true
 	results := make(chan error, n)
 	for i := range n {
@@ -32,14 +32,14 @@ func queue(t *testing.T, s *Store, in *convoy, n int, commit func(int) *Commit) 
 
 func TestEmergenciesThatWaitAllGoInTheNextPipeline(t *testing.T) {
 	onBoth(t, Config{}, func(t *testing.T, s *Store) {
-		const n = 3 * everydayLength
-		results := queue(t, s, &s.grave, n, func(i int) *Commit {
+		const n = 3 * ordinaryLength
+		results := queue(t, s, &s.urgent, n, func(i int) *Commit {
 			id := fmt.Sprintf("sip:group%d@mc.example", i)
 			return newCopy(id).prepare(t, emergency(id))
 		})
-		next := s.grave.next()
+		next := s.urgent.next()
 		equal(t, "commits in the pipeline", len(next), n)
-		s.drive(&s.grave, next)
+		s.flush(&s.urgent, next)
 		for range n {
 			must(t, receive(t, "a commit", results))
 		}
@@ -47,29 +47,29 @@ func TestEmergenciesThatWaitAllGoInTheNextPipeline(t *testing.T) {
 	})
 }
 
-func TestAnEmergencyPassesEverydayCommitsThatWait(t *testing.T) {
+func TestAnEmergencyPassesOrdinaryCommitsThatWait(t *testing.T) {
 	onBoth(t, Config{}, func(t *testing.T, s *Store) {
-		const n = 3 * everydayLength
-		everyday := func(i int) *Commit {
+		const n = 3 * ordinaryLength
+		ordinary := func(i int) *Commit {
 			id := fmt.Sprintf("sip:group%d@mc.example", i)
 			return newCopy(id).prepare(t, edit{"head": head(id, mcptt.Normal, "a")})
 		}
-		results := queue(t, s, &s.everyday, n, everyday)
+		results := queue(t, s, &s.ordinary, n, ordinary)
 		newCopy(fire).write(t, s, emergency(fire))
 
 		gone, cancel := context.WithCancel(t.Context())
 		cancel()
-		_, err := s.Commit(gone, everyday(n))
+		_, err := s.Commit(gone, ordinary(n))
 		fails(t, err, "canceled")
 
 		// The first pipeline finds that Redis has forgotten the script.
 		must(t, admin(t, s).ScriptFlush(t.Context()).Err())
-		s.drive(&s.everyday, s.everyday.next())
+		s.flush(&s.ordinary, s.ordinary.next())
 		for range n {
 			must(t, receive(t, "a commit", results))
 		}
 		for i := range n + 1 {
-			equal(t, fmt.Sprint("unit ", i, " is stored"), !load(t, s, everyday(i).Unit.Head.ID).version.IsZero(), i < n)
+			equal(t, fmt.Sprint("unit ", i, " is stored"), !load(t, s, ordinary(i).Unit.Head.ID).version.IsZero(), i < n)
 		}
 	})
 }

@@ -50,15 +50,16 @@ type Store struct {
 	embedded *embedded
 	shards   [Shards]shard
 	auditLen string
-	// Emergencies have a convoy of their own, and so pass everyday commits.
-	everyday, grave convoy
+	// Urgent commits have a pipeline of their own, and so pass the ordinary ones.
+	ordinary, urgent commitPipeline
 
 	commit, beat, locate, subscribe *goredis.Script
 }
 
 type shard struct {
 	prefix string
-	// mark is the highest count of this replica's writes that Redis has reported.
+	// mark is the highest count of this replica's writes that Redis has reported. lost is set
+	// when a later count is no higher, and cleared when Beat reports that.
 	mark atomic.Int64
 	lost atomic.Bool
 }
@@ -69,7 +70,7 @@ func Open(cfg Config) (*Store, error) {
 	s := &Store{
 		cfg:      cfg,
 		auditLen: strconv.Itoa((cmp.Or(cfg.AuditRetention, 100_000) + Shards - 1) / Shards),
-		everyday: convoy{length: everydayLength}, grave: convoy{length: graveLength},
+		ordinary: commitPipeline{length: ordinaryLength}, urgent: commitPipeline{length: urgentLength},
 		commit: goredis.NewScript(commitScript), beat: goredis.NewScript(beatScript),
 		locate: goredis.NewScript(locateScript), subscribe: goredis.NewScript(subscribeScript),
 	}

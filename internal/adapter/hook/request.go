@@ -145,7 +145,7 @@ func (x *exchange) callControl() (verdict, error) {
 			return x.noTarget(a, err), nil
 		}
 	}
-	urgent := a.declares() || a.cancels() || a.System || a.Method == mcptt.Invite && x.Engine.Grave(unit)
+	urgent := a.declares() || a.cancels() || a.System || a.Method == mcptt.Invite && x.Engine.Urgent(unit)
 	if why := x.admit(a.Key, urgent); why != "" {
 		return x.shed(why), nil
 	}

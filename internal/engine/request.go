@@ -1,0 +1,90 @@
+package engine
+
+import (
+	"context"
+
+	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/store"
+)
+
+// Do steps an event on a unit, and returns the verdict once the change is committed
+// or, with Redis away, journalled. An urgent event goes before all others.
+func (e *Engine) Do(ctx context.Context, unit string, event mcptt.Event, urgent bool) (mcptt.Verdict, error) {
+	j := &job{event: event, urgent: urgent, caller: ctx, done: make(chan struct{})}
+	if err := e.submit(ctx, unit, j); err != nil {
+		return mcptt.Verdict{}, err
+	}
+	return j.verdict, nil
+}
+
+// Post steps an event later, and reports whether there was room for it.
+func (e *Engine) Post(unit string, event mcptt.Event, urgent bool) bool {
+	return e.submit(e.alive, unit, &job{event: event, urgent: urgent}) == nil
+}
+
+// Tell is Do for an event that has no verdict, and whose loss in a crash does no harm. It does
+// not wait for the commit, unless another replica may be fitter.
+func (e *Engine) Tell(ctx context.Context, unit string, event mcptt.Event) error {
+	a := e.resident(unit)
+	if a != nil && a.owned() && !e.shards[a.shard].down.Load() && !e.draining.Load() && !e.justWoke() && e.Post(unit, event, false) {
+		return nil
+	}
+	_, err := e.Do(ctx, unit, event, false)
+	return err
+}
+
+// Read shows read the current state of a unit, which it must neither keep nor change.
+// After an error, read may yet be called.
+func (e *Engine) Read(ctx context.Context, unit string, read func(*mcptt.Unit)) error {
+	return e.submit(ctx, unit, &job{read: read, done: make(chan struct{})})
+}
+
+// Decide asks the policy about an action that concerns no unit, and audits the answer.
+func (e *Engine) Decide(in *mcptt.Input) mcptt.Record {
+	now := e.cfg.Now()
+	d := e.cfg.Decider.Decide(in, now)
+	record := mcptt.Record{Kind: mcptt.RecordRequest, User: in.User.ID, Code: d.Code, Message: d.Message, Input: in, Decision: &d}
+	return e.Audit(record)
+}
+
+// Audit stores a record that belongs to no unit, and returns it with its ID and time.
+func (e *Engine) Audit(record mcptt.Record) mcptt.Record {
+	record.Format, record.ID, record.Time = mcptt.Format, e.cfg.NewID(), e.cfg.Now()
+	if e.submit(e.alive, Stray, &job{records: []mcptt.Record{record}}) != nil {
+		e.cfg.Metrics.AuditDropped.Inc()
+	}
+	return record
+}
+
+// Urgent reports whether a unit is known here to be in emergency or peril, or in a system call.
+func (e *Engine) Urgent(unit string) bool {
+	if a := e.resident(unit); a != nil {
+		entry := a.entry.Load()
+		return entry != nil && (entry.State != mcptt.Normal || entry.Call.CallType == mcptt.System)
+	}
+	return false
+}
+
+// FindLeg returns the ID of the unit that has a leg, or "". It fails only as WithAlternative says.
+func (e *Engine) FindLeg(ctx context.Context, leg string) (string, error) {
+	if a := e.legs.actorOf(leg); a != nil {
+		return a.id, nil
+	}
+	shards, now, sure := make([]int, 0, store.Shards), e.cfg.Now(), true
+	for shard := range e.shards {
+		s := &e.shards[shard]
+		if !s.down.Load() {
+			shards = append(shards, shard)
+		}
+		sure = sure && s.recovered(now)
+	}
+	unit, err := e.cfg.Store.FindLeg(ctx, leg, shards) // The leases report a failure.
+	switch {
+	case unit != "" || !hasAlternative(ctx):
+	case err != nil || len(shards) < store.Shards:
+		return "", ErrPass
+	case !sure:
+		return "", ErrEarlyPass
+	}
+	return unit, nil
+}
