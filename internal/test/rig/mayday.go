@@ -16,6 +16,7 @@ import (
 // is set, and otherwise a build of this source tree, made once per test process.
 func Mayday(t testing.TB) string {
 	t.Helper()
+	Long(t, "it builds and runs mayday")
 	if path := os.Getenv("MAYDAY_BIN"); path != "" {
 		return path
 	}

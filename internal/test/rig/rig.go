@@ -22,9 +22,10 @@ import (
 const Patience = 30 * time.Second
 
 // Need returns a program's path. A missing one skips the test, or fails it under
-// `make test`, which has installed them all and sets MAYDAY_TEST_REQUIRE.
+// `make test`, which has installed them all and sets MAYDAY_TEST_REQUIRE. With -short it always skips.
 func Need(t testing.TB, program string) string {
 	t.Helper()
+	Long(t, "it runs "+program)
 	for _, name := range []string{program, "/usr/sbin/" + program} {
 		if path, err := exec.LookPath(name); err == nil {
 			return path
@@ -35,6 +36,14 @@ func Need(t testing.TB, program string) string {
 	}
 	t.Skipf("%s is not installed; `make test` installs it", program)
 	return ""
+}
+
+// Long skips a test under -short, which has to answer within a minute.
+func Long(t testing.TB, why string) {
+	t.Helper()
+	if testing.Short() {
+		t.Skipf("left out by -short, since %s", why)
+	}
 }
 
 // Root is the top folder of the source tree.
