@@ -45,14 +45,6 @@ func (s *step) askCall(r *Request) {
 	}
 }
 
-// claimsTooMuch finds the emergency or peril value on a call that is neither.
-func (s *step) claimsTooMuch(r *Request) bool {
-	service := &s.env.Directory.Service
-	return slices.ContainsFunc(r.Priorities, func(p Priority) bool {
-		return (p == service.Emergency || p == service.ImminentPeril) && p.Level > s.Priority().Level
-	})
-}
-
 // connect puts the user in the call as it is, and opens the call if there is none.
 func (s *step) connect(r *Request, info Indications, urgent bool) bool {
 	opening := !s.running() && r.Method == Invite
@@ -67,20 +59,6 @@ func (s *step) connect(r *Request, info Indications, urgent bool) bool {
 		s.catchUp(r.User)
 	}
 	return true
-}
-
-// invitees lists whom a call that declares nothing brings in.
-func (s *step) invitees(r *Request) []string {
-	if s.group != nil && s.group.Type == Chat && s.Head.State == Normal && !r.System {
-		return nil
-	}
-	var users []string
-	for _, m := range s.audience() {
-		if m.ID != r.User && !s.inCall(m.ID) {
-			users = append(users, m.ID)
-		}
-	}
-	return users
 }
 
 // seat gives the request a leg if it needs one. When it cannot, it sets the verdict.
@@ -160,103 +138,15 @@ func (s *step) dropSurplusLegs(user, keep string) {
 	}
 }
 
-// peer is the other user of a pair.
-func (s *step) peer(user string) string {
-	a, b, _ := Pair(s.Head.ID)
-	if user == b {
-		return a
-	}
-	return b
-}
-
-// present reports whether a user is in the call, and not merely invited.
-func (s *step) present(user string) bool {
-	return slices.ContainsFunc(s.LegsOf(user), func(leg Leg) bool { return !leg.Outbound || leg.Phase == Joined })
-}
-
-// admitWaiting lets a private caller in once the other user is there.
-func (s *step) admitWaiting(arrived string) {
-	if !s.Private() {
-		return
-	}
-	for _, id := range s.Legs.ids() {
-		if leg := s.Legs.row(id); leg.Waiting && leg.User != arrived {
-			leg.Admit = true
-			s.Legs.put(id, leg)
-		}
-	}
-}
-
-// inviteMembers calls as many of the users as there is room for.
-func (s *step) inviteMembers(users []string) {
-	if !s.env.Settings.Links.Media || len(users) == 0 {
-		return
-	}
-	room := s.makeRoom(s.asCall(s.Head.Call.Rank, s.Head.Call.Started), 0, len(users))
-	if s.group != nil && s.group.MaxParticipants > 0 && s.CallType() == Normal {
-		room = min(room, max(0, s.group.MaxParticipants-s.liveLegs))
-	}
-	notice, _ := s.Notices.Get(StateTopic)
-	for _, user := range users[:room] {
-		id := s.env.NewID()
-		leg := s.newLeg(id, user, OutboundCallID+id)
-		leg.Phase, leg.Outbound, leg.Channel = Calling, true, id
-		if s.Head.State == Normal {
-			leg.Told = notice.Seq // An old cancel is no news to a new call.
-		}
-		s.Legs.put(id, leg)
-	}
-	if room < len(users) {
-		s.event("no_resources", "", "There was no room to invite every member.")
-	}
-}
-
-// renew is a re-INVITE that declares nothing new.
-func (s *step) renew(r *Request, info Indications, correct bool) {
-	leg, ok := s.Legs.Get(r.Leg)
-	if !ok {
-		return
-	}
-	leg.Answer = Answer{CSeq: r.CSeq, Media: r.Offer, Info: info}
-	if notice, ok := s.Notices.Get(StateTopic); ok && s.announced {
-		leg.Told = notice.Seq
-	}
-	if correct {
-		s.correctPriority(r, &leg)
-	}
+func (s *step) join(leg Leg) {
+	leg.Phase, leg.Since, leg.Deadline, leg.Waiting, leg.Admit = Joined, s.env.Now, time.Time{}, false, false
+	s.wantBearer(&leg)
 	s.Legs.put(leg.ID, leg)
-}
-
-// answer prepares the 200 of an allowed INVITE or re-INVITE, and takes its implicit floor request.
-func (s *step) answer(r *Request, info Indications, implicitCounts bool) {
-	leg, ok := s.Legs.Get(r.Leg)
-	if !ok {
-		return
-	}
-	if notice, ok := s.Notices.Get(StateTopic); ok && (r.Method == Invite || s.announced) {
-		leg.Told = notice.Seq
-	}
-	implicit := implicitCounts && r.Offer != nil && r.Offer.Floor.Implicit
-	if r.Method != Message {
-		leg.Answer = Answer{CSeq: r.CSeq, Media: r.Offer, Info: info, Implicit: implicit}
-		s.correctPriority(r, &leg)
-	}
-	s.Legs.put(leg.ID, leg)
-	if leg.Phase == Joined && (implicit || r.Via == ViaDTMF) {
+	s.admitWaiting(leg.User)
+	s.restartInactivity()
+	if leg.Answer.Implicit {
 		s.requestFloor(leg, leg.Priority, true)
+	} else {
+		s.showFloor(leg)
 	}
 }
-
-// correctPriority holds a re-INVITE while an UPDATE brings the right value (TS 24.379 6.3.3.1.8).
-func (s *step) correctPriority(r *Request, leg *Leg) {
-	settings := s.env.Settings
-	if r.Method != Reinvite || slices.Contains(r.Priorities, s.Priority()) ||
-		settings.PriorityInResponse || !settings.Links.Media || leg.Channel == "" {
-		return
-	}
-	leg.Answer.HoldUntil = s.after(settings.HoldLimit)
-	s.emit(Effect{Update: leg.ID})
-}
-
-// holdAfterUpdate lets the media server see the UPDATE's answer before the held re-INVITE.
-const holdAfterUpdate = 10 * time.Millisecond

@@ -126,3 +126,24 @@ func (u *Unit) Told(topic, user string) DeliveryState {
 	}
 	return ""
 }
+
+func (u *Unit) indexDelivery(_ string, d Delivery, delta int) {
+	if d.State == Pending {
+		u.undelivered += delta
+	}
+	users := u.recipients[d.Topic]
+	if delta < 0 {
+		if delete(users, d.User); len(users) == 0 {
+			delete(u.recipients, d.Topic)
+		}
+		return
+	}
+	if u.recipients == nil {
+		u.recipients = map[string]map[string]struct{}{}
+	}
+	if users == nil {
+		users = map[string]struct{}{}
+		u.recipients[d.Topic] = users
+	}
+	users[d.User] = struct{}{}
+}

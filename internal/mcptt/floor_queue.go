@@ -118,11 +118,3 @@ func (s *step) dequeue(leg string) {
 		s.Floor.Queue = slices.Delete(slices.Clone(s.Floor.Queue), at, at+1)
 	}
 }
-
-func (s *step) showPosition(leg string) {
-	m := FloorSignal{Kind: FloorPosition, To: leg}
-	if at := s.queued(leg); at >= 0 {
-		m.Position, m.Priority = at+1, s.Floor.Queue[at].Priority
-	}
-	s.signal(m)
-}

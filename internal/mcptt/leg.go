@@ -2,6 +2,7 @@ package mcptt
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 )
 
@@ -138,68 +139,48 @@ func (s *step) newLeg(id, user, callID string) Leg {
 	return leg
 }
 
-// hangUp asks the media server to end a leg, which takes no further part in the call.
-func (s *step) hangUp(leg Leg, cause, reason string) {
-	if leg, ok := s.Legs.Get(leg.ID); ok && leg.Phase != Ending {
-		s.markEnding(leg, cause, reason)
-		s.left(leg, cause)
+func (u *Unit) indexLeg(id string, leg Leg, delta int) {
+	if leg.Phase != Ending {
+		u.liveLegs += delta
+		if !leg.Outbound || leg.Phase == Joined {
+			u.presentLegs += delta
+		}
 	}
-}
-
-func (s *step) markEnding(leg Leg, cause, reason string) {
-	if !s.env.Settings.Links.Media {
-		s.Legs.remove(leg.ID)
+	if u.legsOf == nil {
+		u.legsOf, u.legByChannel = map[string][]string{}, map[string]string{}
+	}
+	ids := u.legsOf[leg.User]
+	at, _ := slices.BinarySearch(ids, id)
+	if delta > 0 {
+		u.legsOf[leg.User] = slices.Insert(ids, at, id)
+		if leg.Channel != "" {
+			u.legByChannel[leg.Channel] = id
+		}
 		return
 	}
-	leg.Phase, leg.Cause, leg.Reason, leg.Deadline = Ending, cause, reason, s.after(transactionLimit)
-	leg.Offer, leg.Session = Offer{}, ""
-	s.Legs.put(leg.ID, leg)
+	delete(u.legByChannel, leg.Channel)
+	if u.legsOf[leg.User] = slices.Delete(ids, at, at+1); len(ids) == 1 {
+		delete(u.legsOf, leg.User)
+	}
 }
 
-// endLeg forgets a leg that has ended.
-func (s *step) endLeg(id, cause string) {
-	if leg, ok := s.Legs.Get(id); ok {
-		if s.Legs.remove(id); leg.Phase != Ending {
-			s.left(leg, cause)
+// LegsOf lists a user's legs, without those that are being ended.
+func (u *Unit) LegsOf(user string) []Leg {
+	var legs []Leg
+	for _, id := range u.legsOf[user] {
+		if leg := u.Legs.row(id); leg.Phase != Ending {
+			legs = append(legs, leg)
 		}
 	}
+	return legs
 }
 
-func (s *step) left(leg Leg, cause string) {
-	s.closeBearer(leg.Session)
-	if s.Private() && !s.inCall(leg.User) {
-		s.Floor.Queue = nil // The call is about to end, so the floor goes to nobody.
-	}
-	s.leaveFloor(leg.ID)
-	if notice := s.Notices.row(StateTopic); leg.Told < notice.Seq && s.carriesNotices(leg) && s.affiliated(leg.User) &&
-		(notice.Actor != leg.User || !notice.stands()) {
-		s.deliverOnce(StateTopic, leg.User)
-	}
-	switch {
-	case !s.running():
-		s.callEnded()
-	case s.Private() && !s.inCall(leg.User), s.presentLegs == 0 && s.Head.State == Normal:
-		// Nobody is left to talk to. In an emergency a group's members ring on, to be told.
-		s.release(cause, "")
-	}
+// inCall reports whether a user has a leg that is not being ended.
+func (u *Unit) inCall(user string) bool {
+	return slices.ContainsFunc(u.legsOf[user], func(id string) bool { return u.Legs.row(id).Phase != Ending })
 }
 
-// release ends the whole call.
-func (s *step) release(cause, reason string) {
-	s.Floor.Holder, s.Floor.Queue = "", nil
-	// All legs are marked first, so that no leg's leaving releases the others with another cause.
-	var ended []Leg
-	for _, id := range s.Legs.ids() {
-		if leg := s.Legs.row(id); leg.Phase != Ending {
-			ended = append(ended, leg)
-			s.markEnding(leg, cause, reason)
-		}
-	}
-	for _, leg := range ended {
-		s.left(leg, cause)
-	}
-}
-
-func (s *step) callEnded() {
-	s.Head.Call, s.Floor = Call{}, Floor{Sequence: s.Floor.Sequence}
+// LegOnChannel finds the leg that a media server channel carries.
+func (u *Unit) LegOnChannel(channel string) (Leg, bool) {
+	return u.Legs.Get(u.legByChannel[channel])
 }

@@ -47,14 +47,3 @@ func (p *Priority) UnmarshalText(text []byte) (err error) {
 	}
 	return err
 }
-
-// State is the in-progress state of a group or private pair (TS 24.379 4.6).
-type State string
-
-// The states. System is only ever the type of a call, never the state of a group.
-const (
-	Normal        State = "normal"
-	ImminentPeril State = "imminent_peril"
-	Emergency     State = "emergency"
-	System        State = "system"
-)

@@ -1,9 +1,6 @@
 package mcptt
 
-import (
-	"net/netip"
-	"time"
-)
+import "net/netip"
 
 // Method is the kind of a Request.
 type Method uint8
@@ -48,18 +45,6 @@ type Request struct {
 	Final bool
 }
 
-// answered is the verdict that a request got, kept for its retransmissions.
-type answered struct {
-	At      time.Time `json:"at"`
-	Verdict Verdict   `json:"verdict"`
-}
-
-const (
-	// answeredFor outlasts a SIP transaction (64*T1).
-	answeredFor = 40 * time.Second
-	maxAnswered = 128
-)
-
 func (r Request) apply(s *step) {
 	s.key, s.callID, s.tellActor = r.Key, r.CallID, r.Via == ViaAPI
 	if before, ok := s.seen.Get(r.Key); ok && s.env.Now.Sub(before.At) < answeredFor {
@@ -71,26 +56,6 @@ func (r Request) apply(s *step) {
 	if leg, ok := s.Legs.Get(r.Leg); ok && r.Method == Reinvite && !s.Verdict.Refused() {
 		s.Verdict.Hold = !r.Final && leg.Answer.CSeq == r.CSeq && leg.Answer.HoldUntil.After(s.env.Now)
 	}
-}
-
-func (s *step) rememberVerdict(key string) {
-	if key == "" || s.Verdict.Status == 503 && s.env.StoreDown {
-		return
-	}
-	oldest, first := "", time.Time{}
-	for id, a := range s.seen.rows {
-		switch {
-		case s.env.Now.Sub(a.At) >= answeredFor:
-			s.seen.remove(id)
-		case s.seen.Len() < maxAnswered:
-		case oldest == "" || a.At.Before(first) || a.At.Equal(first) && id < oldest:
-			oldest, first = id, a.At
-		}
-	}
-	if s.seen.Len() >= maxAnswered {
-		s.seen.remove(oldest)
-	}
-	s.seen.put(key, answered{s.env.Now, s.Verdict})
 }
 
 func (s *step) request(r *Request) {
@@ -172,17 +137,4 @@ func (r *Request) alertOwner() string {
 		return r.OriginatedBy
 	}
 	return r.User
-}
-
-// refusalBody says that what was asked for did not happen.
-func (s *step) refusalBody(r *Request) Indications {
-	switch {
-	case r.Emergency == True:
-		return Indications{Emergency: False, Alert: False}
-	case r.Peril != Absent:
-		return Indications{Peril: False}
-	case r.Emergency == False:
-		return Indications{Emergency: indication(s.Head.State == Emergency)}
-	}
-	return Indications{}
 }

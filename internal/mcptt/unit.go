@@ -6,7 +6,6 @@ import (
 	"encoding/hex"
 	"net/netip"
 	"slices"
-	"strings"
 	"time"
 )
 
@@ -106,20 +105,6 @@ type Location struct {
 	Report        string  `json:"report,omitempty"`
 }
 
-const pairPrefix = "private:"
-
-// PairID names the unit of two users, whichever of them calls.
-func PairID(a, b string) string { return pairPrefix + min(a, b) + " " + max(a, b) }
-
-// Pair splits a PairID.
-func Pair(id string) (a, b string, ok bool) {
-	users, ok := strings.CutPrefix(id, pairPrefix)
-	if !ok {
-		return "", "", false
-	}
-	return strings.Cut(users, " ")
-}
-
 // Room names a unit's conference room and its keys in the store, in characters safe for both.
 func Room(id string) string {
 	sum := sha256.Sum256([]byte(id))
@@ -132,55 +117,6 @@ func NewUnit(id string) *Unit {
 	u.Legs.index, u.Deliveries.index = u.indexLeg, u.indexDelivery
 	return u
 }
-
-func (u *Unit) indexLeg(id string, leg Leg, delta int) {
-	if leg.Phase != Ending {
-		u.liveLegs += delta
-		if !leg.Outbound || leg.Phase == Joined {
-			u.presentLegs += delta
-		}
-	}
-	if u.legsOf == nil {
-		u.legsOf, u.legByChannel = map[string][]string{}, map[string]string{}
-	}
-	ids := u.legsOf[leg.User]
-	at, _ := slices.BinarySearch(ids, id)
-	if delta > 0 {
-		u.legsOf[leg.User] = slices.Insert(ids, at, id)
-		if leg.Channel != "" {
-			u.legByChannel[leg.Channel] = id
-		}
-		return
-	}
-	delete(u.legByChannel, leg.Channel)
-	if u.legsOf[leg.User] = slices.Delete(ids, at, at+1); len(ids) == 1 {
-		delete(u.legsOf, leg.User)
-	}
-}
-
-func (u *Unit) indexDelivery(_ string, d Delivery, delta int) {
-	if d.State == Pending {
-		u.undelivered += delta
-	}
-	users := u.recipients[d.Topic]
-	if delta < 0 {
-		if delete(users, d.User); len(users) == 0 {
-			delete(u.recipients, d.Topic)
-		}
-		return
-	}
-	if u.recipients == nil {
-		u.recipients = map[string]map[string]struct{}{}
-	}
-	if users == nil {
-		users = map[string]struct{}{}
-		u.recipients[d.Topic] = users
-	}
-	users[d.User] = struct{}{}
-}
-
-// Private reports whether the unit is a pair.
-func (u *Unit) Private() bool { return strings.HasPrefix(u.Head.ID, pairPrefix) }
 
 // Active reports whether the unit has any state, call or unfinished work, and so needs an owner.
 func (u *Unit) Active() bool {
@@ -216,36 +152,9 @@ func (u *Unit) asCall(rank int, started time.Time) CallSummary {
 	return CallSummary{ID: u.Head.ID, Private: u.Private(), CallType: u.CallType(), Priority: rank, Legs: u.liveLegs, Started: started.Unix()}
 }
 
-// LegsOf lists a user's legs, without those that are being ended.
-func (u *Unit) LegsOf(user string) []Leg {
-	var legs []Leg
-	for _, id := range u.legsOf[user] {
-		if leg := u.Legs.row(id); leg.Phase != Ending {
-			legs = append(legs, leg)
-		}
-	}
-	return legs
-}
-
-// inCall reports whether a user has a leg that is not being ended.
-func (u *Unit) inCall(user string) bool {
-	return slices.ContainsFunc(u.legsOf[user], func(id string) bool { return u.Legs.row(id).Phase != Ending })
-}
-
-// LegOnChannel finds the leg that a media server channel carries.
-func (u *Unit) LegOnChannel(channel string) (Leg, bool) {
-	return u.Legs.Get(u.legByChannel[channel])
-}
-
 func (u *Unit) initiator(user string) bool { return slices.Contains(u.Head.Initiators, user) }
 
 func (u *Unit) running() bool { return u.liveLegs > 0 }
-
-// outranks orders the states and call types.
-func (s State) outranks(other State) bool {
-	order := [...]State{Normal, ImminentPeril, Emergency, System}
-	return slices.Index(order[:], s) > slices.Index(order[:], other)
-}
 
 func (s Selection) picks(user string, priority int) bool {
 	return (len(s.Only) == 0 || slices.Contains(s.Only, user)) &&

@@ -1,7 +1,5 @@
 package mcptt
 
-import "time"
-
 // Indication is a three-valued element of mcptt-info.
 type Indication uint8
 
@@ -48,26 +46,6 @@ type Verdict struct {
 
 // Refused reports whether the request ends with an error.
 func (v Verdict) Refused() bool { return v.Status >= 300 }
-
-// Dress is what a message from the media server needs to become an MCPTT message.
-type Dress struct {
-	Unit, User string
-	// Plain is true for a phone that gets nothing but its SDP.
-	Plain       bool
-	SessionType string
-	Priority    Priority
-	AnswerMode  AnswerMode
-	// Notice is what the mcptt-info body says, if there is one.
-	Notice *Notice
-	// InfoPending asks for warning 149.
-	InfoPending bool
-	// GiveUp is how long an UPDATE that a held re-INVITE waits for may go unanswered.
-	GiveUp time.Duration
-	// Layout, Floor and Version shape the SDP.
-	Layout  string
-	Floor   *FloorTerms
-	Version uint64
-}
 
 // Effect is work that is done once and not stored, because repeating it late
 // would be wrong or useless. Work that must not be lost is a Task. One field is set.

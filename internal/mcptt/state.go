@@ -1,63 +1,20 @@
 package mcptt
 
-import "slices"
+import (
+	"slices"
+	"time"
+)
 
-// askEmergency is origination and upgrade (TS 24.379 10.1.1.4, 10.1.2.4, 11.1.1.4).
-func (s *step) askEmergency(r *Request) {
-	action := EmergencyCall
-	if s.Private() {
-		action = EmergencyPrivateCall
-	}
-	d := s.decide(action, r)
-	if !d.Allow {
-		if r.Method == Message && r.Alert == True {
-			s.Verdict = Verdict{}
-			s.askAlert(r)
-			return
-		}
-		s.deny(d, action, s.refusalBody(r))
-		return
-	}
-	notice := Notice{Actor: r.User, Indications: Indications{Emergency: True, Alert: False}}
-	var info Indications
-	if r.Alert == True {
-		if s.decide(RaiseAlert, r).Allow {
-			s.recordAlert(r, &notice)
-		} else {
-			info = Indications{Emergency: True, Alert: False}
-		}
-	}
-	if s.Head.State == ImminentPeril {
-		notice.Peril = False
-	}
-	s.declare(r, d, Emergency, notice, info)
-	if r.Alert == True {
-		s.receipt(r, Notice{Indications: Indications{Alert: notice.Alert}, AlertReceived: true})
-	}
-}
+// State is the in-progress state of a group or private pair (TS 24.379 4.6).
+type State string
 
-// askPeril follows TS 24.379 10.1.2.4.1.3, steps 1 and 2.
-func (s *step) askPeril(r *Request) {
-	if s.Private() {
-		s.refuse(r, Verdict{
-			Status: 403, Warning: 100, Indications: s.refusalBody(r),
-			Code: "no_private_peril", Message: "Imminent peril applies to group calls only.",
-		})
-		return
-	}
-	d := s.decide(ImminentPerilCall, r)
-	if !d.Allow {
-		s.deny(d, ImminentPerilCall, s.refusalBody(r))
-		return
-	}
-	if s.Head.State == Emergency {
-		if s.connect(r, Indications{Emergency: True, Peril: False}, true) {
-			s.affiliateImplicitly(r)
-		}
-		return
-	}
-	s.declare(r, d, ImminentPeril, Notice{Actor: r.User, Indications: Indications{Peril: True}}, Indications{})
-}
+// The states. System is only ever the type of a call, never the state of a group.
+const (
+	Normal        State = "normal"
+	ImminentPeril State = "imminent_peril"
+	Emergency     State = "emergency"
+	System        State = "system"
+)
 
 // declare enters or joins a state. The state comes first and stays, whatever becomes of the call.
 func (s *step) declare(r *Request, d ruling, state State, notice Notice, info Indications) {
@@ -125,4 +82,25 @@ func (s *step) stateChanged() {
 	s.forgetBearerFailures()
 	s.wantMBMS()
 	s.rework = true
+}
+
+// backToNormal is the only way out of a state, so an emergency never falls back to peril.
+func (s *step) backToNormal(notice Notice) {
+	s.withdrawState()
+	h := &s.Head
+	h.Cancelled = s.stampAfter(h.Declared)
+	h.State, h.Initiators, h.Location, h.Recall = Normal, nil, nil, false
+	h.Since, h.LimitAt, h.Priority, h.Raise = time.Time{}, time.Time{}, Priority{}, Selection{}
+	if s.running() && s.group != nil && h.Call.EndsAt.IsZero() {
+		h.Call.EndsAt = s.after(s.group.MaxDuration)
+	}
+	s.restartInactivity()
+	s.stateChanged()
+	s.announceState(notice, Selection{}, false)
+}
+
+// outranks orders the states and call types.
+func (s State) outranks(other State) bool {
+	order := [...]State{Normal, ImminentPeril, Emergency, System}
+	return slices.Index(order[:], s) > slices.Index(order[:], other)
 }

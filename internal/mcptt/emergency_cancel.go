@@ -110,47 +110,11 @@ func (s *step) confirmCancel(r *Request, standing Indications) {
 	s.receipt(r, receipt)
 }
 
-// askPerilCancel follows TS 24.379 10.1.2.4.1.3, steps 3 and 4.
-func (s *step) askPerilCancel(r *Request) {
-	if !s.Private() {
-		if d := s.decide(CancelImminentPeril, r); !d.Allow {
-			truth := s.env.Settings.TruePerilState && s.Head.State == ImminentPeril
-			s.deny(d, CancelImminentPeril, Indications{Peril: indication(truth)})
-			return
-		}
-	}
-	if s.refuseWhileStoreDown(r) {
-		return
-	}
-	if s.Head.State == ImminentPeril {
-		s.event("imminent_peril_cancelled", r.User, "Cancelled by "+r.User+".")
-		s.backToNormal(Notice{Actor: r.User, Indications: Indications{Emergency: False, Peril: False}})
-	}
-	if r.Method == Reinvite {
-		s.renew(r, Indications{}, true)
-	}
-}
-
 func (s *step) refuseWhileStoreDown(r *Request) bool {
 	if s.env.StoreDown {
 		s.refuse(r, Verdict{Status: 503, Code: "store_down", Message: "A cancel cannot be recorded now; try again."})
 	}
 	return s.env.StoreDown
-}
-
-// backToNormal is the only way out of a state, so an emergency never falls back to peril.
-func (s *step) backToNormal(notice Notice) {
-	s.withdrawState()
-	h := &s.Head
-	h.Cancelled = s.stampAfter(h.Declared)
-	h.State, h.Initiators, h.Location, h.Recall = Normal, nil, nil, false
-	h.Since, h.LimitAt, h.Priority, h.Raise = time.Time{}, time.Time{}, Priority{}, Selection{}
-	if s.running() && s.group != nil && h.Call.EndsAt.IsZero() {
-		h.Call.EndsAt = s.after(s.group.MaxDuration)
-	}
-	s.restartInactivity()
-	s.stateChanged()
-	s.announceState(notice, Selection{}, false)
 }
 
 // timeLimit is the expiry of TNG2 (TS 24.379 6.3.3.1.16).

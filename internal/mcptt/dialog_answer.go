@@ -1,0 +1,155 @@
+package mcptt
+
+// answer prepares the 200 of an allowed INVITE or re-INVITE, and takes its implicit floor request.
+func (s *step) answer(r *Request, info Indications, implicitCounts bool) {
+	leg, ok := s.Legs.Get(r.Leg)
+	if !ok {
+		return
+	}
+	if notice, ok := s.Notices.Get(StateTopic); ok && (r.Method == Invite || s.announced) {
+		leg.Told = notice.Seq
+	}
+	implicit := implicitCounts && r.Offer != nil && r.Offer.Floor.Implicit
+	if r.Method != Message {
+		leg.Answer = Answer{CSeq: r.CSeq, Media: r.Offer, Info: info, Implicit: implicit}
+		s.correctPriority(r, &leg)
+	}
+	s.Legs.put(leg.ID, leg)
+	if leg.Phase == Joined && (implicit || r.Via == ViaDTMF) {
+		s.requestFloor(leg, leg.Priority, true)
+	}
+}
+
+// renew is a re-INVITE that declares nothing new.
+func (s *step) renew(r *Request, info Indications, correct bool) {
+	leg, ok := s.Legs.Get(r.Leg)
+	if !ok {
+		return
+	}
+	leg.Answer = Answer{CSeq: r.CSeq, Media: r.Offer, Info: info}
+	if notice, ok := s.Notices.Get(StateTopic); ok && s.announced {
+		leg.Told = notice.Seq
+	}
+	if correct {
+		s.correctPriority(r, &leg)
+	}
+	s.Legs.put(leg.ID, leg)
+}
+
+// ServerReply is the media server's answer to a handset's INVITE, or the proxy's in its stead.
+type ServerReply struct {
+	Leg     string
+	CSeq    uint32
+	Status  int
+	Channel string
+	SDP     *ServerSDP
+}
+
+func (e ServerReply) apply(s *step) {
+	leg, ok := s.Legs.Get(e.Leg)
+	if !ok {
+		return
+	}
+	if e.Status >= 300 {
+		if leg.Phase != Joined && leg.Answer.CSeq == e.CSeq {
+			s.endLeg(leg.ID, normalClearing)
+		}
+		return
+	}
+	if leg.Channel == "" && e.Channel != "" {
+		leg.Channel = e.Channel
+		s.Legs.put(leg.ID, leg)
+	}
+	if e.Status < 200 {
+		return
+	}
+	current := leg.Answer.CSeq == e.CSeq
+	first := current && leg.Answer.Priority.IsZero()
+	if first {
+		if leg.Answer.Media != nil {
+			leg.setMedia(*leg.Answer.Media)
+		}
+		leg.Answer.Priority, leg.Answer.Media, leg.FloorAddr = s.Priority(), nil, s.Head.FloorAddr
+	}
+	dress := s.dressAnswer(&leg, e.SDP, current && leg.Answer.Implicit)
+	if current {
+		dress.Priority, dress.InfoPending = leg.Answer.Priority, leg.Answer.Info != Indications{}
+	}
+	switch {
+	case !first:
+	case leg.Phase == Early:
+		s.join(leg)
+	default:
+		s.wantBearer(&leg)
+		s.Legs.put(leg.ID, leg)
+	}
+}
+
+// dressAnswer keeps to what the handset offered (TS 24.380 14.3).
+func (s *step) dressAnswer(leg *Leg, sdp *ServerSDP, implicit bool) *Dress {
+	dress := s.dress(leg)
+	if offered := leg.Media.Floor; offered.Addr.IsValid() {
+		dress.Floor = &FloorTerms{
+			Addr: leg.FloorAddr, Queueing: offered.Queueing, Implicit: implicit,
+			HasPriority: offered.HasPriority && !leg.ReceiveOnly, Priority: min(offered.Priority, leg.Priority),
+		}
+	}
+	s.version(leg, sdp, dress)
+	return dress
+}
+
+// Ack is the handset's ACK of a 200.
+type Ack struct {
+	Leg  string
+	CSeq uint32
+}
+
+func (e Ack) apply(s *step) {
+	leg, ok := s.Legs.Get(e.Leg)
+	if !ok || leg.Phase != Joined || leg.Answer.CSeq != e.CSeq || leg.Answer.Acked {
+		return
+	}
+	leg.Answer.Acked = true
+	s.Legs.put(leg.ID, leg)
+	if leg.Answer.Info != (Indications{}) {
+		s.emit(Effect{Info: leg.ID})
+	}
+	// What was sent before the handset had our SDP may have been dropped.
+	s.showFloor(leg)
+}
+
+// ServerInfo is the placeholder INFO that follows warning 149 (TS 24.379 6.3.3.1.18).
+type ServerInfo struct{ Leg string }
+
+func (e ServerInfo) apply(s *step) {
+	if leg, ok := s.Legs.Get(e.Leg); ok && leg.Answer.Info != (Indications{}) {
+		s.dress(&leg).Notice = &Notice{Indications: leg.Answer.Info}
+	}
+}
+
+// HandsetUpdate is a handset's UPDATE with new SDP. It declares nothing.
+type HandsetUpdate struct {
+	Leg   string
+	Media Media
+}
+
+func (e HandsetUpdate) apply(s *step) {
+	if leg, ok := s.Legs.Get(e.Leg); ok && leg.Phase == Joined && leg.Media != e.Media {
+		leg.setMedia(e.Media)
+		s.wantBearer(&leg)
+		s.Legs.put(leg.ID, leg)
+	}
+}
+
+// UpdateAnswer is the media server's SDP in its 200 to a HandsetUpdate.
+type UpdateAnswer struct {
+	Leg string
+	SDP ServerSDP
+}
+
+func (e UpdateAnswer) apply(s *step) {
+	if leg, ok := s.Legs.Get(e.Leg); ok {
+		s.dressAnswer(&leg, &e.SDP, false)
+		s.Legs.put(leg.ID, leg)
+	}
+}

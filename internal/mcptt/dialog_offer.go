@@ -1,0 +1,163 @@
+package mcptt
+
+import (
+	"net/netip"
+	"time"
+)
+
+// behind reports whether a leg needs a re-INVITE.
+func (u *Unit) behind(leg *Leg) bool {
+	if leg.Phase != Joined || leg.Channel == "" {
+		return false
+	}
+	moved := leg.Media.Floor.Addr.IsValid() && leg.FloorAddr != u.Head.FloorAddr
+	return moved || !leg.Plain && !leg.Multicast && leg.Told < u.Notices.row(StateTopic).Seq
+}
+
+// maxPrompts bounds the re-INVITEs for one notice; MESSAGE takes over after them.
+const maxPrompts = 3
+
+// promptLimit is how long a prompted re-INVITE may take before it is prompted again.
+const promptLimit = 10 * time.Second
+
+// Prompted is the result of asking the media server for a re-INVITE.
+type Prompted struct {
+	Leg    string
+	Failed bool
+}
+
+func (e Prompted) apply(s *step) {
+	leg, ok := s.Legs.Get(e.Leg)
+	switch {
+	case !ok || !s.behind(&leg):
+	case e.Failed && leg.Told >= s.Notices.row(StateTopic).Seq:
+		// Only the floor address is behind, and no MESSAGE can bring that.
+		leg.Offer = Offer{Due: s.after(time.Second)}
+		s.Legs.put(leg.ID, leg)
+	case e.Failed || leg.Offer.Tries >= maxPrompts:
+		floor := leg.FloorAddr
+		s.giveUpOffer(leg)
+		if leg = s.Legs.row(e.Leg); e.Failed {
+			leg.FloorAddr = floor
+			s.Legs.put(leg.ID, leg)
+		}
+	default:
+		leg.Offer.Tries++
+		if !leg.Offer.Open && !leg.Offer.Due.After(s.env.Now) {
+			// The re-INVITE reaches the hook within moments, and then has longer.
+			leg.Offer.Due = s.after(2 * time.Second)
+		} else if s.due(leg.Offer.Due) {
+			leg.Offer.Due = s.after(promptLimit)
+		}
+		s.Legs.put(leg.ID, leg)
+	}
+}
+
+// ServerInvite is an INVITE or re-INVITE from the media server, on its way to a handset.
+type ServerInvite struct {
+	Leg  string
+	CSeq uint32
+	SDP  *ServerSDP
+}
+
+func (e ServerInvite) apply(s *step) {
+	leg, ok := s.Legs.Get(e.Leg)
+	if !ok || leg.Phase == Ending {
+		s.Verdict.Status = 487
+		return
+	}
+	initial := leg.Outbound && leg.Phase != Joined
+	notice, _ := s.Notices.Get(StateTopic)
+	dress := s.dress(&leg)
+	switch {
+	case initial && s.Head.State == Normal:
+		dress.Notice, leg.Told = &Notice{Actor: s.Head.Call.Originator}, notice.Seq
+	case initial || leg.Told < notice.Seq:
+		dress.Notice = new(notice)
+	}
+	if initial {
+		leg.Phase, dress.AnswerMode = Early, s.Head.Call.AnswerMode
+		dress.Notice.System, dress.Notice.NoResources = s.Head.Call.SystemBy != "", false
+		if caller := s.peer(leg.User); s.Private() && dress.Notice.Actor != caller {
+			// The callee declared the emergency, and their alert is not the caller's.
+			if dress.Notice = (&Notice{Actor: caller}); s.Head.State == Emergency {
+				dress.Notice.Indications = Indications{Emergency: True, Alert: False}
+			}
+		}
+	}
+	if initial && !leg.Plain || leg.Media.Floor.Addr.IsValid() {
+		dress.Floor = &FloorTerms{Addr: s.Head.FloorAddr, Queueing: true, HasPriority: leg.Priority > 0 && !leg.ReceiveOnly, Priority: leg.Priority}
+	}
+	if !leg.Offer.Open || leg.Offer.CSeq != e.CSeq || leg.Offer.Seq != notice.Seq {
+		leg.Offer = Offer{CSeq: e.CSeq, Seq: notice.Seq, FloorAddr: s.Head.FloorAddr, Open: true, Due: s.after(promptLimit), Tries: leg.Offer.Tries}
+	}
+	s.version(&leg, e.SDP, dress)
+	s.Legs.put(leg.ID, leg)
+}
+
+// HandsetReply is a handset's answer to a ServerInvite, or the proxy's in its stead.
+type HandsetReply struct {
+	Leg    string
+	CSeq   uint32
+	Status int
+	Source netip.Addr
+	Media  *Media
+}
+
+func (e HandsetReply) apply(s *step) {
+	leg, ok := s.Legs.Get(e.Leg)
+	if !ok || leg.Phase == Ending || e.Status < 200 || !leg.Offer.Open || leg.Offer.CSeq != e.CSeq {
+		return
+	}
+	offer := leg.Offer
+	switch {
+	case e.Status < 300:
+		s.offerAccepted(leg, e)
+	case leg.Phase != Joined:
+		// Another device of the user may still answer; the originate's result ends the leg.
+	case e.Status == 408 || e.Status == 481 || e.Status == 500:
+		s.hangUp(leg, normalClearing, "") // The media server ends the leg on these.
+	case e.Status == 491 && offer.Tries < maxPrompts:
+		leg.Offer = Offer{Tries: offer.Tries, Due: s.after(backOff(offer.Tries, 2*time.Second))}
+		s.Legs.put(leg.ID, leg)
+	default:
+		s.giveUpOffer(leg)
+	}
+}
+
+// afterAnswer lets the media server see an answer, which the hook sees first, before
+// it is prompted for the next re-INVITE. It would ignore an earlier prompt.
+const afterAnswer = 50 * time.Millisecond
+
+func (s *step) offerAccepted(leg Leg, e HandsetReply) {
+	offer := leg.Offer
+	leg.Offer, leg.FloorAddr = Offer{}, offer.FloorAddr
+	if e.Media != nil {
+		leg.setMedia(*e.Media)
+	}
+	if notice, _ := s.Notices.Get(StateTopic); notice.Seq == offer.Seq && notice.Seq > leg.Told && !leg.Plain {
+		s.arrived(StateTopic, leg.User, Delivered, e.Status)
+	}
+	leg.Told = max(leg.Told, offer.Seq)
+	if leg.Told < s.Notices.row(StateTopic).Seq && !leg.Plain && !leg.Multicast {
+		leg.Offer.Due = s.after(afterAnswer)
+	}
+	if leg.Phase != Joined {
+		leg.Source = e.Source
+		s.join(leg)
+		return
+	}
+	s.wantBearer(&leg)
+	s.Legs.put(leg.ID, leg)
+	s.showFloor(leg)
+}
+
+// giveUpOffer tells the user by MESSAGE what a re-INVITE could not.
+func (s *step) giveUpOffer(leg Leg) {
+	if notice, ok := s.Notices.Get(StateTopic); ok && leg.Told < notice.Seq {
+		leg.Told = notice.Seq
+		s.deliverOnce(StateTopic, leg.User)
+	}
+	leg.Offer, leg.FloorAddr = Offer{}, s.Head.FloorAddr
+	s.Legs.put(leg.ID, leg)
+}

@@ -1,0 +1,121 @@
+package mcptt
+
+import "time"
+
+// Bye ends a leg. User is the verified sender, if a handset sent it.
+type Bye struct{ Leg, User string }
+
+func (e Bye) apply(s *step) {
+	if leg, ok := s.Legs.Get(e.Leg); ok && e.User != "" && e.User != leg.User {
+		s.Verdict = Verdict{Status: 403, Warning: 100, Code: "wrong_dialog", Message: "The dialog belongs to another user."}
+		return
+	}
+	s.endLeg(e.Leg, normalClearing)
+}
+
+// Cancel is a handset's CANCEL. The leg stays until its final answer, which may yet be a 200.
+type Cancel struct {
+	Leg  string
+	CSeq uint32
+}
+
+func (e Cancel) apply(s *step) {
+	if leg, ok := s.Legs.Get(e.Leg); ok && leg.Phase == Early && !leg.Outbound && leg.Answer.CSeq == e.CSeq {
+		s.hangUp(leg, "ORIGINATOR_CANCEL", "")
+	}
+}
+
+// ChannelGone reports that the media server no longer has a channel or, with
+// Failed, that it could not be asked to end it.
+type ChannelGone struct {
+	Channel string
+	Failed  bool
+}
+
+func (e ChannelGone) apply(s *step) {
+	leg, ok := s.LegOnChannel(e.Channel)
+	switch {
+	case !ok:
+	case e.Failed:
+		leg.Offer.Due = s.after(time.Second)
+		s.Legs.put(leg.ID, leg)
+	default:
+		s.endLeg(leg.ID, normalClearing)
+	}
+}
+
+func (s *step) legDeadline(id string) {
+	switch leg, ok := s.Legs.Get(id); {
+	case !ok || !s.due(leg.Deadline):
+	case leg.Phase == Ending || leg.Channel == "":
+		s.endLeg(id, "NO_ANSWER")
+	default:
+		s.hangUp(leg, "NO_ANSWER", "")
+	}
+}
+
+// hangUp asks the media server to end a leg, which takes no further part in the call.
+func (s *step) hangUp(leg Leg, cause, reason string) {
+	if leg, ok := s.Legs.Get(leg.ID); ok && leg.Phase != Ending {
+		s.markEnding(leg, cause, reason)
+		s.left(leg, cause)
+	}
+}
+
+func (s *step) markEnding(leg Leg, cause, reason string) {
+	if !s.env.Settings.Links.Media {
+		s.Legs.remove(leg.ID)
+		return
+	}
+	leg.Phase, leg.Cause, leg.Reason, leg.Deadline = Ending, cause, reason, s.after(transactionLimit)
+	leg.Offer, leg.Session = Offer{}, ""
+	s.Legs.put(leg.ID, leg)
+}
+
+// endLeg forgets a leg that has ended.
+func (s *step) endLeg(id, cause string) {
+	if leg, ok := s.Legs.Get(id); ok {
+		if s.Legs.remove(id); leg.Phase != Ending {
+			s.left(leg, cause)
+		}
+	}
+}
+
+func (s *step) left(leg Leg, cause string) {
+	s.closeBearer(leg.Session)
+	if s.Private() && !s.inCall(leg.User) {
+		s.Floor.Queue = nil // The call is about to end, so the floor goes to nobody.
+	}
+	s.leaveFloor(leg.ID)
+	if notice := s.Notices.row(StateTopic); leg.Told < notice.Seq && s.carriesNotices(leg) && s.affiliated(leg.User) &&
+		(notice.Actor != leg.User || !notice.stands()) {
+		s.deliverOnce(StateTopic, leg.User)
+	}
+	switch {
+	case !s.running():
+		s.callEnded()
+	case s.Private() && !s.inCall(leg.User), s.presentLegs == 0 && s.Head.State == Normal:
+		// Nobody is left to talk to. In an emergency a group's members ring on, to be told.
+		s.release(cause, "")
+	}
+}
+
+// release ends the whole call.
+func (s *step) release(cause, reason string) {
+	s.Floor.Holder, s.Floor.Queue = "", nil
+	// All legs are marked first, so that no leg's leaving releases the others with another cause.
+	var ended []Leg
+	for _, id := range s.Legs.ids() {
+		if leg := s.Legs.row(id); leg.Phase != Ending {
+			ended = append(ended, leg)
+			s.markEnding(leg, cause, reason)
+		}
+	}
+	for _, leg := range ended {
+		s.left(leg, cause)
+	}
+}
+
+func (s *step) callEnded() {
+	s.Head.Call, s.Floor = Call{}, Floor{Sequence: s.Floor.Sequence}
+}

@@ -1,0 +1,63 @@
+package mcptt
+
+import (
+	"slices"
+	"time"
+)
+
+// claimsTooMuch finds the emergency or peril value on a call that is neither.
+func (s *step) claimsTooMuch(r *Request) bool {
+	service := &s.env.Directory.Service
+	return slices.ContainsFunc(r.Priorities, func(p Priority) bool {
+		return (p == service.Emergency || p == service.ImminentPeril) && p.Level > s.Priority().Level
+	})
+}
+
+// correctPriority holds a re-INVITE while an UPDATE brings the right value (TS 24.379 6.3.3.1.8).
+func (s *step) correctPriority(r *Request, leg *Leg) {
+	settings := s.env.Settings
+	if r.Method != Reinvite || slices.Contains(r.Priorities, s.Priority()) ||
+		settings.PriorityInResponse || !settings.Links.Media || leg.Channel == "" {
+		return
+	}
+	leg.Answer.HoldUntil = s.after(settings.HoldLimit)
+	s.emit(Effect{Update: leg.ID})
+}
+
+// ServerUpdate is an UPDATE from the media server: a priority correction, or a probe.
+type ServerUpdate struct{ Leg string }
+
+func (e ServerUpdate) apply(s *step) {
+	leg, ok := s.Legs.Get(e.Leg)
+	if !ok {
+		return
+	}
+	// The media server refuses a re-INVITE while its UPDATE is open, so that has to end before the hold does.
+	if dress, left := s.dress(&leg), leg.Answer.HoldUntil.Sub(s.env.Now); left > 0 {
+		dress.GiveUp = min(max(left*2/3, time.Millisecond), maxUpdateWait)
+	}
+}
+
+// maxUpdateWait is short of the 2.28 s after which the proxy holds no longer.
+const maxUpdateWait = 2 * time.Second
+
+// UpdateReply is the answer to a ServerUpdate.
+type UpdateReply struct {
+	Leg    string
+	Status int
+}
+
+func (e UpdateReply) apply(s *step) {
+	leg, ok := s.Legs.Get(e.Leg)
+	switch release := s.after(holdAfterUpdate); {
+	case !ok || e.Status < 200:
+	case e.Status == 408 || e.Status == 481:
+		s.hangUp(leg, normalClearing, "")
+	case leg.Answer.HoldUntil.After(release):
+		leg.Answer.HoldUntil = release
+		s.Legs.put(leg.ID, leg)
+	}
+}
+
+// holdAfterUpdate lets the media server see the UPDATE's answer before the held re-INVITE.
+const holdAfterUpdate = 10 * time.Millisecond
