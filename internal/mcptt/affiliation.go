@@ -1,6 +1,10 @@
 package mcptt
 
-import "slices"
+import (
+	"slices"
+
+	"mcptt.example/mayday/internal/wire/hangup"
+)
 
 // Affiliation is kept for each user and client (TS 24.379 9.2.2.3). A user with
 // no client is not affiliated, whatever the directory says.
@@ -14,6 +18,12 @@ const maxClients = 8
 func (u *Unit) Affiliated(group *Group, user string) bool {
 	member, ok := group.Member(user)
 	return ok && u.memberAffiliated(member)
+}
+
+// Clients lists the clients with which a user has affiliated, oldest first. An affiliation
+// that the directory gives, or a request without a client ID, names none.
+func (u *Unit) Clients(user string) []string {
+	return slices.DeleteFunc(slices.Clone(u.Affiliations.row(user).Clients), func(client string) bool { return client == "" })
 }
 
 func (u *Unit) memberAffiliated(m Member) bool {
@@ -30,8 +40,8 @@ func (s *step) affiliated(user string) bool {
 	return s.group != nil && s.Affiliated(s.group, user)
 }
 
-// audience lists the affiliated members, or the two users of a pair.
-func (s *step) audience() []Member {
+// affiliatedMembers lists the affiliated members, or the two users of a pair.
+func (s *step) affiliatedMembers() []Member {
 	if a, b, private := Pair(s.Head.ID); private {
 		return []Member{s.member(a), s.member(b)}
 	}
@@ -89,7 +99,7 @@ func (e ChangeAffiliation) apply(s *step) {
 	if recorded && slices.Contains(record.Clients, e.Client) {
 		return
 	}
-	if d := s.decide(Affiliate, &Request{Via: e.Via, User: e.User}); !d.Allow {
+	if d := s.authorise(Affiliate, &Request{Via: e.Via, User: e.User}); !d.Allow {
 		s.deny(d, Affiliate, Indications{})
 		return
 	}
@@ -101,7 +111,7 @@ func (e ChangeAffiliation) apply(s *step) {
 	if s.running() && !s.inCall(e.User) && s.group != nil && (s.group.Type == Prearranged || s.CallType() != Normal) {
 		s.inviteMembers([]string{e.User})
 	}
-	s.catchUp(e.User)
+	s.tellNewcomer(e.User)
 }
 
 func (s *step) addClient(user, client string) {
@@ -114,11 +124,9 @@ func (s *step) deaffiliated(user string) {
 	s.emit(Effect{Affiliated: user})
 	s.event("deaffiliated", user, user+" is no longer affiliated.")
 	for _, leg := range s.LegsOf(user) {
-		s.hangUp(leg, normalClearing, "")
+		s.hangUp(leg, hangup.Normal, "")
 	}
-	for _, topic := range s.Notices.ids() {
-		s.finishDelivery(topic, user)
-	}
+	s.stopTelling(user)
 }
 
 // affiliateImplicitly follows an allowed request (TS 24.379 9.2.2.3.6).
@@ -129,21 +137,6 @@ func (s *step) affiliateImplicitly(r *Request) {
 	if _, member := s.group.Member(r.User); member {
 		s.addClient(r.User, r.ClientID)
 		s.emit(Effect{Affiliated: r.User})
-		s.catchUp(r.User)
-	}
-}
-
-// catchUp tells a newcomer what stands (TS 24.379 12.1.3.4).
-func (s *step) catchUp(user string) {
-	invited := slices.ContainsFunc(s.LegsOf(user), func(leg Leg) bool { return leg.Phase == Calling && !leg.Plain })
-	state := s.Notices.row(StateTopic)
-	if s.Head.State != Normal && !invited && state.Actor != user {
-		s.deliverOnce(StateTopic, user)
-	}
-	coming := s.Told(StateTopic, user) == Pending
-	for _, owner := range s.Alerts.ids() {
-		if carried := coming && state.alertOwner() == owner; owner != user && !carried {
-			s.deliverOnce(AlertTopic(owner), user)
-		}
+		s.tellNewcomer(r.User)
 	}
 }

@@ -1,7 +1,6 @@
 package mcptt
 
 import (
-	"maps"
 	"slices"
 	"time"
 )
@@ -20,28 +19,28 @@ type Alert struct {
 	SearchAt time.Time `json:"search_at,omitzero"`
 }
 
-// askAlert is an alert by itself (TS 24.379 12.1.3.1). It changes neither state nor bearers.
-func (s *step) askAlert(r *Request) {
+// requestAlert is an alert by itself (12.1.3.1). It changes neither the state nor any bearer.
+func (s *step) requestAlert(r *Request) {
 	if before, ok := s.Alerts.Get(r.User); ok && r.Via == ViaOffNetwork && !before.OffNetwork {
 		// Nothing unauthenticated may alter an on-network alert.
 		s.Verdict.Code, s.Verdict.Message = "already_alerting", "The user has an on-network alert standing."
 		return
 	}
-	d := s.decide(RaiseAlert, r)
+	d := s.authorise(RaiseAlert, r)
 	if !d.Allow {
-		s.deny(d, RaiseAlert, Indications{Alert: False})
+		s.deny(d, RaiseAlert, Indications{Alert: False}) // 6.3.3.1.13.1
 		return
 	}
 	s.raiseAlert(r, d)
-	s.receipt(r, Notice{Indications: Indications{Alert: True}, AlertReceived: true})
+	s.sendReceipt(r, Notice{Indications: Indications{Alert: True}, AlertReceived: true})
 }
 
-// alertBeside raises an alert that came with an ordinary call, and returns the INFO that a refusal needs.
-func (s *step) alertBeside(r *Request) Indications {
+// raiseAlertWithCall raises an alert that came with an ordinary call, and returns the INFO that a refusal needs.
+func (s *step) raiseAlertWithCall(r *Request) Indications {
 	if r.Alert != True {
 		return Indications{}
 	}
-	d := s.decide(RaiseAlert, r)
+	d := s.authorise(RaiseAlert, r)
 	if !d.Allow {
 		return Indications{Alert: False}
 	}
@@ -49,7 +48,8 @@ func (s *step) alertBeside(r *Request) Indications {
 	return Indications{}
 }
 
-func (s *step) raiseAlert(r *Request, d ruling) {
+// raiseAlert affiliates the sender (TS 22.179 R-5.7.2.4.1-009), and tells the members (R-5.7.2.4.1-004).
+func (s *step) raiseAlert(r *Request, d authorisation) {
 	if r.Via != ViaOffNetwork {
 		s.affiliateImplicitly(r)
 	}
@@ -82,19 +82,13 @@ func (s *step) recordAlert(r *Request, notice *Notice) {
 	// Members get the alert from the notice that carries it; this one serves everybody else.
 	own := *notice
 	own.Indications = Indications{Alert: True}
-	s.post(AlertTopic(r.User), own, s.outsiders(r.User))
+	s.postNotice(AlertTopic(r.User), own, s.nonMembersTold(r.User))
 	s.event("alert_raised", r.User, "Alert by "+r.User+".")
 }
 
-// outsiders lists those told of a user's alert who are not affiliated members.
-func (s *step) outsiders(owner string) []string {
-	users := slices.Sorted(maps.Keys(s.recipients[AlertTopic(owner)]))
-	return slices.DeleteFunc(users, s.affiliated)
-}
-
-// clearAlert returns those who have to hear of it besides the affiliated members.
+// clearAlert ends an alert (12.1.3), and returns who has to hear of that besides the affiliated members.
 func (s *step) clearAlert(owner, by string) []string {
-	outsiders := s.outsiders(owner)
+	outsiders := s.nonMembersTold(owner)
 	if owner != by && !s.affiliated(owner) {
 		outsiders = append(outsiders, owner)
 	}

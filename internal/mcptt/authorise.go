@@ -70,13 +70,14 @@ func (s *step) input(action Action, r *Request) *Input {
 	return in
 }
 
-// ruling is a decision with the ID of its audit record.
-type ruling struct {
+// authorisation is a decision with the ID of its audit record.
+type authorisation struct {
 	Decision
 	id string
 }
 
-func (s *step) decide(action Action, r *Request) ruling {
+// authorise asks the policy (6.3.3.1.13), and audits its answer.
+func (s *step) authorise(action Action, r *Request) authorisation {
 	in := s.input(action, r)
 	decision := s.env.Decider.Decide(in, s.env.Now)
 	id := s.record(Record{
@@ -86,5 +87,5 @@ func (s *step) decide(action Action, r *Request) ruling {
 	if s.Verdict.DecisionID == "" {
 		s.Verdict.DecisionID, s.Verdict.Code, s.Verdict.Message = id, decision.Code, decision.Message
 	}
-	return ruling{decision, id}
+	return authorisation{decision, id}
 }

@@ -1,13 +1,18 @@
 package mcptt
 
 import (
+	"cmp"
 	"net/netip"
 	"strconv"
+	"strings"
 	"time"
 )
 
-// Bearer is one Rx session. It outlives its leg until the PCRF has had the STR.
+// Bearer is the priority that the core network gives to one leg's flows (4.6.1). It outlives
+// its leg until the network has confirmed its end.
 type Bearer struct {
+	// Handle is the network's own name for the bearer, where that is not Mayday's ID for it.
+	Handle    string `json:"handle,omitempty"`
 	Leg       string `json:"leg"`
 	User      string `json:"user"`
 	Priority  int    `json:"priority,omitempty"`
@@ -60,6 +65,13 @@ func (u *Unit) Wanted(b *Bearer) Grant {
 	return grant
 }
 
+// Preemption gives the PCI and PVI that go with a grant (TS 29.212 5.3.32): a raised
+// bearer may displace others, and cannot itself be displaced.
+func (u *Unit) Preemption(g Grant) (mayPreempt, preemptible bool) {
+	raised := g.Priority != u.Head.Base
+	return raised, !raised
+}
+
 // forgetBearerFailures lets a new state try at once what the PCRF refused in an earlier one.
 func (s *step) forgetBearerFailures() {
 	for session, b := range s.Bearers.All() {
@@ -91,9 +103,18 @@ func (s *step) wantBearer(leg *Leg) {
 	}
 	// A session is bound to one UE address, so a handset that moves needs a new one.
 	s.closeBearer(leg.Session)
-	leg.Session = s.env.Settings.OriginHost + ";" + strconv.FormatInt(s.env.Now.Unix(), 10) + ";0;" + s.env.NewID() + ";" + Room(s.Head.ID)
+	leg.Session = s.newBearerID()
 	s.Bearers.put(leg.Session, Bearer{Leg: leg.ID, User: leg.User, Priority: leg.Priority, Multicast: leg.Multicast, Flows: flows})
 }
+
+// newBearerID makes a bearer's key, which no procedure looks into. Its form lets an Rx
+// adapter use it as the Session-Id (RFC 6733 8.8), and BearerRoom find the unit.
+func (s *step) newBearerID() string {
+	return s.env.Settings.OriginHost + ";" + strconv.FormatInt(s.env.Now.Unix(), 10) + ";0;" + s.env.NewID() + ";" + Room(s.Head.ID)
+}
+
+// BearerRoom is the Room of the unit that has a bearer.
+func BearerRoom(id string) string { return id[strings.LastIndexByte(id, ';')+1:] }
 
 func (s *step) closeBearer(session string) {
 	if b, ok := s.Bearers.Get(session); ok && !b.Closing {
@@ -122,6 +143,8 @@ type BearerResult struct {
 	Outcome    Outcome
 	Error      string
 	RetryAfter time.Duration
+	// Handle, if set, becomes the Bearer's.
+	Handle string
 }
 
 const (
@@ -134,7 +157,7 @@ func (e BearerResult) apply(s *step) {
 	if !ok {
 		if !e.Sent.Closed && (e.Outcome == Accepted || e.Outcome == Unknown) {
 			// A replica that was paused may have opened the session again.
-			s.Bearers.put(e.Session, Bearer{Closing: true, Opened: true})
+			s.Bearers.put(e.Session, Bearer{Handle: e.Handle, Closing: true, Opened: true})
 		}
 		return
 	}
@@ -143,6 +166,7 @@ func (e BearerResult) apply(s *step) {
 		s.Bearers.remove(e.Session)
 		return
 	}
+	b.Handle = cmp.Or(e.Handle, b.Handle)
 	b.Opened = b.Opened || e.Outcome == Accepted || e.Outcome == Unknown
 	if e.Outcome == Accepted {
 		b.Confirmed, b.Failed, b.Due, b.Attempts, b.Error = e.Sent, Grant{}, time.Time{}, 0, ""
@@ -214,5 +238,5 @@ func (Reassert) apply(s *step) {
 	if s.Head.MBMS.Wanted != "" {
 		s.Head.MBMS = MBMS{Wanted: s.Head.MBMS.Wanted}
 	}
-	s.rework = true
+	s.rescanTasks = true
 }

@@ -3,10 +3,13 @@ package mcptt
 import (
 	"slices"
 	"time"
+
+	"mcptt.example/mayday/internal/wire/hangup"
 )
 
-// askCall is an INVITE that declares nothing. It inherits the unit's state.
-func (s *step) askCall(r *Request) {
+// requestCall is an INVITE that declares nothing (10.1.1.4.2, 10.1.2.4.1, 11.1.1.4).
+// The call has the priority of the unit's state (4.6.1, 4.6.2).
+func (s *step) requestCall(r *Request) {
 	action := GroupCall
 	switch {
 	case s.Private():
@@ -14,57 +17,64 @@ func (s *step) askCall(r *Request) {
 	case r.System:
 		action = SystemCall
 	}
-	d := s.decide(action, r)
+	d := s.authorise(action, r)
 	if !d.Allow {
 		s.deny(d, action, Indications{})
 		return
 	}
-	if action != SystemCall && s.claimsTooMuch(r) {
-		s.refuse(r, Verdict{
-			Status: 403, Warning: 100, Indications: Indications{Emergency: False},
-			Code: "priority_not_authorised", Message: "The Resource-Priority is above that of the call.",
-		})
+	if action != SystemCall && s.priorityTooHigh(r) {
+		s.refuse(r, PriorityNotAuthorised, Indications{Emergency: False})
 		return
 	}
+	// The group's limit on participants keeps nobody out of an emergency or a peril.
 	if s.group != nil && s.group.MaxParticipants > 0 && s.Head.State == Normal && action == GroupCall &&
 		s.liveLegs >= s.group.MaxParticipants && !s.inCall(r.User) {
-		s.refuse(r, Verdict{Status: 486, Warning: 122, Code: "too_many_participants", Message: "The call is full."})
+		s.refuse(r, TooManyParticipants, Indications{})
 		return
 	}
-	if s.connect(r, Indications{}, r.System) {
+	if s.connect(r, joining{takesFloor: r.System}) {
 		s.affiliateImplicitly(r)
-		if info := s.alertBeside(r); info != (Indications{}) {
+		if info := s.raiseAlertWithCall(r); info != (Indications{}) {
 			leg := s.Legs.row(r.Leg)
 			leg.Answer.Info = info
 			s.Legs.put(leg.ID, leg)
 		}
 	} else {
 		verdict := s.Verdict
-		s.alertBeside(r) // The call has failed; the alert need not.
+		s.raiseAlertWithCall(r) // The call has failed; the alert need not.
 		s.Verdict = verdict
 	}
 }
 
+// joining says how a request enters a call.
+type joining struct {
+	// info is the body of the INFO that follows warning 149, if the request is only partly granted (6.3.3.1.18).
+	info Indications
+	// takesFloor lets an implicit floor request count although the call is running (TS 24.380 14.3.5).
+	takesFloor bool
+}
+
 // connect puts the user in the call as it is, and opens the call if there is none.
-func (s *step) connect(r *Request, info Indications, urgent bool) bool {
+func (s *step) connect(r *Request, how joining) (connected bool) {
 	opening := !s.running() && r.Method == Invite
-	if !s.seat(r) {
+	if !s.addCallerLeg(r) {
 		return false
 	}
 	if opening || r.System {
 		s.inviteMembers(s.invitees(r))
 	}
-	s.answer(r, info, urgent || opening && (s.group == nil || s.group.Type == Prearranged))
+	how.takesFloor = how.takesFloor || opening && (s.group == nil || s.group.Type == Prearranged)
+	s.prepareAnswer(r, how)
 	if r.Method == Invite {
-		s.catchUp(r.User)
+		s.tellNewcomer(r.User)
 	}
 	return true
 }
 
-// seat gives the request a leg if it needs one. When it cannot, it sets the verdict.
-func (s *step) seat(r *Request) bool {
-	known, seated := s.Legs.Get(r.Leg)
-	if seated && known.Phase != Ending || r.Method == Message {
+// addCallerLeg gives the request a leg if it needs one. When it cannot, it refuses the request.
+func (s *step) addCallerLeg(r *Request) bool {
+	known, exists := s.Legs.Get(r.Leg)
+	if exists && known.Phase != Ending || r.Method == Message {
 		return true
 	}
 	var standing Indications
@@ -74,37 +84,38 @@ func (s *step) seat(r *Request) bool {
 	case ImminentPeril:
 		standing.Peril = True
 	}
-	if seated {
-		s.refuse(r, Verdict{Status: 481, Indications: standing, Code: "call_ended", Message: "The call has just ended; call again."})
+	if exists {
+		s.refuse(r, CallEnded, standing)
 		return false
 	}
 	if r.Offer == nil && r.Method == Invite {
-		s.refuse(r, Verdict{Status: 488, Indications: standing, Code: "no_audio", Message: "The request has no usable audio offer."})
+		s.refuse(r, NoAudio, standing)
 		return false
 	}
 	if r.Method == Invite && !s.roomForCaller(r) {
-		s.refuse(r, Verdict{Status: 503, Indications: standing, Code: "no_resources", Message: "There is no room for the call."})
+		s.refuse(r, NoResources, standing)
 		return false
 	}
 	if !s.running() {
 		s.openCall(r.User, r.AnswerMode)
 	}
 	if r.System {
-		s.Head.Call.SystemBy, s.Head.Call.Priority, s.rework = r.User, s.env.Directory.Service.System, true
+		s.Head.Call.SystemBy, s.Head.Call.Priority, s.rescanTasks = r.User, s.env.Directory.Service.System, true
 	}
 	leg := s.newLeg(r.Leg, r.User, r.CallID)
-	leg.Phase, leg.Source, leg.Plain = Early, r.Source, r.Plain
+	leg.Phase, leg.Client, leg.Source, leg.Plain = Early, r.ClientID, r.Source, r.Plain
 	if r.Offer != nil {
 		leg.Media = *r.Offer
 	}
 	leg.Waiting = s.Private() && !s.present(s.peer(r.User)) && r.Method == Invite && s.env.Settings.Links.Media
 	s.Legs.put(leg.ID, leg)
 	s.dropSurplusLegs(r.User, leg.ID)
-	s.admitWaiting(r.User)
+	s.admitWaitingCaller(r.User)
 	s.Verdict.Server, s.Verdict.Wait = s.Head.Server, leg.Waiting
 	return true
 }
 
+// openCall starts a call, with TNG3 and T4.
 func (s *step) openCall(user string, mode AnswerMode) {
 	s.Head.Call = Call{Started: s.env.Now, Originator: user, AnswerMode: mode, Rank: s.rank(user)}
 	s.Head.Server, s.Head.Core = s.env.Server, s.env.Core
@@ -133,19 +144,20 @@ func (s *step) dropSurplusLegs(user, keep string) {
 	slices.SortStableFunc(legs, func(a, b Leg) int { return b.Since.Compare(a.Since) })
 	for i, leg := range legs {
 		if i+1 >= maxLegsPerUser || leg.Outbound && leg.Phase != Joined {
-			s.hangUp(leg, normalClearing, "")
+			s.hangUp(leg, hangup.Normal, "")
 		}
 	}
 }
 
+// join puts an answered leg in the call, and takes its implicit floor request (TS 24.380 14.3.5).
 func (s *step) join(leg Leg) {
 	leg.Phase, leg.Since, leg.Deadline, leg.Waiting, leg.Admit = Joined, s.env.Now, time.Time{}, false, false
 	s.wantBearer(&leg)
 	s.Legs.put(leg.ID, leg)
-	s.admitWaiting(leg.User)
+	s.admitWaitingCaller(leg.User)
 	s.restartInactivity()
 	if leg.Answer.Implicit {
-		s.requestFloor(leg, leg.Priority, true)
+		s.requestFloorImplicitly(leg)
 	} else {
 		s.showFloor(leg)
 	}

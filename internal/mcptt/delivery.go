@@ -2,6 +2,8 @@ package mcptt
 
 import (
 	"fmt"
+	"maps"
+	"slices"
 	"time"
 )
 
@@ -57,8 +59,8 @@ func (s *step) deliverOnce(topic, user string) {
 	}
 }
 
-// arrived records that a user has a topic's notice, by whatever request.
-func (s *step) arrived(topic, user string, state DeliveryState, status int) {
+// markTold records that a user has a topic's notice, by whatever request.
+func (s *step) markTold(topic, user string, state DeliveryState, status int) {
 	notice, ok := s.Notices.Get(topic)
 	if !ok || !notice.stands() {
 		s.finishDelivery(topic, user)
@@ -67,13 +69,29 @@ func (s *step) arrived(topic, user string, state DeliveryState, status int) {
 	id := DeliveryID(topic, user)
 	s.Deliveries.put(id, Delivery{Topic: topic, User: user, State: state, Status: status, Attempts: s.Deliveries.row(id).Attempts + 1})
 	if topic == StateTopic && notice.Alert == True && user != notice.Actor {
-		s.arrived(AlertTopic(notice.Actor), user, state, status)
+		s.markTold(AlertTopic(notice.Actor), user, state, status)
+	}
+}
+
+// stopTelling forgets all that a user has been told, or has yet to be.
+func (s *step) stopTelling(user string) {
+	for _, topic := range s.Notices.ids() {
+		s.finishDelivery(topic, user)
+	}
+}
+
+// dropOrphanDeliveries removes the deliveries of notices that are gone.
+func (s *step) dropOrphanDeliveries() {
+	for _, id := range s.Deliveries.ids() {
+		if _, ok := s.Notices.Get(s.Deliveries.row(id).Topic); !ok {
+			s.Deliveries.remove(id)
+		}
 	}
 }
 
 func (s *step) finishDelivery(topic, user string) {
 	s.Deliveries.remove(DeliveryID(topic, user))
-	s.collect(topic)
+	s.dropIfFinished(topic)
 }
 
 // MessageResult is the end of one attempt to deliver a notice by MESSAGE.
@@ -93,9 +111,9 @@ func (e MessageResult) apply(s *step) {
 	d.Status, d.Attempts = e.Status, d.Attempts+1
 	switch {
 	case e.Status/100 == 2:
-		s.arrived(d.Topic, d.User, Delivered, e.Status)
+		s.markTold(d.Topic, d.User, Delivered, e.Status)
 	case (e.Status == 408 || e.Status == 404) && s.member(d.User).Multicast:
-		s.arrived(d.Topic, d.User, Unconfirmed, e.Status)
+		s.markTold(d.Topic, d.User, Unconfirmed, e.Status)
 	case !notice.stands() && d.Attempts >= maxAttempts:
 		s.event("not_told", d.User, fmt.Sprintf("%s was not reached in %d attempts (%s; last answer %d).", d.User, d.Attempts, d.Topic, e.Status))
 		s.finishDelivery(d.Topic, d.User)
@@ -146,4 +164,39 @@ func (u *Unit) indexDelivery(_ string, d Delivery, delta int) {
 		u.recipients[d.Topic] = users
 	}
 	users[d.User] = struct{}{}
+}
+
+// nonMembersTold lists those told of a user's alert who are not affiliated members.
+func (s *step) nonMembersTold(owner string) []string {
+	users := slices.Sorted(maps.Keys(s.recipients[AlertTopic(owner)]))
+	return slices.DeleteFunc(users, s.affiliated)
+}
+
+func (s *step) withdraw(topic string) {
+	for _, user := range slices.Collect(maps.Keys(s.recipients[topic])) {
+		s.Deliveries.remove(DeliveryID(topic, user))
+	}
+	s.Notices.remove(topic)
+}
+
+// dropIfFinished drops a notice that has nothing left to do.
+func (s *step) dropIfFinished(topic string) {
+	if notice, ok := s.Notices.Get(topic); ok && topic != StateTopic && !notice.stands() && len(s.recipients[topic]) == 0 {
+		s.Notices.remove(topic)
+	}
+}
+
+// tellNewcomer tells a newcomer what stands (TS 24.379 12.1.3.4).
+func (s *step) tellNewcomer(user string) {
+	invited := slices.ContainsFunc(s.LegsOf(user), func(leg Leg) bool { return leg.Phase == Calling && !leg.Plain })
+	state := s.Notices.row(StateTopic)
+	if s.Head.State != Normal && !invited && state.Actor != user {
+		s.deliverOnce(StateTopic, user)
+	}
+	coming := s.Told(StateTopic, user) == Pending
+	for _, owner := range s.Alerts.ids() {
+		if carried := coming && state.alertOwner() == owner; owner != user && !carried {
+			s.deliverOnce(AlertTopic(owner), user)
+		}
+	}
 }

@@ -13,10 +13,12 @@ type ServerSDP struct {
 	Digest string
 }
 
-func (s *step) dress(leg *Leg) *Dress {
+// addMCPTTParts has the verdict turn the media server's message to a leg into an MCPTT one.
+func (s *step) addMCPTTParts(leg *Leg) *Dress {
 	d := &Dress{Unit: s.Head.ID, User: leg.User, Plain: leg.Plain, Priority: s.Priority(), Layout: leg.Media.Layout, SessionType: "private"}
 	if !s.Private() {
-		if d.SessionType = string(Prearranged); s.group != nil {
+		d.SessionType = string(Prearranged)
+		if s.group != nil {
 			d.SessionType = string(s.group.Type)
 		}
 	}
@@ -24,8 +26,8 @@ func (s *step) dress(leg *Leg) *Dress {
 	return d
 }
 
-// version raises the o= version when the SDP that the handset sees has changed (RFC 3264 8).
-func (s *step) version(leg *Leg, sdp *ServerSDP, dress *Dress) {
+// setSDPVersion raises the o= version when the SDP that the handset sees has changed (RFC 3264 8).
+func (s *step) setSDPVersion(leg *Leg, sdp *ServerSDP, dress *Dress) {
 	if sdp == nil {
 		return
 	}

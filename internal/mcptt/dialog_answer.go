@@ -1,7 +1,10 @@
 package mcptt
 
-// answer prepares the 200 of an allowed INVITE or re-INVITE, and takes its implicit floor request.
-func (s *step) answer(r *Request, info Indications, implicitCounts bool) {
+import "mcptt.example/mayday/internal/wire/hangup"
+
+// prepareAnswer notes what the 200 to an allowed INVITE or re-INVITE has to carry, and takes
+// its implicit floor request (10.1.2.4.1.3 steps 5 to 9).
+func (s *step) prepareAnswer(r *Request, how joining) {
 	leg, ok := s.Legs.Get(r.Leg)
 	if !ok {
 		return
@@ -9,19 +12,19 @@ func (s *step) answer(r *Request, info Indications, implicitCounts bool) {
 	if notice, ok := s.Notices.Get(StateTopic); ok && (r.Method == Invite || s.announced) {
 		leg.Told = notice.Seq
 	}
-	implicit := implicitCounts && r.Offer != nil && r.Offer.Floor.Implicit
+	implicit := how.takesFloor && r.Offer != nil && r.Offer.Floor.Implicit
 	if r.Method != Message {
-		leg.Answer = Answer{CSeq: r.CSeq, Media: r.Offer, Info: info, Implicit: implicit}
+		leg.Answer = Answer{CSeq: r.CSeq, Media: r.Offer, Info: how.info, Implicit: implicit}
 		s.correctPriority(r, &leg)
 	}
 	s.Legs.put(leg.ID, leg)
 	if leg.Phase == Joined && (implicit || r.Via == ViaDTMF) {
-		s.requestFloor(leg, leg.Priority, true)
+		s.requestFloorImplicitly(leg)
 	}
 }
 
-// renew is a re-INVITE that declares nothing new.
-func (s *step) renew(r *Request, info Indications, correct bool) {
+// refreshSession prepares the 200 to a re-INVITE that declares nothing. A body in info follows by INFO.
+func (s *step) refreshSession(r *Request, info Indications) {
 	leg, ok := s.Legs.Get(r.Leg)
 	if !ok {
 		return
@@ -30,8 +33,8 @@ func (s *step) renew(r *Request, info Indications, correct bool) {
 	if notice, ok := s.Notices.Get(StateTopic); ok && s.announced {
 		leg.Told = notice.Seq
 	}
-	if correct {
-		s.correctPriority(r, &leg)
+	if r.Cancels() {
+		s.correctPriority(r, &leg) // 10.1.2.4.1.3 step 4 a
 	}
 	s.Legs.put(leg.ID, leg)
 }
@@ -52,7 +55,7 @@ func (e ServerReply) apply(s *step) {
 	}
 	if e.Status >= 300 {
 		if leg.Phase != Joined && leg.Answer.CSeq == e.CSeq {
-			s.endLeg(leg.ID, normalClearing)
+			s.endLeg(leg.ID, hangup.Normal)
 		}
 		return
 	}
@@ -71,7 +74,7 @@ func (e ServerReply) apply(s *step) {
 		}
 		leg.Answer.Priority, leg.Answer.Media, leg.FloorAddr = s.Priority(), nil, s.Head.FloorAddr
 	}
-	dress := s.dressAnswer(&leg, e.SDP, current && leg.Answer.Implicit)
+	dress := s.addAnswerParts(&leg, e.SDP, current && leg.Answer.Implicit)
 	if current {
 		dress.Priority, dress.InfoPending = leg.Answer.Priority, leg.Answer.Info != Indications{}
 	}
@@ -85,16 +88,16 @@ func (e ServerReply) apply(s *step) {
 	}
 }
 
-// dressAnswer keeps to what the handset offered (TS 24.380 14.3).
-func (s *step) dressAnswer(leg *Leg, sdp *ServerSDP, implicit bool) *Dress {
-	dress := s.dress(leg)
+// addAnswerParts keeps to what the handset offered (TS 24.380 14.3).
+func (s *step) addAnswerParts(leg *Leg, sdp *ServerSDP, implicit bool) *Dress {
+	dress := s.addMCPTTParts(leg)
 	if offered := leg.Media.Floor; offered.Addr.IsValid() {
 		dress.Floor = &FloorTerms{
 			Addr: leg.FloorAddr, Queueing: offered.Queueing, Implicit: implicit,
 			HasPriority: offered.HasPriority && !leg.ReceiveOnly, Priority: min(offered.Priority, leg.Priority),
 		}
 	}
-	s.version(leg, sdp, dress)
+	s.setSDPVersion(leg, sdp, dress)
 	return dress
 }
 
@@ -123,7 +126,7 @@ type ServerInfo struct{ Leg string }
 
 func (e ServerInfo) apply(s *step) {
 	if leg, ok := s.Legs.Get(e.Leg); ok && leg.Answer.Info != (Indications{}) {
-		s.dress(&leg).Notice = &Notice{Indications: leg.Answer.Info}
+		s.addMCPTTParts(&leg).Notice = &Notice{Indications: leg.Answer.Info}
 	}
 }
 
@@ -149,7 +152,7 @@ type UpdateAnswer struct {
 
 func (e UpdateAnswer) apply(s *step) {
 	if leg, ok := s.Legs.Get(e.Leg); ok {
-		s.dressAnswer(&leg, &e.SDP, false)
+		s.addAnswerParts(&leg, &e.SDP, false)
 		s.Legs.put(leg.ID, leg)
 	}
 }

@@ -3,10 +3,13 @@ package mcptt
 import (
 	"net/netip"
 	"time"
+
+	"mcptt.example/mayday/internal/wire/hangup"
 )
 
-// behind reports whether a leg needs a re-INVITE.
-func (u *Unit) behind(leg *Leg) bool {
+// needsReinvite reports whether a joined leg has yet to get the latest state (6.3.3.1.15),
+// or the floor address of a new owner.
+func (u *Unit) needsReinvite(leg *Leg) bool {
 	if leg.Phase != Joined || leg.Channel == "" {
 		return false
 	}
@@ -14,7 +17,7 @@ func (u *Unit) behind(leg *Leg) bool {
 	return moved || !leg.Plain && !leg.Multicast && leg.Told < u.Notices.row(StateTopic).Seq
 }
 
-// maxPrompts bounds the re-INVITEs for one notice; MESSAGE takes over after them.
+// maxPrompts is how often a re-INVITE is tried for one notice. After that a MESSAGE carries it.
 const maxPrompts = 3
 
 // promptLimit is how long a prompted re-INVITE may take before it is prompted again.
@@ -29,14 +32,14 @@ type Prompted struct {
 func (e Prompted) apply(s *step) {
 	leg, ok := s.Legs.Get(e.Leg)
 	switch {
-	case !ok || !s.behind(&leg):
+	case !ok || !s.needsReinvite(&leg):
 	case e.Failed && leg.Told >= s.Notices.row(StateTopic).Seq:
 		// Only the floor address is behind, and no MESSAGE can bring that.
 		leg.Offer = Offer{Due: s.after(time.Second)}
 		s.Legs.put(leg.ID, leg)
 	case e.Failed || leg.Offer.Tries >= maxPrompts:
 		floor := leg.FloorAddr
-		s.giveUpOffer(leg)
+		s.abandonReinvite(leg)
 		if leg = s.Legs.row(e.Leg); e.Failed {
 			leg.FloorAddr = floor
 			s.Legs.put(leg.ID, leg)
@@ -68,7 +71,7 @@ func (e ServerInvite) apply(s *step) {
 	}
 	initial := leg.Outbound && leg.Phase != Joined
 	notice, _ := s.Notices.Get(StateTopic)
-	dress := s.dress(&leg)
+	dress := s.addMCPTTParts(&leg)
 	switch {
 	case initial && s.Head.State == Normal:
 		dress.Notice, leg.Told = &Notice{Actor: s.Head.Call.Originator}, notice.Seq
@@ -80,7 +83,8 @@ func (e ServerInvite) apply(s *step) {
 		dress.Notice.System, dress.Notice.NoResources = s.Head.Call.SystemBy != "", false
 		if caller := s.peer(leg.User); s.Private() && dress.Notice.Actor != caller {
 			// The callee declared the emergency, and their alert is not the caller's.
-			if dress.Notice = (&Notice{Actor: caller}); s.Head.State == Emergency {
+			dress.Notice = &Notice{Actor: caller}
+			if s.Head.State == Emergency {
 				dress.Notice.Indications = Indications{Emergency: True, Alert: False}
 			}
 		}
@@ -91,7 +95,7 @@ func (e ServerInvite) apply(s *step) {
 	if !leg.Offer.Open || leg.Offer.CSeq != e.CSeq || leg.Offer.Seq != notice.Seq {
 		leg.Offer = Offer{CSeq: e.CSeq, Seq: notice.Seq, FloorAddr: s.Head.FloorAddr, Open: true, Due: s.after(promptLimit), Tries: leg.Offer.Tries}
 	}
-	s.version(&leg, e.SDP, dress)
+	s.setSDPVersion(&leg, e.SDP, dress)
 	s.Legs.put(leg.ID, leg)
 }
 
@@ -116,19 +120,20 @@ func (e HandsetReply) apply(s *step) {
 	case leg.Phase != Joined:
 		// Another device of the user may still answer; the originate's result ends the leg.
 	case e.Status == 408 || e.Status == 481 || e.Status == 500:
-		s.hangUp(leg, normalClearing, "") // The media server ends the leg on these.
+		s.hangUp(leg, hangup.Normal, "") // The media server ends the leg on these.
 	case e.Status == 491 && offer.Tries < maxPrompts:
 		leg.Offer = Offer{Tries: offer.Tries, Due: s.after(backOff(offer.Tries, 2*time.Second))}
 		s.Legs.put(leg.ID, leg)
 	default:
-		s.giveUpOffer(leg)
+		s.abandonReinvite(leg)
 	}
 }
 
-// afterAnswer lets the media server see an answer, which the hook sees first, before
-// it is prompted for the next re-INVITE. It would ignore an earlier prompt.
+// afterAnswer is the pause between a handset's answer and the next re-INVITE. The hook sees
+// the answer before the media server does, which until then would ignore the prompt.
 const afterAnswer = 50 * time.Millisecond
 
+// offerAccepted is a member's 200 to an INVITE or re-INVITE (10.1.2.4.1.3 steps 2 c iii B and 4 d ii).
 func (s *step) offerAccepted(leg Leg, e HandsetReply) {
 	offer := leg.Offer
 	leg.Offer, leg.FloorAddr = Offer{}, offer.FloorAddr
@@ -136,7 +141,7 @@ func (s *step) offerAccepted(leg Leg, e HandsetReply) {
 		leg.setMedia(*e.Media)
 	}
 	if notice, _ := s.Notices.Get(StateTopic); notice.Seq == offer.Seq && notice.Seq > leg.Told && !leg.Plain {
-		s.arrived(StateTopic, leg.User, Delivered, e.Status)
+		s.markTold(StateTopic, leg.User, Delivered, e.Status)
 	}
 	leg.Told = max(leg.Told, offer.Seq)
 	if leg.Told < s.Notices.row(StateTopic).Seq && !leg.Plain && !leg.Multicast {
@@ -152,8 +157,8 @@ func (s *step) offerAccepted(leg Leg, e HandsetReply) {
 	s.showFloor(leg)
 }
 
-// giveUpOffer tells the user by MESSAGE what a re-INVITE could not.
-func (s *step) giveUpOffer(leg Leg) {
+// abandonReinvite tells the user by MESSAGE what a re-INVITE could not.
+func (s *step) abandonReinvite(leg Leg) {
 	if notice, ok := s.Notices.Get(StateTopic); ok && leg.Told < notice.Seq {
 		leg.Told = notice.Seq
 		s.deliverOnce(StateTopic, leg.User)

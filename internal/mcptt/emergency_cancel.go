@@ -2,8 +2,9 @@ package mcptt
 
 import "time"
 
-// askCancel judges the cancel of an emergency and of an alert each by itself (TS 24.379 12.1.3).
-func (s *step) askCancel(r *Request) {
+// requestCancel cancels an emergency, an alert or both. Each is authorised by itself (12.1.3).
+// The steps are those of TS 23.179 10.12.1.3.
+func (s *step) requestCancel(r *Request) {
 	action := CancelEmergency
 	if s.Private() {
 		action = CancelPrivateEmergency
@@ -16,18 +17,19 @@ func (s *step) askCancel(r *Request) {
 		return
 	}
 	if askedAlert && r.Via == ViaOffNetwork && !alert.OffNetwork {
-		s.refuse(r, Verdict{Status: 403, Code: "offnet_not_allowed", Message: "An off-network cancel cannot clear an on-network alert."})
+		s.refuse(r, OffNetworkNotAllowed, Indications{})
 		return
 	}
-	var emergency, cleared ruling
+	// Step 1, NOTE 3: is the user authorised (6.3.3.1.13.4, 6.3.3.1.13.3)? A refusal tells what still stands.
+	var emergency, cleared authorisation
 	var standing Indications
 	if askedEmergency {
-		if emergency = s.decide(action, r); !emergency.Allow {
+		if emergency = s.authorise(action, r); !emergency.Allow {
 			standing.Emergency = True
 		}
 	}
 	if askedAlert {
-		if cleared = s.decide(CancelAlert, r); !cleared.Allow {
+		if cleared = s.authorise(CancelAlert, r); !cleared.Allow {
 			standing.Alert = True
 		}
 	}
@@ -44,8 +46,8 @@ func (s *step) askCancel(r *Request) {
 	case s.refuseWhileStoreDown(r):
 		return
 	}
-	s.cancel(r, emergency.Allow, cleared.Allow)
-	s.confirmCancel(r, standing)
+	s.cancel(r, emergency.Allow, cleared.Allow) // Steps 3 to 5.
+	s.confirmCancel(r, standing)                // Step 8.
 	s.reconsiderQueue()
 }
 
@@ -65,11 +67,11 @@ func (s *step) cancel(r *Request, emergency, alert bool) {
 		return
 	}
 	if len(outsiders) > 0 {
-		s.post(AlertTopic(r.alertOwner()), notice, outsiders)
+		s.postNotice(AlertTopic(r.alertOwner()), notice, outsiders)
 	}
 	notice.Emergency = False
 	s.event("emergency_cancelled", r.User, "Cancelled by "+r.User+".")
-	s.backToNormal(notice)
+	s.returnToNormal(notice)
 }
 
 // nothingToCancel succeeds, so that a client whose first answer was lost can settle.
@@ -79,7 +81,7 @@ func (s *step) nothingToCancel(r *Request, action Action) {
 	}
 	in := s.input(action, r)
 	if !in.User.Known || in.Group != nil && !in.Group.Known {
-		s.deny(s.decide(action, r), action, Indications{})
+		s.deny(s.authorise(action, r), action, Indications{})
 		return
 	}
 	// Without the store, what this replica does not know of may stand all the same.
@@ -94,7 +96,7 @@ func (s *step) nothingToCancel(r *Request, action Action) {
 // confirmCancel tells the user what was done, and what still stands.
 func (s *step) confirmCancel(r *Request, standing Indications) {
 	if r.Method == Reinvite {
-		s.renew(r, standing, true)
+		s.refreshSession(r, standing)
 		return
 	}
 	receipt := Notice{Indications: standing}
@@ -107,12 +109,13 @@ func (s *step) confirmCancel(r *Request, standing Indications) {
 	if receipt.Alert != Absent && r.OriginatedBy != r.User {
 		receipt.OriginatedBy = r.OriginatedBy
 	}
-	s.receipt(r, receipt)
+	s.sendReceipt(r, receipt)
 }
 
+// refuseWhileStoreDown refuses a cancel that cannot be stored, since a merge would bring the state back.
 func (s *step) refuseWhileStoreDown(r *Request) bool {
 	if s.env.StoreDown {
-		s.refuse(r, Verdict{Status: 503, Code: "store_down", Message: "A cancel cannot be recorded now; try again."})
+		s.refuse(r, StoreDown, Indications{})
 	}
 	return s.env.StoreDown
 }
@@ -124,6 +127,6 @@ func (s *step) timeLimit() {
 		return
 	}
 	s.event("emergency_timed_out", "", "The administrator's time limit ended the emergency.")
-	s.backToNormal(Notice{Indications: Indications{Emergency: False}})
+	s.returnToNormal(Notice{Indications: Indications{Emergency: False}})
 	s.reconsiderQueue()
 }

@@ -1,9 +1,6 @@
 package mcptt
 
-import (
-	"net/netip"
-	"time"
-)
+import "net/netip"
 
 // FloorRequest asks for the floor. Without HasPriority it asks at the negotiated one.
 type FloorRequest struct {
@@ -17,7 +14,7 @@ func (e FloorRequest) apply(s *step) {
 		if !e.HasPriority {
 			e.Priority = leg.Priority
 		}
-		s.requestFloor(leg, e.Priority, false)
+		s.requestFloor(leg, e.Priority)
 	}
 }
 
@@ -43,8 +40,8 @@ func (e QueuePositionRequest) apply(s *step) {
 type TalkerHeard struct{ Burst int }
 
 func (e TalkerHeard) apply(s *step) {
-	if f := &s.Floor; f.Holder != "" && f.Burst == e.Burst && !f.Heard && f.RevokeCause == 0 {
-		f.Heard, f.EndsAt, f.RepeatAt, f.Repeats = true, s.after(s.env.Settings.MaxTalk), time.Time{}, 0
+	if s.Floor.Burst == e.Burst {
+		s.floorControl(floorInput{trigger: onMedia})
 	}
 }
 
@@ -52,11 +49,8 @@ func (e TalkerHeard) apply(s *step) {
 type TalkerSilent struct{ Burst int }
 
 func (e TalkerSilent) apply(s *step) {
-	if holder := s.Floor.Holder; holder != "" && s.Floor.Burst == e.Burst {
-		if leg := s.Legs.row(holder); !leg.Media.Floor.Addr.IsValid() {
-			s.signal(FloorSignal{Kind: FloorRevoked, To: holder, Cause: denyOther}) // A phone has only tones to go by.
-		}
-		s.freeFloor()
+	if s.Floor.Burst == e.Burst {
+		s.floorControl(floorInput{trigger: onT1})
 	}
 }
 
@@ -78,29 +72,36 @@ func (s *step) participant(id string) (Leg, bool) {
 	return leg, ok && leg.Phase == Joined
 }
 
+// requestFloor asks at the lowest of the requested, the configured and the negotiated priority (4.1.1.4).
+func (s *step) requestFloor(leg Leg, priority int) {
+	s.floorControl(floorInput{trigger: onRequest, leg: leg, priority: leg.effectivePriority(priority)})
+}
+
+// requestFloorImplicitly is mc_implicit_request in an INVITE or an upgrade (6.3.4.3.6, 6.3.4.4.12).
+func (s *step) requestFloorImplicitly(leg Leg) {
+	s.floorControl(floorInput{trigger: onRequest, leg: leg, priority: leg.effectivePriority(leg.Priority), implicit: true})
+}
+
+func (l *Leg) effectivePriority(requested int) int {
+	if l.Media.Floor.HasPriority {
+		requested = min(requested, l.Media.Floor.Priority)
+	}
+	return min(requested, l.Priority)
+}
+
+func (s *step) releaseFloor(leg Leg) { s.floorControl(floorInput{trigger: onRelease, leg: leg}) }
+
+func (s *step) leaveFloor(leg Leg) { s.floorControl(floorInput{trigger: onLeave, leg: leg}) }
+
+// floorTimers fires the first of the floor's timers that is due.
 func (s *step) floorTimers() {
-	f := &s.Floor
-	switch {
+	switch f := &s.Floor; {
 	case s.due(f.InactiveAt):
-		if f.InactiveAt = s.after(s.env.Settings.Inactivity); s.CallType() == Normal {
-			s.event("call_inactive", "", "The call was ended because nobody talked.")
-			s.release(normalClearing, "")
-		}
-	case s.due(f.EndsAt) && f.RevokeCause != 0:
-		s.freeFloor()
+		s.floorControl(floorInput{trigger: onT4})
 	case s.due(f.EndsAt):
-		s.revoke(revokeTooLong, s.env.Settings.RevokeGrace)
+		s.floorControl(floorInput{trigger: onBurstTimer})
 	case s.due(f.RepeatAt):
-		f.RepeatAt, f.Repeats = s.after(repeatPeriod), max(0, f.Repeats-1)
-		if f.Repeats == 0 && f.RevokeCause == 0 {
-			f.RepeatAt = time.Time{}
-		}
-		if f.Holder != "" {
-			s.showFloor(s.Legs.row(f.Holder))
-			return
-		}
-		f.Sequence++
-		s.signal(FloorSignal{Kind: FloorIdle, Sequence: f.Sequence, Repeat: true})
+		s.floorControl(floorInput{trigger: onRepeat})
 	}
 }
 

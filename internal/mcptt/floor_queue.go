@@ -17,6 +17,9 @@ func (s *step) talker(request Queued) Talker {
 	}
 }
 
+// privileged is true for a talker whom neither receive-only nor a talker's grace keeps from the floor.
+func (t Talker) privileged() bool { return t.Emergency || t.System }
+
 func (s *step) arbitrate(requester, holder Talker) (*FloorInput, FloorDecision) {
 	in := &FloorInput{CallType: s.CallType(), Requester: requester, Holder: holder}
 	if !s.Private() {
@@ -41,7 +44,7 @@ func (s *step) contend(request Queued, talker Talker) {
 	switch {
 	case d.Result == FloorOverride:
 		grace := s.env.Settings.RevokeGrace
-		if talker.Emergency || talker.System {
+		if talker.privileged() {
 			grace = s.env.Settings.EmergencyGrace
 		}
 		s.enqueue(request)
@@ -63,7 +66,8 @@ func (s *step) contend(request Queued, talker Talker) {
 // enqueue places a request ahead of those that it would override. A repeat loses no place.
 func (s *step) enqueue(request Queued) {
 	last := slices.Index(s.Floor.Queue, request)
-	if s.dequeue(request.Leg); last < 0 {
+	s.dequeue(request.Leg)
+	if last < 0 {
 		last = len(s.Floor.Queue)
 	}
 	at := slices.IndexFunc(s.Floor.Queue[:last], func(other Queued) bool { return s.overrides(request, other) })
@@ -92,7 +96,7 @@ func (s *step) outranked(holder Queued) bool {
 // reconsiderQueue follows a change in who is in the emergency state.
 func (s *step) reconsiderQueue() {
 	for _, waiting := range s.Floor.Queue {
-		if talker := s.talker(waiting); s.Legs.row(waiting.Leg).ReceiveOnly && !talker.Emergency && !talker.System {
+		if talker := s.talker(waiting); s.Legs.row(waiting.Leg).ReceiveOnly && !talker.privileged() {
 			s.dequeue(waiting.Leg)
 			s.denyFloor(waiting.Leg, denyReceiveOnly)
 		}
@@ -105,7 +109,7 @@ func (s *step) reconsiderQueue() {
 			s.revoke(revokePreempted, s.env.Settings.EmergencyGrace)
 		}
 	case s.Floor.RevokeCause == revokePreempted:
-		s.grant(holder, false) // Whoever was to displace the talker no longer may.
+		s.grant(holder) // Whoever was to displace the talker no longer may.
 	}
 }
 

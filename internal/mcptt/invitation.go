@@ -1,12 +1,14 @@
 package mcptt
 
+import "mcptt.example/mayday/internal/wire/hangup"
+
 // invitees lists whom a call that declares nothing brings in.
 func (s *step) invitees(r *Request) []string {
 	if s.group != nil && s.group.Type == Chat && s.Head.State == Normal && !r.System {
 		return nil
 	}
 	var users []string
-	for _, m := range s.audience() {
+	for _, m := range s.affiliatedMembers() {
 		if m.ID != r.User && !s.inCall(m.ID) {
 			users = append(users, m.ID)
 		}
@@ -14,7 +16,7 @@ func (s *step) invitees(r *Request) []string {
 	return users
 }
 
-// inviteMembers calls as many of the users as there is room for.
+// inviteMembers calls as many of the users as there is room for (6.3.3.1.7).
 func (s *step) inviteMembers(users []string) {
 	if !s.env.Settings.Links.Media || len(users) == 0 {
 		return
@@ -56,18 +58,18 @@ func (e Originated) apply(s *step) {
 	case leg.Phase != Calling:
 	case e.Unreachable:
 		s.Head.Recall = s.Head.State == Emergency
-		s.endLeg(leg.ID, "NORMAL_TEMPORARY_FAILURE")
+		s.endLeg(leg.ID, hangup.TemporaryFailure)
 	default:
 		// Its INVITE never passed the hook, so the handset was told nothing.
-		s.hangUp(leg, normalClearing, "")
+		s.hangUp(leg, hangup.Normal, "")
 	}
 }
 
-// recall calls a group or pair in emergency back together.
-func (s *step) recall() {
+// callBack calls a group or pair in emergency back together.
+func (s *step) callBack() {
 	s.Head.Recall = false
 	var users []string
-	for _, m := range s.audience() {
+	for _, m := range s.affiliatedMembers() {
 		if !s.inCall(m.ID) {
 			users = append(users, m.ID)
 		}
@@ -79,7 +81,8 @@ func (s *step) recall() {
 		s.openCall(s.Head.Initiators[0], AnswerAuto)
 	}
 	s.event("recalled", "", "The members are called back after the media server was lost.")
-	if s.inviteMembers(users); !s.running() {
+	s.inviteMembers(users)
+	if !s.running() {
 		s.callEnded()
 	}
 }

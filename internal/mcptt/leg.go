@@ -22,6 +22,8 @@ type Leg struct {
 	ID     string `json:"id"`
 	User   string `json:"user"`
 	CallID string `json:"call_id"`
+	// Client is the MCPTT client ID of the user's handset, if it gave one.
+	Client string `json:"client,omitempty"`
 	// Channel is the media server's name for the leg.
 	Channel  string     `json:"channel,omitempty"`
 	Phase    Phase      `json:"phase"`
@@ -52,6 +54,7 @@ type Leg struct {
 	// Version is the o= version of the SDP with this Digest.
 	Version uint64 `json:"version,omitempty"`
 	Digest  string `json:"digest,omitempty"`
+	// Session is the ID of the leg's bearer, and Aborts counts those that the network has ended.
 	Session string `json:"session,omitempty"`
 	Aborts  int    `json:"aborts,omitempty"`
 
@@ -121,7 +124,6 @@ const OutboundCallID = "mayday-"
 
 const (
 	maxLegsPerUser = 4
-	normalClearing = "NORMAL_CLEARING"
 	// transactionLimit is SIP's timer B, with a margin.
 	transactionLimit = 35 * time.Second
 )
@@ -159,7 +161,8 @@ func (u *Unit) indexLeg(id string, leg Leg, delta int) {
 		return
 	}
 	delete(u.legByChannel, leg.Channel)
-	if u.legsOf[leg.User] = slices.Delete(ids, at, at+1); len(ids) == 1 {
+	u.legsOf[leg.User] = slices.Delete(ids, at, at+1)
+	if len(ids) == 1 {
 		delete(u.legsOf, leg.User)
 	}
 }

@@ -60,5 +60,5 @@ func (e MBMSResult) apply(s *step) {
 			s.event("mbms_failed", "", "The MBMS bearer was not modified, so unicast bearers stand in: "+e.Error)
 		}
 	}
-	s.rework = s.rework || failedBefore != (m.Error != "")
+	s.rescanTasks = s.rescanTasks || failedBefore != (m.Error != "")
 }

@@ -1,6 +1,10 @@
 package mcptt
 
-import "slices"
+import (
+	"slices"
+
+	"mcptt.example/mayday/internal/wire/hangup"
+)
 
 // Merge joins two histories of a unit, and is stepped on the stored one. Local is
 // the unit as this replica kept it. What Local declared is never lost: the higher state wins.
@@ -11,7 +15,8 @@ type Merge struct {
 	Whole bool
 }
 
-// stampAfter is the time in microseconds, but later than earlier whatever the replicas' clocks say.
+// stampAfter is a logical timestamp: the time in microseconds, but always after earlier,
+// even if this replica's clock is behind that of the one which wrote it.
 func (s *step) stampAfter(earlier int64) int64 { return max(s.env.Now.UnixMicro(), earlier+1) }
 
 // Lacks reports whether the unit is without an emergency, peril or alert that an
@@ -52,8 +57,8 @@ func (e Merge) apply(s *step) {
 			s.Notices.put(StateTopic, notice)
 		}
 	} else if e.Whole && stored != Normal && local.Head.State == Normal && local.Head.Declared >= s.Head.Declared {
-		// The store has gone back to before a cancel of this very declaration.
-		s.backToNormal(local.Notices.row(StateTopic))
+		// The store has lost the cancel of the declaration that it holds.
+		s.returnToNormal(local.Notices.row(StateTopic))
 		told = false
 	}
 	if s.Head.Call.Started.IsZero() && s.running() {
@@ -114,18 +119,14 @@ func (s *step) dropDoubledInvitations(local *Unit) {
 	for _, id := range s.Legs.ids() {
 		leg := s.Legs.row(id)
 		if _, known := local.Legs.Get(id); !known && leg.Phase == Calling && local.inCall(leg.User) && len(s.LegsOf(leg.User)) > 1 {
-			s.markEnding(leg, normalClearing, "")
+			s.markEnding(leg, hangup.Normal, "")
 		}
 	}
 }
 
 // dropOrphans removes what one side kept after the other removed what it belongs to.
 func (s *step) dropOrphans() {
-	for _, id := range s.Deliveries.ids() {
-		if _, ok := s.Notices.Get(s.Deliveries.row(id).Topic); !ok {
-			s.Deliveries.remove(id)
-		}
-	}
+	s.dropOrphanDeliveries()
 	for _, session := range s.Bearers.ids() {
 		if leg, ok := s.Legs.Get(s.Bearers.row(session).Leg); !ok || leg.Session != session {
 			s.closeBearer(session)
@@ -144,8 +145,8 @@ func (s *step) dropOrphans() {
 	}
 }
 
-// Withdraw is stepped in place of Merge by a replica that took no request while it was without
-// the store. Another may have, so the stored records stand, and the tasks are done again.
+// Withdraw replaces Merge for a replica that lost the store but took no request meanwhile.
+// Another replica may have taken some, so the stored records win, and the tasks are done again.
 type Withdraw struct{ Local *Unit }
 
 func (e Withdraw) apply(s *step) {
@@ -157,15 +158,16 @@ func (e Withdraw) apply(s *step) {
 		for _, id := range s.Legs.ids() {
 			_, changed := local.Legs.unsaved[id]
 			if _, kept := local.Legs.Get(id); changed && !kept {
-				s.endLeg(id, normalClearing)
+				s.endLeg(id, hangup.Normal)
 			}
 		}
 		s.dropOrphans()
 	}
-	// It may have opened again a session that had ended.
+	// While cut off, this replica may have reopened a bearer that the store shows as closed.
 	for _, session := range e.Local.Bearers.ids() {
 		if _, open := s.Bearers.Get(session); !open {
-			s.Bearers.put(session, Bearer{User: e.Local.Bearers.row(session).User, Closing: true, Opened: true})
+			b := e.Local.Bearers.row(session)
+			s.Bearers.put(session, Bearer{Handle: b.Handle, User: b.User, Closing: true, Opened: true})
 		}
 	}
 	s.Head.Epoch = max(s.Head.Epoch, e.Local.Head.Epoch)

@@ -2,7 +2,6 @@ package mcptt
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 	"strings"
 )
@@ -46,8 +45,8 @@ func (n Notice) stands() bool {
 	return !receipt && (n.Emergency == True || n.Peril == True || n.Alert == True)
 }
 
-// post replaces a topic's notice and sends it to the users by MESSAGE.
-func (s *step) post(topic string, notice Notice, users []string) Notice {
+// postNotice replaces a topic's notice and sends it to the users by MESSAGE.
+func (s *step) postNotice(topic string, notice Notice, users []string) Notice {
 	old, _ := s.Notices.Get(topic)
 	s.withdraw(topic)
 	notice.Seq = max(old.Seq+1, s.env.Now.UnixMicro())
@@ -57,7 +56,7 @@ func (s *step) post(topic string, notice Notice, users []string) Notice {
 	for _, user := range users {
 		s.deliver(topic, user, false)
 	}
-	s.collect(topic)
+	s.dropIfFinished(topic)
 	return notice
 }
 
@@ -67,20 +66,20 @@ func (s *step) isNews(notice Notice, user string) bool { return user != notice.A
 // announce posts a notice to the affiliated members that tell picks, and to others.
 func (s *step) announce(topic string, notice Notice, tell Selection, others ...string) {
 	if owner, ok := strings.CutPrefix(topic, AlertTopic("")); ok && notice.Alert == True {
-		others = s.outsiders(owner)
+		others = s.nonMembersTold(owner)
 	}
-	for _, m := range s.audience() {
+	for _, m := range s.affiliatedMembers() {
 		if s.isNews(notice, m.ID) && tell.picks(m.ID, m.Priority) {
 			others = append(others, m.ID)
 		}
 	}
-	s.post(topic, notice, others)
+	s.postNotice(topic, notice, others)
 }
 
 // announceState tells everyone of a new state. Members in the call get a
 // re-INVITE, which needs no record: their legs are now behind the notice.
 func (s *step) announceState(notice Notice, tell Selection, invite bool) {
-	audience := s.audience()
+	audience := s.affiliatedMembers()
 	s.releaseCarriedAlert(notice, audience)
 	if slices.ContainsFunc(audience, func(m Member) bool { return s.Told(StateTopic, m.ID) == Pending }) {
 		// Handsets keep emergency and peril apart, so the end of one must not be lost with its notice.
@@ -92,8 +91,8 @@ func (s *step) announceState(notice Notice, tell Selection, invite bool) {
 			notice.Peril = cmp.Or(notice.Peril, False)
 		}
 	}
-	notice = s.post(StateTopic, notice, nil)
-	s.rework, s.announced = true, true
+	notice = s.postNotice(StateTopic, notice, nil)
+	s.rescanTasks, s.announced = true, true
 	var idle []string
 	for _, m := range audience {
 		if s.isNews(notice, m.ID) && !s.inCall(m.ID) && tell.picks(m.ID, m.Priority) {
@@ -179,7 +178,7 @@ func (s *step) releaseCarriedAlert(next Notice, audience []Member) {
 			s.deliverOnce(topic, m.ID)
 		}
 	}
-	s.collect(topic)
+	s.dropIfFinished(topic)
 }
 
 // withdrawState stops every other notice from telling of a state that has ended.
@@ -196,24 +195,10 @@ func (s *step) withdrawState() {
 	}
 }
 
-func (s *step) withdraw(topic string) {
-	for _, user := range slices.Collect(maps.Keys(s.recipients[topic])) {
-		s.Deliveries.remove(DeliveryID(topic, user))
-	}
-	s.Notices.remove(topic)
-}
-
-// collect drops a notice that has nothing left to do.
-func (s *step) collect(topic string) {
-	if notice, ok := s.Notices.Get(topic); ok && topic != StateTopic && !notice.stands() && len(s.recipients[topic]) == 0 {
-		s.Notices.remove(topic)
-	}
-}
-
-// receipt answers a SIP MESSAGE with another (TS 24.379 6.3.3.1.20).
-func (s *step) receipt(r *Request, notice Notice) {
+// sendReceipt answers a SIP MESSAGE with another (TS 24.379 6.3.3.1.20).
+func (s *step) sendReceipt(r *Request, notice Notice) {
 	if r.Via == ViaSIP && r.Method == Message {
 		notice.Actor, notice.ClientID = r.User, r.ClientID
-		s.post(receiptTopic(r.User), notice, []string{r.User})
+		s.postNotice(receiptTopic(r.User), notice, []string{r.User})
 	}
 }

@@ -32,7 +32,7 @@ func (e Key) apply(s *step) {
 	switch {
 	case keys == sequence && keys != "":
 		s.callID = leg.CallID
-		s.askEmergency(&Request{Via: ViaDTMF, User: leg.User, Leg: leg.ID, Indications: Indications{Emergency: True}})
+		s.requestEmergency(&Request{Via: ViaDTMF, User: leg.User, Leg: leg.ID, Indications: Indications{Emergency: True}})
 		if s.Verdict.Refused() {
 			s.signal(FloorSignal{Kind: FloorDenied, To: leg.ID, Cause: denyOther})
 		}
@@ -40,7 +40,7 @@ func (e Key) apply(s *step) {
 	case s.Floor.Holder == leg.ID || s.queued(leg.ID) >= 0:
 		s.releaseFloor(leg)
 	default:
-		s.requestFloor(leg, leg.Priority, false)
+		s.requestFloor(leg, leg.Priority)
 	}
 }
 

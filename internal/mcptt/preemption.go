@@ -3,6 +3,8 @@ package mcptt
 import (
 	"cmp"
 	"slices"
+
+	"mcptt.example/mayday/internal/wire/hangup"
 )
 
 // maxCandidates keeps a pre-emption decision from growing with the number of calls.
@@ -102,6 +104,6 @@ func (e Preempt) apply(s *step) {
 	// It may have become an emergency since it was chosen.
 	if s.running() && Emergency.outranks(s.CallType()) {
 		s.event("preempted", "", "The call was ended to make room for "+e.By+".")
-		s.release("PRE_EMPTED", preemptionReason)
+		s.release(hangup.Preempted, preemptionReason)
 	}
 }

@@ -3,6 +3,8 @@ package mcptt
 import (
 	"slices"
 	"strings"
+
+	"mcptt.example/mayday/internal/wire/hangup"
 )
 
 const pairPrefix = "private:"
@@ -36,8 +38,8 @@ func (s *step) present(user string) bool {
 	return slices.ContainsFunc(s.LegsOf(user), func(leg Leg) bool { return !leg.Outbound || leg.Phase == Joined })
 }
 
-// admitWaiting lets a private caller in once the other user is there.
-func (s *step) admitWaiting(arrived string) {
+// admitWaitingCaller lets a private caller in once the other user is there.
+func (s *step) admitWaitingCaller(arrived string) {
 	if !s.Private() {
 		return
 	}
@@ -57,7 +59,7 @@ type Admitted struct {
 
 func (e Admitted) apply(s *step) {
 	if leg, ok := s.Legs.Get(e.Leg); ok && e.Failed {
-		s.hangUp(leg, "NORMAL_TEMPORARY_FAILURE", "")
+		s.hangUp(leg, hangup.TemporaryFailure, "")
 	} else if ok && leg.Waiting {
 		leg.Waiting, leg.Admit = false, false
 		s.Legs.put(leg.ID, leg)

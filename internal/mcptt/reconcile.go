@@ -3,6 +3,8 @@ package mcptt
 import (
 	"strings"
 	"time"
+
+	"mcptt.example/mayday/internal/wire/hangup"
 )
 
 // Reconcile is who the media server said was in the room, when asked at At.
@@ -23,9 +25,9 @@ func (e Reconcile) apply(s *step) {
 		settled := leg.Phase == Joined && (restarted || leg.Since.Add(joinLag).Before(e.At))
 		if ok && settled && leg.Channel != "" && !e.Channels[leg.Channel] && leg.Since.Before(e.At) {
 			lost = append(lost, leg.User)
-			s.endLeg(id, normalClearing)
+			s.endLeg(id, hangup.Normal)
 		} else if ok && restarted && leg.Phase == Early && leg.Since.Before(e.Reached) {
-			s.hangUp(leg, "NORMAL_TEMPORARY_FAILURE", "") // It was ringing, and is in no room.
+			s.hangUp(leg, hangup.TemporaryFailure, "") // It was ringing, and is in no room.
 		}
 	}
 	s.Head.Core = e.Core
@@ -33,7 +35,7 @@ func (e Reconcile) apply(s *step) {
 		s.event("legs_lost", "", "The media server no longer has the legs of "+strings.Join(lost[:min(len(lost), 10)], ", ")+".")
 	}
 	if s.Head.State == Emergency && (restarted || s.Head.Recall) {
-		s.recall()
+		s.callBack()
 	}
 }
 

@@ -1,50 +1,167 @@
 package mcptt
 
-// deny answers with the status and warning that TS 24.379 has for the policy's reason.
-func (s *step) deny(d ruling, action Action, body Indications) {
-	status, warning := 403, 100
-	switch d.Code {
-	case "unknown_group":
-		status, warning = 404, 113
-	case "unknown_target":
-		status, warning = 404, 141
-	case "unknown_user":
-		warning = 141
-	case "group_disabled":
-		warning = 115
-	case "not_member":
-		warning = 116
-	case "not_affiliated":
-		warning = 120
-	case "target_not_authorised":
-		warning = 127
-	case "force_auto_answer_not_authorised":
-		warning = 143
-	case "wrong_recipient":
-		warning = 144
-	case "not_authorised":
-		if action == PrivateCall {
-			warning = 107
-		}
-	}
-	s.Verdict = Verdict{Status: status, Warning: warning, Indications: body, DecisionID: d.id, Code: d.Code, Message: d.Message}
+import "cmp"
+
+// Refusal is a reason to refuse a request. Its value is the code in the audit.
+type Refusal string
+
+// The refusals that Go code gives. The table also has the codes that only the policy gives.
+const (
+	CallEnded             Refusal = "call_ended"
+	Encrypted             Refusal = "encrypted"
+	InvalidCombination    Refusal = "invalid_combination"
+	Malformed             Refusal = "malformed"
+	NoAudio               Refusal = "no_audio"
+	NoFeatureTag          Refusal = "no_feature_tag"
+	NoPrivatePeril        Refusal = "no_private_peril"
+	NoResources           Refusal = "no_resources"
+	NoTarget              Refusal = "no_target"
+	OffNetworkNotAllowed  Refusal = "offnet_not_allowed"
+	OtherUser             Refusal = "other_user"
+	OutOfOrder            Refusal = "out_of_order"
+	PriorityNotAuthorised Refusal = "priority_not_authorised"
+	ReservedCallID        Refusal = "reserved_call_id"
+	StoreDown             Refusal = "store_down"
+	TooLarge              Refusal = "too_large"
+	TooManyParticipants   Refusal = "too_many_participants"
+	UnknownGroup          Refusal = "unknown_group"
+	UnknownPriority       Refusal = "unknown_priority"
+	UnknownUser           Refusal = "unknown_user"
+	Unverified            Refusal = "unverified"
+	WrongDialog           Refusal = "wrong_dialog"
+	WrongExpires          Refusal = "wrong_expires"
+)
+
+// refusalRow is how a refusal is answered. Warning is a number of TS 24.379 table 4.4.2-2.
+type refusalRow struct {
+	status, warning int
+	// byPolicy marks a code that a policy decision may give. The decision has the text.
+	byPolicy bool
+	text     string
+}
+
+// privateCallNotAuthorised is the row for the policy's not_authorised when the action is a private call.
+const privateCallNotAuthorised Refusal = "not_authorised private_call"
+
+// refusals is the one table of refusals. It is never written to.
+var refusals = map[Refusal]refusalRow{
+	// The form of the request.
+	Malformed:          {status: 400, text: "The request cannot be read."},
+	TooLarge:           {status: 513, text: "The request is too large."},
+	Encrypted:          {status: 403, warning: 140, text: "The XML is encrypted."},
+	NoFeatureTag:       {status: 403, text: "Accept-Contact lacks the MCPTT feature tag."},                      // TS 24.379 10.1.1.4.2
+	InvalidCombination: {status: 403, warning: 150, text: "The indications may not be combined in this way."},   // TS 24.379 6.3.3.1.17
+	NoTarget:           {status: 403, warning: 145, text: "A private request needs another user."},              // TS 24.379 11.1.1.4
+	NoPrivatePeril:     {status: 403, warning: 100, text: "Imminent peril applies to group calls only."},        // TS 24.379 4.6.4
+	UnknownPriority:    {status: 417, text: "No Resource-Priority value is in the mcpttp or mcpttq namespace."}, // RFC 4412
+	WrongExpires:       {status: 423, text: "Expires must be 4294967295 to affiliate, or 0."},                   // TS 24.379 9.2.2.2.3
+	NoAudio:            {status: 488, text: "The request has no usable audio offer."},                           // RFC 3261
+	ReservedCallID:     {status: 403, text: "The Call-ID has the form of those that Mayday makes."},
+
+	// The dialog (RFC 3261 12.2.2).
+	WrongDialog: {status: 403, warning: 100, text: "The dialog belongs to another user."},
+	OutOfOrder:  {status: 500, text: "A later request in this dialog came first."},
+	CallEnded:   {status: 481, text: "The call has just ended; call again."},
+
+	// Who asks, and for what (TS 24.379 6.3.3.1.13, 10.1.1.4.2, 11.1.1.4).
+	Unverified:                         {status: 403, warning: 141, text: "The proxy gave no usable identity."},
+	UnknownUser:                        {status: 403, warning: 141, byPolicy: true, text: "The user is not in the directory."},
+	UnknownGroup:                       {status: 404, warning: 113, byPolicy: true, text: "No such group is in the directory."},
+	"unknown_target":                   {status: 404, warning: 141, byPolicy: true},
+	"group_disabled":                   {status: 403, warning: 115, byPolicy: true},
+	"not_member":                       {status: 403, warning: 116, byPolicy: true},
+	"not_affiliated":                   {status: 403, warning: 120, byPolicy: true},
+	"target_not_authorised":            {status: 403, warning: 127, byPolicy: true},
+	"force_auto_answer_not_authorised": {status: 403, warning: 143, byPolicy: true},
+	"wrong_recipient":                  {status: 403, warning: 144, byPolicy: true},
+	"not_authorised":                   {status: 403, warning: 100, byPolicy: true},
+	privateCallNotAuthorised:           {status: 403, warning: 107},
+	PriorityNotAuthorised:              {status: 403, warning: 100, text: "The Resource-Priority is above that of the call."},
+	OtherUser:                          {status: 403, text: "A user may change or watch only their own affiliations."},
+	OffNetworkNotAllowed:               {status: 403, text: "An off-network cancel cannot clear an on-network alert."},
+
+	// Resources.
+	TooManyParticipants: {status: 486, warning: 122, text: "The call is full."}, // TS 24.379 10.1.1.4.2
+	NoResources:         {status: 503, text: "There is no room for the call."},
+	StoreDown:           {status: 503, text: "A cancel cannot be recorded now; try again."},
+}
+
+// Verdict is the refusal's answer. The body tells the handset what does or does not stand.
+func (r Refusal) Verdict(body Indications) Verdict { return r.Because("", body) }
+
+// Because is Verdict with a text that says more than the table's.
+func (r Refusal) Because(text string, body Indications) Verdict {
+	row := refusals[r]
+	// A refusal that is missing from the table must not let the request pass.
+	return Verdict{Status: cmp.Or(row.status, 500), Warning: row.warning, Indications: body, Code: string(r), Message: cmp.Or(text, row.text)}
 }
 
 // refuse answers for a reason that the standard fixes, and audits it.
-func (s *step) refuse(r *Request, v Verdict) {
+func (s *step) refuse(r *Request, reason Refusal, body Indications) {
+	v := reason.Verdict(body)
 	v.DecisionID = s.record(Record{Kind: RecordRefusal, Unit: r.UnknownGroup, User: r.User, Code: v.Code, Message: v.Message})
 	s.Verdict = v
 }
 
-// refusalBody says that what was asked for did not happen.
-func (s *step) refusalBody(r *Request) Indications {
+// deny answers a request that the policy has refused. A site rule's own code is answered as not_authorised.
+func (s *step) deny(d authorisation, action Action, body Indications) {
+	row := refusals[Refusal(d.Code)]
 	switch {
-	case r.Emergency == True:
+	case d.Code == "not_authorised" && action == PrivateCall:
+		row = refusals[privateCallNotAuthorised]
+	case !row.byPolicy:
+		row = refusals["not_authorised"]
+	}
+	s.Verdict = Verdict{Status: row.status, Warning: row.warning, Indications: body, DecisionID: d.id, Code: d.Code, Message: d.Message}
+}
+
+// RefusalBody is the mcptt-info of a refusal: what was asked for did not happen.
+// The state is the unit's, or empty if the request was refused before it reached one.
+func (r *Request) RefusalBody(state State) Indications {
+	switch {
+	case r.Emergency == True: // TS 24.379 10.1.1.4.2
 		return Indications{Emergency: False, Alert: False}
-	case r.Peril != Absent:
+	case r.Peril != Absent: // TS 24.379 10.1.2.4.1.3 steps 1 a and 3 b i
 		return Indications{Peril: False}
-	case r.Emergency == False:
-		return Indications{Emergency: indication(s.Head.State == Emergency)}
+	case r.Emergency == False && state != "":
+		return Indications{Emergency: indication(state == Emergency)}
+	case r.Alert == True: // TS 24.379 12.1.3.1
+		return Indications{Alert: False}
 	}
 	return Indications{}
+}
+
+// WarningText has the texts of TS 24.379 table 4.4.2-2.
+func WarningText(number int) string {
+	switch number {
+	case 107:
+		return "user not authorised to make private calls"
+	case 113:
+		return "group document does not exist"
+	case 115:
+		return "group is disabled"
+	case 116:
+		return "user is not part of the MCPTT group"
+	case 120:
+		return "user is not affiliated to this group"
+	case 122:
+		return "too many participants"
+	case 127:
+		return "user not authorised to be called in private call"
+	case 140:
+		return "unable to decrypt XML content"
+	case 141:
+		return "user unknown to the participating function"
+	case 143:
+		return "not authorised to force auto answer"
+	case 144:
+		return "user not authorised to call this particular user"
+	case 145:
+		return "unable to determine called party"
+	case 149:
+		return "SIP INFO request pending"
+	case 150:
+		return "invalid combinations of data received in MIME body"
+	}
+	return "function not allowed"
 }

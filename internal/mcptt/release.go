@@ -1,16 +1,20 @@
 package mcptt
 
-import "time"
+import (
+	"time"
+
+	"mcptt.example/mayday/internal/wire/hangup"
+)
 
 // Bye ends a leg. User is the verified sender, if a handset sent it.
 type Bye struct{ Leg, User string }
 
 func (e Bye) apply(s *step) {
 	if leg, ok := s.Legs.Get(e.Leg); ok && e.User != "" && e.User != leg.User {
-		s.Verdict = Verdict{Status: 403, Warning: 100, Code: "wrong_dialog", Message: "The dialog belongs to another user."}
+		s.Verdict = WrongDialog.Verdict(Indications{})
 		return
 	}
-	s.endLeg(e.Leg, normalClearing)
+	s.endLeg(e.Leg, hangup.Normal)
 }
 
 // Cancel is a handset's CANCEL. The leg stays until its final answer, which may yet be a 200.
@@ -21,7 +25,7 @@ type Cancel struct {
 
 func (e Cancel) apply(s *step) {
 	if leg, ok := s.Legs.Get(e.Leg); ok && leg.Phase == Early && !leg.Outbound && leg.Answer.CSeq == e.CSeq {
-		s.hangUp(leg, "ORIGINATOR_CANCEL", "")
+		s.hangUp(leg, hangup.Cancelled, "")
 	}
 }
 
@@ -40,17 +44,18 @@ func (e ChannelGone) apply(s *step) {
 		leg.Offer.Due = s.after(time.Second)
 		s.Legs.put(leg.ID, leg)
 	default:
-		s.endLeg(leg.ID, normalClearing)
+		s.endLeg(leg.ID, hangup.Normal)
 	}
 }
 
+// legDeadline ends a leg that has rung, or been ending, for too long.
 func (s *step) legDeadline(id string) {
 	switch leg, ok := s.Legs.Get(id); {
 	case !ok || !s.due(leg.Deadline):
 	case leg.Phase == Ending || leg.Channel == "":
-		s.endLeg(id, "NO_ANSWER")
+		s.endLeg(id, hangup.NoAnswer)
 	default:
-		s.hangUp(leg, "NO_ANSWER", "")
+		s.hangUp(leg, hangup.NoAnswer, "")
 	}
 }
 
@@ -58,10 +63,11 @@ func (s *step) legDeadline(id string) {
 func (s *step) hangUp(leg Leg, cause, reason string) {
 	if leg, ok := s.Legs.Get(leg.ID); ok && leg.Phase != Ending {
 		s.markEnding(leg, cause, reason)
-		s.left(leg, cause)
+		s.participantLeft(leg, cause)
 	}
 }
 
+// markEnding leaves the BYE to the media server. Without one, the leg is simply forgotten.
 func (s *step) markEnding(leg Leg, cause, reason string) {
 	if !s.env.Settings.Links.Media {
 		s.Legs.remove(leg.ID)
@@ -75,18 +81,20 @@ func (s *step) markEnding(leg Leg, cause, reason string) {
 // endLeg forgets a leg that has ended.
 func (s *step) endLeg(id, cause string) {
 	if leg, ok := s.Legs.Get(id); ok {
-		if s.Legs.remove(id); leg.Phase != Ending {
-			s.left(leg, cause)
+		s.Legs.remove(id)
+		if leg.Phase != Ending {
+			s.participantLeft(leg, cause)
 		}
 	}
 }
 
-func (s *step) left(leg Leg, cause string) {
+// participantLeft closes what a leg had, and ends the call if it cannot go on without it.
+func (s *step) participantLeft(leg Leg, cause string) {
 	s.closeBearer(leg.Session)
 	if s.Private() && !s.inCall(leg.User) {
 		s.Floor.Queue = nil // The call is about to end, so the floor goes to nobody.
 	}
-	s.leaveFloor(leg.ID)
+	s.leaveFloor(leg)
 	if notice := s.Notices.row(StateTopic); leg.Told < notice.Seq && s.carriesNotices(leg) && s.affiliated(leg.User) &&
 		(notice.Actor != leg.User || !notice.stands()) {
 		s.deliverOnce(StateTopic, leg.User)
@@ -112,7 +120,7 @@ func (s *step) release(cause, reason string) {
 		}
 	}
 	for _, leg := range ended {
-		s.left(leg, cause)
+		s.participantLeft(leg, cause)
 	}
 }
 

@@ -58,39 +58,31 @@ func (r Request) apply(s *step) {
 	}
 }
 
+// request makes the checks that all procedures share, and runs the one that the indications ask for.
 func (s *step) request(r *Request) {
 	leg, known := s.Legs.Get(r.Leg)
 	switch {
 	case known && r.User == "" && r.Source == leg.Source:
 		r.User = leg.User // The proxy verified it when the dialog began.
 	case known && r.User != leg.User:
-		s.refuse(r, Verdict{
-			Status: 403, Warning: 100, Indications: s.refusalBody(r),
-			Code: "wrong_dialog", Message: "The dialog belongs to another user.",
-		})
+		s.refuse(r, WrongDialog, r.RefusalBody(s.Head.State))
 		return
 	}
 	if known && r.Method == Invite {
-		// A repeat that has outlived its verdict.
+		// A retransmission whose stored verdict has expired.
 		s.Verdict = Verdict{Server: s.Head.Server, Wait: leg.Waiting}
 		return
 	}
 	if known && r.Method == Reinvite && r.CSeq < leg.Answer.CSeq {
-		s.refuse(r, Verdict{Status: 500, Code: "out_of_order", Message: "A later request in this dialog came first."})
+		s.refuse(r, OutOfOrder, Indications{})
 		return
 	}
 	if s.Private() && s.peer(r.User) == r.User {
-		s.refuse(r, Verdict{
-			Status: 403, Warning: 145, Indications: s.refusalBody(r),
-			Code: "no_target", Message: "A private request needs another user.",
-		})
+		s.refuse(r, NoTarget, r.RefusalBody(s.Head.State))
 		return
 	}
 	if s.env.Settings.Strict && r.Method != Message && !r.validCombination() {
-		s.refuse(r, Verdict{
-			Status: 403, Warning: 150,
-			Code: "invalid_combination", Message: "The indications may not be combined in this way.",
-		})
+		s.refuse(r, InvalidCombination, Indications{})
 		return
 	}
 	s.dispatch(r)
@@ -99,7 +91,8 @@ func (s *step) request(r *Request) {
 	}
 }
 
-// dispatch reads the indications so that no form keeps an emergency or an alert out.
+// dispatch chooses the procedure. A declaration wins over whatever stands beside it, so that
+// no odd combination of indications keeps an emergency or an alert out.
 func (s *step) dispatch(r *Request) {
 	if r.Via == ViaOffNetwork {
 		// Whatever the policy says, nothing unauthenticated starts a call or changes a state.
@@ -108,19 +101,19 @@ func (s *step) dispatch(r *Request) {
 	r.System = r.System && r.Method == Invite && r.Emergency != True && r.Peril != True && !s.Private()
 	switch {
 	case r.Emergency == True:
-		s.askEmergency(r)
+		s.requestEmergency(r)
 	case r.Method == Message && r.Alert == True:
-		s.askAlert(r)
+		s.requestAlert(r)
 	case r.Peril == True:
-		s.askPeril(r)
+		s.requestPeril(r)
 	case r.Method == Invite:
-		s.askCall(r)
+		s.requestCall(r)
 	case r.Peril == False && (s.Head.State == ImminentPeril || r.Emergency == Absent):
-		s.askPerilCancel(r)
+		s.requestPerilCancel(r)
 	case r.Emergency == False || r.Method == Message && r.Alert == False:
-		s.askCancel(r)
+		s.requestCancel(r)
 	case r.Method == Reinvite:
-		s.renew(r, s.alertBeside(r), false)
+		s.refreshSession(r, s.raiseAlertWithCall(r))
 	}
 }
 

@@ -3,10 +3,12 @@ package mcptt
 import (
 	"slices"
 	"time"
+
+	"mcptt.example/mayday/internal/wire/hangup"
 )
 
-// claimsTooMuch finds the emergency or peril value on a call that is neither.
-func (s *step) claimsTooMuch(r *Request) bool {
+// priorityTooHigh finds the emergency or peril Resource-Priority on a call that is neither (10.1.1.4.2).
+func (s *step) priorityTooHigh(r *Request) bool {
 	service := &s.env.Directory.Service
 	return slices.ContainsFunc(r.Priorities, func(p Priority) bool {
 		return (p == service.Emergency || p == service.ImminentPeril) && p.Level > s.Priority().Level
@@ -33,13 +35,10 @@ func (e ServerUpdate) apply(s *step) {
 		return
 	}
 	// The media server refuses a re-INVITE while its UPDATE is open, so that has to end before the hold does.
-	if dress, left := s.dress(&leg), leg.Answer.HoldUntil.Sub(s.env.Now); left > 0 {
-		dress.GiveUp = min(max(left*2/3, time.Millisecond), maxUpdateWait)
+	if dress, left := s.addMCPTTParts(&leg), leg.Answer.HoldUntil.Sub(s.env.Now); left > 0 {
+		dress.GiveUp = max(left*2/3, time.Millisecond)
 	}
 }
-
-// maxUpdateWait is short of the 2.28 s after which the proxy holds no longer.
-const maxUpdateWait = 2 * time.Second
 
 // UpdateReply is the answer to a ServerUpdate.
 type UpdateReply struct {
@@ -52,12 +51,12 @@ func (e UpdateReply) apply(s *step) {
 	switch release := s.after(holdAfterUpdate); {
 	case !ok || e.Status < 200:
 	case e.Status == 408 || e.Status == 481:
-		s.hangUp(leg, normalClearing, "")
+		s.hangUp(leg, hangup.Normal, "")
 	case leg.Answer.HoldUntil.After(release):
 		leg.Answer.HoldUntil = release
 		s.Legs.put(leg.ID, leg)
 	}
 }
 
-// holdAfterUpdate lets the media server see the UPDATE's answer before the held re-INVITE.
+// holdAfterUpdate keeps the re-INVITE back until the media server, too, has seen the UPDATE's answer.
 const holdAfterUpdate = 10 * time.Millisecond

@@ -16,19 +16,22 @@ const (
 	System        State = "system"
 )
 
-// declare enters or joins a state. The state comes first and stays, whatever becomes of the call.
-func (s *step) declare(r *Request, d ruling, state State, notice Notice, info Indications) {
+// declare sets an in-progress state, or adds an initiator to it. The state is recorded first
+// and stays, whatever becomes of the call. Emergency and peril share the steps of 10.1.2.4.1.3.
+func (s *step) declare(r *Request, d authorisation, state State, notice Notice, info Indications) {
 	entering, again := s.Head.State != state, s.Head.State == state && s.initiator(r.User)
 	wasRunning := s.running()
 	s.declaredUnsaved = s.declaredUnsaved || s.env.StoreDown
 	s.Head.Declared = s.stampAfter(max(s.Head.Declared, s.Head.Cancelled))
+	// Step 2 c i: set the state. Bearers follow it (TS 23.179 10.12.1.1 step 5).
 	if entering {
-		s.enter(state, d.Decision)
+		s.enterState(state, d.Decision)
 		s.event(string(state)+"_started", r.User, "Declared by "+r.User+".")
 	}
+	// Steps 2 b ii and 2 c iv: remember the initiator.
 	if !s.initiator(r.User) {
 		s.Head.Initiators = append(slices.Clip(s.Head.Initiators), r.User)
-		s.rework = true // An initiator's bearer is raised even if the others' are not.
+		s.rescanTasks = true // An initiator's bearer is raised even if the others' are not.
 		if !entering {
 			s.event("initiator_added", r.User, r.User+" has declared it too.")
 		}
@@ -36,29 +39,32 @@ func (s *step) declare(r *Request, d ruling, state State, notice Notice, info In
 	if r.Location != nil && s.Head.Initiators[0] == r.User {
 		s.Head.Location = r.Location
 	}
-	s.affiliateImplicitly(r)
+	s.affiliateImplicitly(r) // TS 23.179 10.12.1.1 step 2
 
 	invite := r.Method != Message || wasRunning
 	if s.group != nil && s.group.IdleByMessage && wasRunning {
 		invite = false
 	}
-	connected := s.seat(r)
+	connected := s.addCallerLeg(r)
 	notice.NoResources = !connected && s.Verdict.Status == 503
 	switch {
 	case entering || !wasRunning && connected && r.Method != Message:
+		// Steps 2 c ii and iii: re-INVITE the joined members, and INVITE the others.
 		s.announceState(notice, d.Tell, invite && connected)
 	case notice.Alert == True:
 		s.announce(AlertTopic(r.User), notice, d.Tell)
 	case !again:
+		// Step 2 b i: a MESSAGE tells of a further initiator.
 		s.announce(initiatorTopic(r.User), notice, d.Tell)
 	}
 	if connected {
-		s.answer(r, info, true)
+		s.prepareAnswer(r, joining{info: info, takesFloor: true})
 	}
 	s.reconsiderQueue()
 }
 
-func (s *step) enter(state State, d Decision) {
+// enterState takes the Resource-Priority of the state (6.3.3.1.19), and starts TNG2 for an emergency.
+func (s *step) enterState(state State, d Decision) {
 	service := &s.env.Directory.Service
 	s.withdrawState()
 	s.Head.State, s.Head.Since, s.Head.Initiators, s.Head.Location = state, s.env.Now, nil, nil
@@ -81,11 +87,12 @@ func (s *step) enter(state State, d Decision) {
 func (s *step) stateChanged() {
 	s.forgetBearerFailures()
 	s.wantMBMS()
-	s.rework = true
+	s.rescanTasks = true
 }
 
-// backToNormal is the only way out of a state, so an emergency never falls back to peril.
-func (s *step) backToNormal(notice Notice) {
+// returnToNormal is the only way out of a state, so an emergency never falls back to peril (4.6.4).
+// It stops TNG2, starts TNG3 afresh and tells the members (TS 23.179 10.12.1.3 steps 3 to 5).
+func (s *step) returnToNormal(notice Notice) {
 	s.withdrawState()
 	h := &s.Head
 	h.Cancelled = s.stampAfter(h.Declared)

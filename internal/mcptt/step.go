@@ -44,7 +44,7 @@ func (u *Unit) Step(env *Env, ev Event) Result {
 		u.Head.Owner, u.Head.FloorAddr = env.Replica, env.FloorAddr
 	}
 	if normal := env.Directory.Service.Normal; u.Head.Base != normal {
-		u.Head.Base, u.rework = normal, true
+		u.Head.Base, u.rescanTasks = normal, true
 	}
 	ev.apply(&s)
 	if !u.Active() {

@@ -124,7 +124,7 @@ func (u *Unit) Change(all bool) (Change, error) {
 // Settle closes the change that Change encoded. If the store did not take it,
 // it is remembered for Merge.
 func (u *Unit) Settle(saved bool) {
-	u.settled, u.rework = u.encoded, false
+	u.settled, u.rescanTasks = u.encoded, false
 	u.declaredUnsaved = u.declaredUnsaved && !saved
 	for _, table := range u.tables() {
 		table.settle(saved)
@@ -143,7 +143,7 @@ func (u *Unit) Rollback() {
 	// Both were decoded or encoded before, and are empty only for a new unit.
 	_ = json.Unmarshal(u.settled.head, &u.Head)
 	_ = json.Unmarshal(u.settled.floor, &u.Floor)
-	u.encoded, u.rework = u.settled, false
+	u.encoded, u.rescanTasks = u.settled, false
 	for _, table := range u.tables() {
 		table.rollback()
 	}

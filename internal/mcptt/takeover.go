@@ -11,8 +11,8 @@ func (e Adopt) apply(s *step) {
 }
 
 func (s *step) adopt() {
-	// The last run may have died between a grant's commit and its packets, and an overridden talker
-	// would go on talking unheard. At a new address, the re-INVITE shows the floor.
+	// The last owner may have died after it stored a grant and before it sent the packets, so that
+	// an overridden talker does not know. If the floor address changes, the re-INVITE repeats the state.
 	if s.Head.FloorAddr == s.env.FloorAddr {
 		s.repeatTaken()
 	}

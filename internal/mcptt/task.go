@@ -12,7 +12,7 @@ type TaskKind uint8
 // The tasks, with what their ID names and the event that reports their result.
 const (
 	TaskTimer     TaskKind = iota // nothing, or a leg; Tick
-	TaskBearer                    // an Rx session; BearerResult
+	TaskBearer                    // a bearer; BearerResult
 	TaskMBMS                      // nothing; MBMSResult
 	TaskOriginate                 // a leg; Originated
 	TaskReinvite                  // a leg; Prompted
@@ -68,7 +68,7 @@ func (u *Unit) legTask(leg *Leg) TaskKind {
 		return TaskHangUp
 	case leg.Admit:
 		return TaskAdmit
-	case u.behind(leg):
+	case u.needsReinvite(leg):
 		return TaskReinvite
 	}
 	return TaskTimer
@@ -79,10 +79,10 @@ func (u *Unit) legTask(leg *Leg) TaskKind {
 func (u *Unit) Tasks(all bool) iter.Seq[Task] {
 	return func(yield func(Task) bool) {
 		more := yield(Task{Kind: TaskTimer}) && yield(Task{Kind: TaskMBMS})
-		for id := range touched(&u.Bearers, all || u.rework) {
+		for id := range touched(&u.Bearers, all || u.rescanTasks) {
 			more = more && yield(Task{TaskBearer, id})
 		}
-		for id := range touched(&u.Legs, all || u.rework) {
+		for id := range touched(&u.Legs, all || u.rescanTasks) {
 			more = more && yield(Task{TaskTimer, id})
 			if leg, ok := u.Legs.Get(id); ok {
 				kind := u.legTask(&leg)

@@ -1,6 +1,10 @@
 package mcptt
 
-import "time"
+import (
+	"time"
+
+	"mcptt.example/mayday/internal/wire/hangup"
+)
 
 // Tick fires the timers of the unit that are due or, with a Leg, that leg's deadline.
 type Tick struct{ Leg string }
@@ -14,10 +18,11 @@ func (e Tick) apply(s *step) {
 		s.timeLimit()
 	}
 	if s.due(s.Head.Call.EndsAt) {
-		// A merge may have brought an emergency to a call whose TNG3 was running.
-		if s.Head.Call.EndsAt = (time.Time{}); s.Head.State != Emergency {
+		// TNG3 has expired. A merge may have brought an emergency to the call since it started.
+		s.Head.Call.EndsAt = time.Time{}
+		if s.Head.State != Emergency {
 			s.event("call_timed_out", "", "The call reached its maximum duration.")
-			s.release(normalClearing, "")
+			s.release(hangup.Normal, "")
 		}
 	}
 	s.floorTimers()

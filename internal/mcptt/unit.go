@@ -16,7 +16,7 @@ type Unit struct {
 	Floor Floor
 
 	Legs         Table[Leg]         // by leg ID
-	Bearers      Table[Bearer]      // by Rx Session-Id
+	Bearers      Table[Bearer]      // by bearer ID
 	Alerts       Table[Alert]       // by user
 	Affiliations Table[Affiliation] // by user; overrides the directory
 	Notices      Table[Notice]      // by topic
@@ -25,8 +25,8 @@ type Unit struct {
 
 	// The encodings of Head and Floor when the open change began, and as last computed.
 	settled, encoded struct{ head, floor []byte }
-	// rework is set when the open change may give work to records that it did not touch.
-	rework bool
+	// rescanTasks is set when the open change may give work to records that it did not touch.
+	rescanTasks bool
 	// declaredUnsaved is set when a state was declared while the store was down.
 	declaredUnsaved bool
 

@@ -2,6 +2,7 @@ package hook
 
 import (
 	"strings"
+	"time"
 
 	"mcptt.example/mayday/internal/adapter/compose"
 	"mcptt.example/mayday/internal/mcptt"
@@ -15,6 +16,8 @@ const (
 	infoPending = 149
 	// private are the media server's headers that mean nothing to a handset, or mislead it.
 	private = resourcePriority + "|X-Leg|X-FS-.*"
+	// maxUpdateWait is short of the 2.28 s after which Kamailio stops holding a re-INVITE.
+	maxUpdateWait = 2 * time.Second
 )
 
 func (x *exchange) mediaRequest() (verdict, error) {
@@ -27,7 +30,7 @@ func (x *exchange) mediaRequest() (verdict, error) {
 		v := verdict{Action: relay, Remove: names(private + "|P-Asserted-Identity|Remote-Party-ID|Content-Disposition"), DropBody: true}
 		result, err := x.inDialog(leg, mcptt.ServerUpdate{Leg: leg})
 		if v.priority(result.Dress); result.Dress != nil {
-			v.GiveUpMs = result.Dress.GiveUp.Milliseconds()
+			v.GiveUpMs = min(result.Dress.GiveUp, maxUpdateWait).Milliseconds()
 		}
 		return v, err
 	case x.Method == "INFO" && strings.EqualFold(x.Header("Content-Type"), placeholder):
@@ -46,7 +49,7 @@ func (x *exchange) mediaInvite(leg string) (verdict, error) {
 		return verdict{Action: reply, Code: result.Status, Reason: phrase(result.Status)}, nil
 	}
 	d := result.Dress
-	v := x.dressed(d, sdp)
+	v := x.withMCPTTParts(d, sdp)
 	if d == nil || d.Plain {
 		return v, err
 	}
@@ -88,10 +91,10 @@ func (x *exchange) mediaReply() (verdict, error) {
 	case x.CSeqMethod == "UPDATE" && x.Status/100 == 2 && sdp != nil:
 		event = mcptt.UpdateAnswer{Leg: leg, SDP: *serverSDPOf(sdp)}
 	default:
-		return x.dressed(nil, nil), nil
+		return x.withMCPTTParts(nil, nil), nil
 	}
 	result, err := x.inDialog(leg, event)
-	v := x.dressed(result.Dress, sdp)
+	v := x.withMCPTTParts(result.Dress, sdp)
 	if d := result.Dress; d != nil && !d.Plain {
 		v.header("P-Asserted-Identity", "<"+x.Composer.Identity(d.User)+">")
 		v.header("Supported", "norefersub, tdialog")
@@ -109,8 +112,8 @@ func (v *verdict) priority(d *mcptt.Dress) {
 	}
 }
 
-// dressed makes an MCPTT message of the media server's INVITE or answer.
-func (x *exchange) dressed(d *mcptt.Dress, sdp *sipmsg.SDP) verdict {
+// withMCPTTParts makes an MCPTT message of the media server's INVITE or answer.
+func (x *exchange) withMCPTTParts(d *mcptt.Dress, sdp *sipmsg.SDP) verdict {
 	v := verdict{Action: relay, Remove: names(private)}
 	if d == nil {
 		return v

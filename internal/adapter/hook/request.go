@@ -16,7 +16,7 @@ import (
 func (x *exchange) handsetRequest() (verdict, error) {
 	// The proxy need not verify a request in a dialog again.
 	if err := x.identify(); err != nil && (x.verified != "" || x.ToTag == "" && x.Method != "CANCEL" && x.Method != "ACK") {
-		return x.refuse(mcptt.Verdict{Status: 403, Warning: 141, Code: "unverified", Message: "The proxy gave no usable identity: " + err.Error() + "."}), nil
+		return x.refuse(mcptt.Unverified.Because("The proxy gave no usable identity: "+err.Error()+".", mcptt.Indications{})), nil
 	}
 	switch x.Method {
 	case "INVITE", "MESSAGE":
@@ -62,29 +62,6 @@ type ask struct {
 	sdp     *sipmsg.SDP
 }
 
-// declares reports whether the request would start an emergency, a peril or an alert.
-func (a *ask) declares() bool {
-	return a.Emergency == mcptt.True || a.Peril == mcptt.True || a.Alert == mcptt.True
-}
-
-// cancels is false for the alert-ind that some handsets put on every call.
-func (a *ask) cancels() bool {
-	return a.Method != mcptt.Invite && (a.Emergency == mcptt.False || a.Peril == mcptt.False) || a.Method == mcptt.Message && a.Alert == mcptt.False
-}
-
-// denial says that what was declared did not happen.
-func (a *ask) denial() mcptt.Indications {
-	switch {
-	case a.Emergency == mcptt.True:
-		return mcptt.Indications{Emergency: mcptt.False, Alert: mcptt.False}
-	case a.Peril == mcptt.True:
-		return mcptt.Indications{Peril: mcptt.False}
-	case a.Alert == mcptt.True:
-		return mcptt.Indications{Alert: mcptt.False}
-	}
-	return mcptt.Indications{}
-}
-
 func (x *exchange) readAsk() (a *ask, err error) {
 	a = &ask{Request: mcptt.Request{
 		Key: x.key(), Via: mcptt.ViaSIP, User: x.user, Priorities: x.priorities(), CallID: bounded(x.CallID),
@@ -106,7 +83,7 @@ func (x *exchange) readAsk() (a *ask, err error) {
 	info := &a.info
 	a.Indications = mcptt.Indications{Emergency: mcptt.Indication(info.Emergency), Alert: mcptt.Indication(info.Alert), Peril: mcptt.Indication(info.Peril)}
 	a.System, a.ClientID = info.SystemCall, bounded(info.ClientID)
-	if info.OriginatedBy != "" && !a.declares() {
+	if info.OriginatedBy != "" && !a.Declares() {
 		owner, err := uri.Canonical(info.OriginatedBy)
 		if err != nil {
 			return nil, errors.New("originated-by: " + err.Error())
@@ -136,7 +113,7 @@ func (x *exchange) callControl() (verdict, error) {
 	}
 	var unit string
 	if a.Method == mcptt.Reinvite {
-		if unit, err = x.Engine.FindLeg(x.ctx, a.Leg); err != nil || unit == "" && !a.declares() && !a.cancels() {
+		if unit, err = x.Engine.FindLeg(x.ctx, a.Leg); err != nil || unit == "" && !a.Declares() && !a.Cancels() {
 			return x.toMedia(a.sdp), err
 		}
 	}
@@ -145,7 +122,7 @@ func (x *exchange) callControl() (verdict, error) {
 			return x.noTarget(a, err), nil
 		}
 	}
-	urgent := a.declares() || a.cancels() || a.System || a.Method == mcptt.Invite && x.Engine.Urgent(unit)
+	urgent := a.Declares() || a.Cancels() || a.System || a.Method == mcptt.Invite && x.Engine.Urgent(unit)
 	if why := x.admit(a.Key, urgent); why != "" {
 		return x.shed(why), nil
 	}
@@ -172,20 +149,20 @@ func (x *exchange) checkForm(a *ask) (v verdict, refused bool) {
 			unusable = err
 		}
 	}
-	result := mcptt.Verdict{Indications: a.denial()}
+	var result mcptt.Verdict
 	switch {
 	case a.Method == mcptt.Invite && isOutbound(x.CallID):
-		result.Status, result.Code, result.Message = 403, "reserved_call_id", "The Call-ID has the form of those that Mayday makes."
-	case a.declares() && !x.Strict:
+		result = mcptt.ReservedCallID.Verdict(a.RefusalBody(""))
+	case a.Declares() && !x.Strict:
 		return v, false
 	case len(a.Priorities) == 0 && x.Header(resourcePriority) != "" && x.mentions("Require", "resource-priority"):
-		v = x.refuse(mcptt.Verdict{Status: 417, Code: "unknown_priority", Message: "No Resource-Priority value is in the mcpttp or mcpttq namespace."})
+		v = x.refuse(mcptt.UnknownPriority.Verdict(mcptt.Indications{}))
 		v.header("Accept-Resource-Priority", acceptedPriorities())
 		return v, true
 	case x.Strict && !a.Plain && a.Method != mcptt.Reinvite && !x.mentions("Accept-Contact", "icsi.mcptt"):
-		result.Status, result.Code, result.Message = 403, "no_feature_tag", "Accept-Contact lacks the MCPTT feature tag."
-	case unusable != nil && !a.declares() && !a.cancels():
-		result.Status, result.Code, result.Message = 488, "no_audio", unusable.Error()
+		result = mcptt.NoFeatureTag.Verdict(a.RefusalBody(""))
+	case unusable != nil && !a.Declares() && !a.Cancels():
+		result = mcptt.NoAudio.Because(unusable.Error(), a.RefusalBody(""))
 	default:
 		return v, false
 	}

@@ -55,7 +55,7 @@ func (x *exchange) unitOf(id string) string {
 
 // unknown lets a cancel reach a group that has left the directory in an emergency.
 func (x *exchange) unknown(a *ask, group string) string {
-	if group = strings.Clone(group); a.cancels() && !a.declares() {
+	if group = strings.Clone(group); a.Cancels() && !a.Declares() {
 		return group
 	}
 	a.UnknownGroup = group
@@ -110,7 +110,7 @@ func (x *exchange) dedicated(a *ask, private bool) string {
 
 func (x *exchange) noTarget(a *ask, err error) verdict {
 	if errors.Is(err, errNoCallee) {
-		return x.refuse(mcptt.Verdict{Status: 403, Warning: 145, Indications: a.denial(), Code: "no_target", Message: err.Error()})
+		return x.refuse(mcptt.NoTarget.Because(err.Error(), a.RefusalBody("")))
 	}
 	return x.malformed(err)
 }

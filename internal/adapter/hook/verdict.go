@@ -78,7 +78,7 @@ func (x *exchange) warning(number int, reason string) string {
 	if len(reason) > maxWarning {
 		reason = strings.ToValidUTF8(reason[:maxWarning], "")
 	}
-	text := warningText(number)
+	text := mcptt.WarningText(number)
 	if reason != "" {
 		text += ": " + reason
 	}
@@ -104,14 +104,14 @@ func (x *exchange) refuse(result mcptt.Verdict) verdict {
 // malformed refuses a request that could not be read.
 func (x *exchange) malformed(err error) verdict {
 	_ = x.identify() // The audit names the user if it can.
-	result := mcptt.Verdict{Status: 400, Code: "malformed", Message: err.Error()}
+	reason := mcptt.Malformed
 	switch {
 	case errors.Is(err, sipmsg.ErrTooLarge):
-		result.Status, result.Code = 513, "too_large"
+		reason = mcptt.TooLarge
 	case errors.Is(err, sipmsg.ErrEncrypted):
-		result.Status, result.Warning, result.Code = 403, 140, "encrypted"
+		reason = mcptt.Encrypted
 	}
-	return x.refuse(result)
+	return x.refuse(reason.Because(err.Error(), mcptt.Indications{}))
 }
 
 // maxKept bounds a handset's text that is stored, such as a Call-ID.
@@ -120,41 +120,6 @@ const maxKept = 256
 // bounded also parts the text from the message, which can then be freed.
 func bounded(text string) string {
 	return strings.Clone(strings.ToValidUTF8(text[:min(len(text), maxKept)], "?"))
-}
-
-// warningText has the texts of TS 24.379 table 4.4.2-2.
-func warningText(number int) string {
-	switch number {
-	case 107:
-		return "user not authorised to make private calls"
-	case 113:
-		return "group document does not exist"
-	case 115:
-		return "group is disabled"
-	case 116:
-		return "user is not part of the MCPTT group"
-	case 120:
-		return "user is not affiliated to this group"
-	case 122:
-		return "too many participants"
-	case 127:
-		return "user not authorised to be called in private call"
-	case 140:
-		return "unable to decrypt XML content"
-	case 141:
-		return "user unknown to the participating function"
-	case 143:
-		return "not authorised to force auto answer"
-	case 144:
-		return "user not authorised to call this particular user"
-	case 145:
-		return "unable to determine called party"
-	case 149:
-		return "SIP INFO request pending"
-	case 150:
-		return "invalid combinations of data received in MIME body"
-	}
-	return "function not allowed"
 }
 
 func phrase(status int) string {
