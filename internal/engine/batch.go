@@ -90,28 +90,23 @@ func (a *actor) step(jobs []*job, storeDown bool) *batch {
 }
 
 func (a *actor) apply(u *mcptt.Unit, env *mcptt.Env, event mcptt.Event, b *batch) mcptt.Verdict {
-	wasUrgent, alerts := urgent(u), u.Alerts.Len()
+	before := u.Standing()
 	var result mcptt.Result
 	if ledger := a.e.capacity; ledger != nil {
 		result = ledger.step(u, env, event)
 	} else {
 		result = u.Step(env, event)
 	}
-	b.effects, b.durable = append(b.effects, result.Effects...), b.durable || u.Alerts.Len() > alerts
+	b.effects, b.durable = append(b.effects, result.Effects...), b.durable || u.Alerts.Len() > before.Alerts
+	urgency := max(mcptt.UrgencyOf(before, event), mcptt.UrgencyOf(before, nil), mcptt.UrgencyOf(u.Standing(), nil))
 	for _, record := range result.Records {
-		if wasUrgent || urgent(u) || record.Input != nil && !ordinary(record.Input.Action) || record.Code == "preempted" {
+		if urgency >= mcptt.Incident {
 			b.priority = append(b.priority, record)
 		} else {
 			b.routine = append(b.routine, record)
 		}
 	}
 	return result.Verdict
-}
-
-func urgent(u *mcptt.Unit) bool { return u.CallType() != mcptt.Normal || u.Alerts.Len() > 0 }
-
-func ordinary(action mcptt.Action) bool {
-	return action == mcptt.GroupCall || action == mcptt.PrivateCall || action == mcptt.Affiliate
 }
 
 func (a *actor) encode(u *mcptt.Unit, b *batch, all bool) {

@@ -14,10 +14,10 @@ func (a *actor) bearerWork(session string) work {
 	e, u := a.e, a.unit
 	bearer, _ := u.Bearers.Get(session)
 	wanted := u.Wanted(&bearer)
-	raised := wanted.Priority != u.Head.Base
+	mayPreempt, preemptible := u.Preemption(wanted)
 	aar := diameter.AAR{
 		Session: session, Update: bearer.Opened, User: e.address(bearer.User),
-		Namespace: wanted.Priority.Namespace, Priority: wanted.Priority.Level, MayPreempt: raised, Preemptible: !raised,
+		Namespace: wanted.Priority.Namespace, Priority: wanted.Priority.Level, MayPreempt: mayPreempt, Preemptible: preemptible,
 		Media: append(make([]diameter.Media, 0, 2), diameter.Media{Kind: diameter.Audio, UE: bearer.Flows.UE, Server: bearer.Flows.Server}),
 	}
 	if flows := bearer.Flows; flows.FloorUE.IsValid() {
@@ -82,7 +82,7 @@ func (e *Engine) BearerNotice(n diameter.Notice) {
 	case diameter.Allocated, diameter.BearerRecovered:
 		trouble.Error = ""
 	}
-	if a := e.inRoom(n.Session[strings.LastIndexByte(n.Session, ';')+1:]); a != nil {
+	if a := e.inRoom(mcptt.BearerRoom(n.Session)); a != nil {
 		e.Post(a.id, trouble, false)
 	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"mcptt.example/mayday/esl"
 	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/wire/hangup"
 )
 
 // pickServer chooses the media server for a new call. Rendezvous hashing lets
@@ -55,7 +56,7 @@ func (e *Engine) failed(err error) bool {
 func (a *actor) legWork(task mcptt.Task) work {
 	e, server := a.e, a.server()
 	leg, _ := a.unit.Legs.Get(task.ID)
-	id, channel, cause, reason := leg.ID, leg.Channel, leg.Cause, leg.Reason
+	id, channel, cause, reason := leg.ID, leg.Channel, hangup.ToCaller(leg.Cause), leg.Reason
 	switch task.Kind {
 	case mcptt.TaskOriginate:
 		return a.originateWork(server, &leg)
@@ -65,9 +66,6 @@ func (a *actor) legWork(task mcptt.Task) work {
 			return mcptt.Admitted{Leg: id, Failed: e.failed(err) || err != nil}
 		}
 	case mcptt.TaskHangUp:
-		if cause == "NO_USER_RESPONSE" {
-			cause = "NO_ANSWER" // The first is a callee's 480, but would give the caller 408.
-		}
 		// A call that is on its way has no channel yet. Its leg must stay known, for the hook to refuse its INVITE.
 		_, coming := a.inFlight[mcptt.Task{Kind: mcptt.TaskOriginate, ID: id}]
 		return func(ctx context.Context) mcptt.Event {
@@ -95,7 +93,7 @@ func (a *actor) originateWork(server MediaServer, leg *mcptt.Leg) work {
 	a.calling[id] = withdrawn
 	call := esl.Call{
 		Channel: leg.Channel, CallID: leg.CallID, Room: a.room, To: e.address(leg.User), From: a.id,
-		Timeout: e.cfg.Settings.RingLimit, Urgent: a.unit.CallType() != mcptt.Normal, Withdrawn: withdrawn,
+		Timeout: e.cfg.Settings.RingLimit, Urgent: mcptt.UrgencyOf(a.unit.Standing(), nil) > mcptt.Routine, Withdrawn: withdrawn,
 	}
 	if one, other, private := mcptt.Pair(a.id); private {
 		if call.From = e.address(one); one == leg.User {

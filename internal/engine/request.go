@@ -56,13 +56,15 @@ func (e *Engine) Audit(record mcptt.Record) mcptt.Record {
 	return record
 }
 
-// Urgent reports whether a unit is known here to be in emergency or peril, or in a system call.
-func (e *Engine) Urgent(unit string) bool {
+// Urgency rates an event by what this replica knows of its unit, without waiting for that.
+func (e *Engine) Urgency(unit string, event mcptt.Event) mcptt.Urgency {
+	var standing mcptt.Standing
 	if a := e.resident(unit); a != nil {
-		entry := a.entry.Load()
-		return entry != nil && (entry.State != mcptt.Normal || entry.Call.CallType == mcptt.System)
+		if entry := a.entry.Load(); entry != nil {
+			standing = entry.Standing()
+		}
 	}
-	return false
+	return mcptt.UrgencyOf(standing, event)
 }
 
 // FindLeg returns the ID of the unit that has a leg, or "". It fails only as WithAlternative says.

@@ -33,6 +33,9 @@ func UrgencyOf(unit Standing, ev Event) Urgency {
 	}
 	switch e := ev.(type) {
 	case Request:
+		if e.Via == ViaOffNetwork {
+			return Routine // Anyone can send these, so they must not get ahead of a verified user.
+		}
 		if e.Declares() || e.Cancels() || e.System {
 			return Immediate
 		}

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -23,6 +24,11 @@ type Entry struct {
 // EntryOf describes a unit.
 func EntryOf(u *mcptt.Unit) Entry {
 	return Entry{Owner: u.Head.Owner, State: u.Head.State, Alerts: u.Alerts.Len(), Call: u.Summary()}
+}
+
+// Standing is what the unit's urgency depends on.
+func (e *Entry) Standing() mcptt.Standing {
+	return mcptt.Standing{CallType: cmp.Or(e.Call.CallType, e.State), Alerts: e.Alerts}
 }
 
 // encodeEntry puts the owner first, where the commit script finds it without reading JSON.

@@ -122,7 +122,7 @@ func (x *exchange) callControl() (verdict, error) {
 			return x.noTarget(a, err), nil
 		}
 	}
-	urgent := a.Declares() || a.Cancels() || a.System || a.Method == mcptt.Invite && x.Engine.Urgent(unit)
+	urgent := x.Engine.Urgency(unit, a.Request) > mcptt.Routine
 	if why := x.admit(a.Key, urgent); why != "" {
 		return x.shed(why), nil
 	}
