@@ -7,6 +7,8 @@ import (
 	"strings"
 )
 
+const namespaceLocation = "urn:3gpp:ns:mcpttLocationInfo:1.0"
+
 // TS 23.032 6.1 gives each coordinate 24 bits: sign and magnitude for
 // latitude, two's complement for longitude.
 const (
@@ -76,13 +78,23 @@ func readCoordinate(point element, name string) (int, error) {
 }
 
 // Marshal writes a location report. A coordinate that is not on the globe is left out.
-func (l Location) Marshal() []byte {
+func (l Location) Marshal() []byte { return l.MarshalReport("", "") }
+
+// MarshalReport also names the request that the report answers, or the trigger that caused it.
+func (l Location) MarshalReport(requestID, trigger string) []byte {
 	reportType := "NonEmergency"
 	if l.Emergency {
 		reportType = "Emergency"
 	}
-	w := newXML(`<location-info xmlns="urn:3gpp:ns:mcpttLocationInfo:1.0">`)
-	w.raw(`<Report ReportType="`, reportType, `"><CurrentLocation>`)
+	w := newXML(`<location-info xmlns="` + namespaceLocation + `"><Report`)
+	if requestID != "" {
+		w.text(` ReportID="`, requestID, `"`)
+	}
+	w.raw(` ReportType="`, reportType, `">`)
+	if trigger != "" {
+		w.text("<TriggerId>", trigger, "</TriggerId>")
+	}
+	w.raw("<CurrentLocation>")
 	if l.HasCoordinate && math.Abs(l.Latitude) <= 90 && math.Abs(l.Longitude) <= 180 {
 		latitude := min(int(math.Abs(l.Latitude)/latitudeStep), signBit-1)
 		if l.Latitude < 0 {

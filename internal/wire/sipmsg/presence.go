@@ -1,6 +1,7 @@
 package sipmsg
 
 import (
+	"bytes"
 	"errors"
 	"strings"
 )
@@ -21,7 +22,13 @@ type PresenceClient struct {
 // Affiliation is a group. Status is affiliating, affiliated, deaffiliating, or empty in a request.
 type Affiliation struct{ Group, Status string }
 
-// ParsePresence reads a pidf body. One without MCPTT extensions has no groups.
+// Errors of a pidf body that is well formed, but not about affiliation. Its lack of groups withdraws none.
+var (
+	ErrFunctionalAlias = errors.New("functional aliases are not supported")
+	ErrPlainPresence   = errors.New("presence other than affiliation is not supported")
+)
+
+// ParsePresence reads a pidf body. One that says nothing at all has no groups.
 func ParsePresence(data []byte) (Presence, error) {
 	root, err := parseXML(data, "presence")
 	if err != nil {
@@ -29,6 +36,11 @@ func ParsePresence(data []byte) (Presence, error) {
 	}
 	if root.encrypted() {
 		return Presence{}, ErrEncrypted
+	}
+	if root.find("affiliation") == nil && root.find("p-id") == nil {
+		if err := otherSubject(root, data); err != nil {
+			return Presence{}, err
+		}
 	}
 	p := Presence{Entity: strings.Clone(root.attr("entity"))}
 	if id := root.find("p-id"); id != nil {
@@ -46,6 +58,20 @@ func ParsePresence(data []byte) (Presence, error) {
 		p.Clients = append(p.Clients, client)
 	}
 	return p, nil
+}
+
+// otherSubject tells a document about something else from an empty set of groups.
+func otherSubject(root element, data []byte) error {
+	declares := func(namespace string) bool { return bytes.Contains(data, []byte(`urn:3gpp:ns:`+namespace+`:`)) }
+	if root.find("functionalAlias") != nil || root.find("p-id-fa") != nil || declares("mcpttPresInfoFA") && !declares("mcpttPresInfo") {
+		return ErrFunctionalAlias // TS 24.379 9A.3.1
+	}
+	for _, n := range root[1:] {
+		if !sameName(n.name, "tuple") && !sameName(n.name, "status") {
+			return ErrPlainPresence
+		}
+	}
+	return nil
 }
 
 // Marshal writes the pidf body.
