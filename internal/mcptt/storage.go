@@ -18,6 +18,8 @@ type Field struct {
 type Change struct {
 	Set    []Field
 	Delete []string
+	// Incidents go to records of their own, which outlive the unit.
+	Incidents []IncidentWrite
 }
 
 // LegField begins the name of each field that holds a leg; the leg's ID follows.

@@ -18,6 +18,8 @@ type Table[T any] struct {
 	unsaved map[string]struct{}
 	// index is told of each record that enters (+1) or leaves (-1) the table.
 	index func(id string, row T, delta int)
+	// watch is told of each change that a step makes. A row that is absent is nil.
+	watch func(id string, before, after *T)
 }
 
 // Get finds a record.
@@ -52,14 +54,21 @@ func (t *Table[T]) All() iter.Seq2[string, T] {
 func (t *Table[T]) ids() []string { return slices.Sorted(maps.Keys(t.rows)) }
 
 func (t *Table[T]) put(id string, row T) {
-	t.remember(id)
-	t.set(id, &row)
+	t.replace(id, &row)
 }
 
 func (t *Table[T]) remove(id string) {
 	if _, ok := t.rows[id]; ok {
-		t.remember(id)
-		t.set(id, nil)
+		t.replace(id, nil)
+	}
+}
+
+func (t *Table[T]) replace(id string, row *T) {
+	before := t.rows[id]
+	t.remember(id)
+	t.set(id, row)
+	if t.watch != nil {
+		t.watch(id, before, row)
 	}
 }
 

@@ -123,7 +123,7 @@ func (s *Store) commitArgs(c *Commit) ([]any, error) {
 		}
 		note = string(signals)
 	}
-	args := make([]any, 0, 13+2*(len(set)+len(own))+len(c.Change.Delete)+len(c.Priority)+len(c.Routine))
+	args := make([]any, 0, 14+2*(len(set)+len(own))+len(c.Change.Delete)+len(c.Priority)+len(c.Routine))
 	args = append(args, s.cfg.Replica, u.Head.ID, c.Version.String(), next, mode,
 		u.Head.Owner, entry, ttl, note, s.auditLen, len(set)+len(own), len(c.Change.Delete), len(c.Priority))
 	for i := range set {
@@ -144,7 +144,7 @@ func (s *Store) commitArgs(c *Commit) ([]any, error) {
 			args = append(args, record)
 		}
 	}
-	return args, nil
+	return s.appendIncidents(args, u.Head.ID, c.Change.Incidents)
 }
 
 // log lists the fields that the commit changes, so that another replica can catch up without reading the whole unit.

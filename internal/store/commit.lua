@@ -93,7 +93,10 @@ end
 if earlier ~= owner and earlier ~= '' and earlier ~= me then
   redis.call('PUBLISH', 'mayday:wake:' .. earlier, id .. '\n')
 end
-for i = at, #ARGV do
+-- The last argument counts those before it that are for incident.lua.
+local lastRecord = #ARGV - 1 - tonumber(ARGV[#ARGV])
+writeIncidents(lastRecord + 1, #ARGV - 1)
+for i = at, lastRecord do
   redis.call('XADD', KEYS[i < at + priorities and 7 or 8], 'MAXLEN', '~', auditLength, '*', 'record', ARGV[i])
 end
 return {'done', mark}

@@ -22,7 +22,28 @@ const (
 // Listen calls wake, until ctx ends, when another replica changes a unit that this
 // one owns or owned. A message can be lost; the next Beat then names the unit.
 func (s *Store) Listen(ctx context.Context, wake func(unit string, signals []mcptt.FloorSignal)) {
-	for !errors.Is(s.listen(ctx, wake), goredis.ErrClosed) {
+	s.subscribeTo(ctx, "mayday:wake:"+s.cfg.Replica, func(payload string) {
+		unit, note, _ := strings.Cut(payload, "\n")
+		var signals []mcptt.FloorSignal
+		_ = json.Unmarshal([]byte(note), &signals) // An earlier owner gets no note.
+		wake(unit, signals)
+	})
+}
+
+// ListenForIncidents calls heard, until ctx ends, when any replica has stored an incident event.
+// A message can be lost, so the caller has to look by itself too.
+func (s *Store) ListenForIncidents(ctx context.Context, heard func(shard int)) {
+	s.subscribeTo(ctx, incidentChannel, func(prefix string) {
+		for i := range s.shards {
+			if s.shards[i].prefix == prefix {
+				heard(i)
+			}
+		}
+	})
+}
+
+func (s *Store) subscribeTo(ctx context.Context, channel string, take func(payload string)) {
+	for !errors.Is(s.listen(ctx, channel, take), goredis.ErrClosed) {
 		select {
 		case <-ctx.Done():
 			return
@@ -33,8 +54,8 @@ func (s *Store) Listen(ctx context.Context, wake func(unit string, signals []mcp
 
 // listen lasts for one connection. The client's own health check waits for no
 // answer, and so would stay with a hung master after a failover.
-func (s *Store) listen(ctx context.Context, wake func(string, []mcptt.FloorSignal)) error {
-	subscription := s.client.Subscribe(ctx, "mayday:wake:"+s.cfg.Replica)
+func (s *Store) listen(ctx context.Context, channel string, take func(payload string)) error {
+	subscription := s.client.Subscribe(ctx, channel)
 	defer subscription.Close()
 	defer context.AfterFunc(ctx, func() { _ = subscription.Close() })()
 	for pinged := false; ; {
@@ -48,10 +69,7 @@ func (s *Store) listen(ctx context.Context, wake func(string, []mcptt.FloorSigna
 			return err
 		}
 		if message, ok := reply.(*goredis.Message); ok {
-			unit, note, _ := strings.Cut(message.Payload, "\n")
-			var signals []mcptt.FloorSignal
-			_ = json.Unmarshal([]byte(note), &signals) // An earlier owner gets no note.
-			wake(unit, signals)
+			take(message.Payload)
 		}
 	}
 }

@@ -41,6 +41,9 @@ type Config struct {
 	// AuditRetention is how many records of each class are kept, in equal parts for
 	// each shard; zero means 100,000.
 	AuditRetention int
+	// WebhookBacklog is how many incident events may wait for the webhook, in equal parts for
+	// each shard; with zero none is queued.
+	WebhookBacklog int
 }
 
 // Store is a connection to Redis. It is safe for concurrent use.
@@ -71,7 +74,7 @@ func Open(cfg Config) (*Store, error) {
 		cfg:      cfg,
 		auditLen: strconv.Itoa((cmp.Or(cfg.AuditRetention, 100_000) + Shards - 1) / Shards),
 		ordinary: commitPipeline{length: ordinaryLength}, urgent: commitPipeline{length: urgentLength},
-		commit: goredis.NewScript(commitScript), beat: goredis.NewScript(beatScript),
+		commit: goredis.NewScript(incidentScript + commitScript), beat: goredis.NewScript(beatScript),
 		locate: goredis.NewScript(locateScript), subscribe: goredis.NewScript(subscribeScript),
 	}
 	for i := range s.shards {
