@@ -15,7 +15,8 @@ import (
 const (
 	mcpttICSI = "urn:urn-7:3gpp-service.ims.icsi.mcptt"
 	// Rel8, Rel9, Rel10, MCPTT and MCPTT-Preemption (TS 29.214 5.4.1).
-	rxFeatures = 1<<0 | 1<<1 | 1<<4 | 1<<17 | 1<<21
+	rxFeatures   = 1<<0 | 1<<1 | 1<<4 | featureMCPTT | 1<<21
+	featureMCPTT = 1 << 17
 
 	audioBandwidth = 88000 // G.711 in 20 ms packets over IPv6.
 	floorBandwidth = 8000
@@ -124,9 +125,13 @@ func (a *AAR) encode(c *Config, update, floor bool) []byte {
 	ue := a.address()
 	b.envelope(c, appRx, a.Session)
 	b.text(afApplicationIdentifier, mcpttICSI)
-	for i, m := range a.Media {
-		if (m.Kind != Floor || floor) && (m.UE.Port() != 0 || update) {
-			b.group(mediaComponentDescription, func() { a.component(&b, i, ue) })
+	// Floor control goes first. Open5GS stops at the first component that it cannot take, and
+	// believes that it has installed the filters of those before it.
+	for _, kind := range [...]MediaKind{Floor, Audio} {
+		for i, m := range a.Media {
+			if m.Kind == kind && (kind != Floor || floor) && (m.UE.Port() != 0 || update) {
+				b.group(mediaComponentDescription, func() { a.component(&b, i, ue) })
+			}
 		}
 	}
 	for _, action := range [...]uint32{actionLost, actionRecovered, actionReleased, actionAllocated, actionFailed} {

@@ -45,6 +45,9 @@ type Config struct {
 	// It has a goroutine of its own, may call the client, and may run before
 	// the constructor returns. Events that come while it runs cause one more call.
 	OnUp func()
+	// OnDown is called in the same way when a link has been lost. No news of
+	// its sessions can come any more, so their state is no longer known.
+	OnDown func()
 }
 
 // complete checks the settings and fills in the defaults.

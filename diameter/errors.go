@@ -15,6 +15,9 @@ var (
 	// ErrTimeout means that the request was sent and no usable answer came, so it
 	// may have been carried out. It is safe to repeat.
 	ErrTimeout = errors.New("diameter: outcome unknown")
+	// ErrFloorRefused comes with the [*ResultError] of a first AAR that seems to have been
+	// refused for describing floor control. The next AAR to that peer leaves it out.
+	ErrFloorRefused = errors.New("diameter: floor control was not taken as a media component")
 )
 
 // Experimental results of TS 29.214 5.5 that we act on.

@@ -29,10 +29,10 @@ type node struct {
 	stop context.CancelFunc
 	wg   sync.WaitGroup
 
-	starting context.Context // Ends when a link is up, or every peer has been tried.
-	started  context.CancelFunc
-	ups      chan struct{}
-	endToEnd atomic.Uint32
+	starting   context.Context // Ends when a link is up, or every peer has been tried.
+	started    context.CancelFunc
+	ups, downs chan struct{}
+	endToEnd   atomic.Uint32
 
 	mu     sync.Mutex
 	epochs map[epochKey]uint32
@@ -43,7 +43,8 @@ func newNode(cfg Config, app uint32, handle func(*message) uint32) (*node, error
 	if err != nil {
 		return nil, err
 	}
-	n := &node{Config: cfg, app: app, handle: handle, ups: make(chan struct{}, 1), epochs: map[epochKey]uint32{}}
+	n := &node{Config: cfg, app: app, handle: handle, epochs: map[epochKey]uint32{}}
+	n.ups, n.downs = make(chan struct{}, 1), make(chan struct{}, 1)
 	if n.dict, err = newDictionary(app); err != nil {
 		return nil, fmt.Errorf("diameter: dictionary: %w", err)
 	}
@@ -70,6 +71,9 @@ func (n *node) start() {
 	}
 	if n.OnUp != nil {
 		go drain(n.ctx, n.ups, func(struct{}) { n.OnUp() })
+	}
+	if n.OnDown != nil {
+		go drain(n.ctx, n.downs, func(struct{}) { n.OnDown() })
 	}
 }
 

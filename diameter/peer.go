@@ -44,9 +44,9 @@ type peer struct {
 	index int
 	addr  string
 
-	link    atomic.Pointer[link]      // Nil unless it takes requests.
-	missed  atomic.Pointer[time.Time] // When it last let a request time out.
-	noFloor atomic.Bool               // It refuses an AAR that describes floor control.
+	link   atomic.Pointer[link]      // Nil unless it takes requests.
+	missed atomic.Pointer[time.Time] // When it last let a request time out.
+	floor  atomic.Uint32             // Whether it takes an AAR that describes floor control.
 
 	mu     sync.Mutex
 	status PeerStatus
@@ -177,6 +177,9 @@ func (p *peer) down(cause error) {
 		p.status.Since = time.Now()
 	}
 	p.mu.Unlock()
+	if was.Up && !errors.Is(cause, errClosed) {
+		signal(p.node.downs)
+	}
 	// One line for an outage, and not one for each dial. Status has the latest cause.
 	if (was.Up || was.Error == connecting) && !errors.Is(cause, errClosed) {
 		p.node.Log.Warn("diameter link is down", "peer", p.addr, "error", cause)

@@ -2,7 +2,6 @@ package diameter
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"github.com/fiorix/go-diameter/v4/diam"
@@ -43,64 +42,6 @@ func NewRx(cfg Config, notify func(Notice)) (*Rx, error) {
 	n.start()
 	return rx, nil
 }
-
-// Authorize opens or changes a session. Nil means that the PCRF has authorised
-// it; a notice may later say whether the radio network found the resources.
-// An update of a session that the PCRF has lost opens it afresh.
-//
-// Call Terminate in the end even if every call failed: a peer may hold the session.
-func (rx *Rx) Authorize(ctx context.Context, a AAR) error {
-	if err := a.check(); err != nil {
-		return err
-	}
-	at := rx.ledger.find(a.Session, a.Update)
-	var sent peerSet
-	err := rx.node.failover(ctx, at.home, func(rt *route, p *peer) error {
-		err := rx.authorizeAt(ctx, rt, p, &a)
-		if !errors.Is(err, ErrDown) {
-			sent |= 1 << p.index
-		}
-		if err == nil {
-			at.home = p
-		}
-		if err == nil || errors.Is(err, ErrTimeout) {
-			at.holders |= 1 << p.index
-		}
-		return err
-	})
-	if sent == 0 {
-		return err
-	}
-	revision := rx.ledger.place(a.Session, at)
-	for _, p := range rx.node.peers {
-		if (at.holders &^ sent).has(p) {
-			rx.mirror(p, a, revision)
-		}
-	}
-	return err
-}
-
-// authorizeAt asks one peer, and asks again in another form where its answer calls for that.
-func (rx *Rx) authorizeAt(ctx context.Context, rt *route, p *peer, a *AAR) error {
-	update, floor := a.Update, rx.takesFloor(p)
-	var turned, trimmed bool
-	for {
-		_, err := rt.exchange(ctx, p, diam.AA, a.encode(&rx.node.Config, update, floor))
-		switch code := codeOf(err); {
-		case !turned && (update && code == diam.UnknownSessionID || !update && code == duplicatedSession):
-			update, turned = !update, true
-		case code == diam.MissingAVP && floor && a.has(Floor) && a.has(Audio):
-			floor, trimmed = false, true // How Open5GS refuses Media-Type APPLICATION.
-		default:
-			if err == nil && trimmed && !p.noFloor.Swap(true) {
-				rx.node.Log.Warn("the PCRF refuses floor control as a media component; only audio is described from now on", "peer", p.addr)
-			}
-			return err
-		}
-	}
-}
-
-func (rx *Rx) takesFloor(p *peer) bool { return !rx.node.NoFloor && !p.noFloor.Load() }
 
 // mirror keeps a copy that a failover left behind at the right priority. Ending
 // the copy is not safe while the session lives: both peers may lead to one PCRF.

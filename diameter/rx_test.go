@@ -114,7 +114,7 @@ func TestRemovedMediaLine(t *testing.T) {
 	c, _ := direct(t, pcrf.Config{Tap: sent.add})
 	a := leg(1, urgent)
 	a.Media[0].UE = netip.AddrPort{}
-	for _, want := range []string{"2:2 ", "1:4 2:2 "} {
+	for _, want := range []string{"2:2 ", "2:2 1:4 "} {
 		must(t, c.Authorize(t.Context(), a))
 		var got string
 		for _, m := range parse(t, sent.all()[len(sent.all())-1]).Groups(517, ds.TGPP) {

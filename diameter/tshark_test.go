@@ -55,9 +55,9 @@ func TestTsharkReadsEveryKindOfMessage(t *testing.T) {
 		request, answer = "0xc0", "0x40" // With the P bit.
 		rx, mb2         = "16777236", "16777335"
 		session         = self + ";1;1"
-		flows4          = "permit out 17 from 192.0.2.10 40000 to 10.45.0.1 50000|permit in 17 from 10.45.0.1 50000 to 192.0.2.10 40000|" +
-			"permit out 17 from 192.0.2.10 40001 to 10.45.0.1 50001|permit in 17 from 10.45.0.1 50001 to 192.0.2.10 40001|" +
-			"permit out 17 from 192.0.2.10 40010 to 10.45.0.1 50010|permit in 17 from 10.45.0.1 50010 to 192.0.2.10 40010"
+		flows4          = "permit out 17 from 192.0.2.10 40010 to 10.45.0.1 50010|permit in 17 from 10.45.0.1 50010 to 192.0.2.10 40010|" +
+			"permit out 17 from 192.0.2.10 40000 to 10.45.0.1 50000|permit in 17 from 10.45.0.1 50000 to 192.0.2.10 40000|" +
+			"permit out 17 from 192.0.2.10 40001 to 10.45.0.1 50001|permit in 17 from 10.45.0.1 50001 to 192.0.2.10 40001"
 		flows6 = "permit out 17 from 2001:db8::10 40000 to 2001:db8:45::2 50000|permit in 17 from 2001:db8:45::2 50000 to 2001:db8::10 40000|" +
 			"permit out 17 from 2001:db8::10 40001 to 2001:db8:45::2 50001|permit in 17 from 2001:db8:45::2 50001 to 2001:db8::10 40001"
 	)
@@ -72,8 +72,8 @@ func TestTsharkReadsEveryKindOfMessage(t *testing.T) {
 		"AF-Application-Identifier": hexOf("urn:urn-7:3gpp-service.ims.icsi.mcptt"), "MCPTT-Identifier": hexOf("mcpttp"),
 		"Reservation-Priority": "4|4|4", "Pre-emption-Capability": "1|1", "Pre-emption-Vulnerability": "0|0",
 		"Framed-IP-Address": "0a2d0001", "Subscription-Id-Type": "2", "Subscription-Id-Data": "sip:user1@mc.example",
-		"Media-Component-Number": "1|2", "Media-Type": "0|3", "Flow-Status": "2|2", "Flow-Number": "1|2|1", "Flow-Usage": "1",
-		"Flow-Description": flows4, "Max-Requested-Bandwidth-UL": "88000|8000", "Max-Requested-Bandwidth-DL": "88000|8000",
+		"Media-Component-Number": "2|1", "Media-Type": "3|0", "Flow-Status": "2|2", "Flow-Number": "1|1|2", "Flow-Usage": "1",
+		"Flow-Description": flows4, "Max-Requested-Bandwidth-UL": "8000|88000", "Max-Requested-Bandwidth-DL": "8000|88000",
 		"RS-Bandwidth": "1100", "RR-Bandwidth": "3300", "3gpp.feature_list_flags": "0x00220013",
 	})
 	raised := with(initial, fields{
@@ -94,7 +94,7 @@ func TestTsharkReadsEveryKindOfMessage(t *testing.T) {
 		{"raising AAR", "265", request, rx, raised},
 		{"IPv6 AAR that removes a line", "265", request, rx, with(envelope, fields{
 			"Framed-IP-Address": "", "Framed-IPv6-Prefix": "008020010db8004500000000000000000002", "Flow-Description": flows6,
-			"Flow-Status": "2|4", "Subscription-Id-Type": "4", "MCPTT-Identifier": hexOf("mcpttq"), "Reservation-Priority": "15|15",
+			"Flow-Status": "4|2", "Subscription-Id-Type": "4", "MCPTT-Identifier": hexOf("mcpttq"), "Reservation-Priority": "15|15",
 		})},
 		{"RAA", "258", answer, rx, with(success, fields{"Session-Id": session})},
 		{"ASA", "274", answer, rx, with(success, fields{"Session-Id": session})},

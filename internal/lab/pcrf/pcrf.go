@@ -8,6 +8,7 @@ import (
 	"crypto/tls"
 	"fmt"
 	"maps"
+	"net/netip"
 	"slices"
 	"sync"
 
@@ -40,6 +41,8 @@ type Config struct {
 	TLS               *tls.Config
 	// AudioOnly refuses other media with 5005, as Open5GS refuses floor control.
 	AudioOnly bool
+	// Open5GS behaves in all as the PCRF of Open5GS 2.8.0 was seen to; see open5gs.go.
+	Open5GS bool
 	// OnRequest sees each AAR and STR once it is carried out, before its answer is sent.
 	OnRequest func(Request)
 	// Tap sees the bytes of each message that comes in.
@@ -66,11 +69,14 @@ type PCRF struct {
 	mu       sync.Mutex
 	sessions map[string]Session
 	refusals map[string]uint32
+	detached map[netip.Addr]bool
+	// filtersSent holds the refused sessions whose filters Open5GS believes it has installed.
+	filtersSent map[string]bool
 }
 
 // Start listens. The caller must call Close.
 func Start(cfg Config) (p *PCRF, err error) {
-	p = &PCRF{cfg: cfg, sessions: map[string]Session{}, refusals: map[string]uint32{}}
+	p = &PCRF{cfg: cfg, sessions: map[string]Session{}, refusals: map[string]uint32{}, detached: map[netip.Addr]bool{}, filtersSent: map[string]bool{}}
 	p.Server, err = ds.Start(ds.Options{
 		Addr: cfg.Addr, Host: cmp.Or(cfg.Host, Host), Realm: cmp.Or(cfg.Realm, Realm), App: rxApp,
 		TLS: cfg.TLS, Tap: cfg.Tap, Handle: p.handle, Reset: p.reset,
@@ -84,6 +90,7 @@ func Start(cfg Config) (p *PCRF, err error) {
 func (p *PCRF) reset() {
 	p.mu.Lock()
 	clear(p.sessions)
+	clear(p.filtersSent)
 	p.mu.Unlock()
 	p.Touch()
 }
@@ -116,6 +123,21 @@ func (p *PCRF) Refuse(user string, code uint32) {
 	}
 }
 
+// Detach takes a handset's IP session away, so that its AARs get 5065. It sends no ASR.
+func (p *PCRF) Detach(ue netip.Addr) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.detached[ue] = true
+	maps.DeleteFunc(p.sessions, func(_ string, s Session) bool { return s.UE == ue })
+}
+
+// Attach undoes Detach.
+func (p *PCRF) Attach(ue netip.Addr) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	delete(p.detached, ue)
+}
+
 func (p *PCRF) handle(via string, m *diam.Message) ds.AVPs {
 	avps := ds.AVPs(m.AVP)
 	r := Request{Retransmitted: m.Header.CommandFlags&diam.RetransmittedFlag != 0}
@@ -129,6 +151,10 @@ func (p *PCRF) handle(via string, m *diam.Message) ds.AVPs {
 			r.Result = p.authorize(r)
 		}
 		answer = append(answer, ds.Number(avp.AuthApplicationID, 0, rxApp))
+		if offered := avps.Group(supportedFeatures, ds.TGPP).Number(featureList, ds.TGPP); offered > 0 && !p.cfg.Open5GS {
+			answer = append(answer, ds.Group(supportedFeatures, ds.TGPP,
+				ds.Number(avp.VendorID, 0, ds.TGPP), ds.Number(featureListID, ds.TGPP, 1), ds.Number(featureList, ds.TGPP, uint32(offered)&featureMCPTT)))
+		}
 	case diam.SessionTermination:
 		r.Command = "STR"
 		r.Session, r.Result = p.terminate(avps)
@@ -152,9 +178,13 @@ func (p *PCRF) authorize(r Request) uint32 {
 	switch refusal := cmp.Or(p.refusals[r.User], p.refusals[""]); {
 	case refusal != 0:
 		return refusal
+	case p.detached[r.UE]:
+		return noIPCANSession
+	case p.cfg.Open5GS:
+		return p.authorizeAsOpen5GS(r.Session)
 	case r.Update && !known:
 		return diam.UnknownSessionID
-	case p.cfg.AudioOnly && slices.ContainsFunc(r.Flows, func(f Flow) bool { return f.Media != "audio" }):
+	case p.cfg.AudioOnly && r.hasOtherMedia():
 		return diam.MissingAVP
 	case !known && len(p.sessions) >= maxSessions:
 		return diam.TooBusy
@@ -172,6 +202,8 @@ func (p *PCRF) terminate(str ds.AVPs) (Session, uint32) {
 	switch {
 	case str.Number(avp.TerminationCause, 0) < 0:
 		return s, diam.MissingAVP
+	case !known && p.cfg.Open5GS:
+		return s, diam.UnableToComply
 	case !known:
 		return s, diam.UnknownSessionID
 	}

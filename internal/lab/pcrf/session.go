@@ -2,6 +2,7 @@ package pcrf
 
 import (
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -23,13 +24,19 @@ const (
 	specificAction            = 513
 	maxRequestedBandwidthDL   = 515
 	mediaComponentDescription = 517
+	mediaComponentNumber      = 518
 	mediaSubComponent         = 519
 	mediaType                 = 520
 	rxRequestType             = 533
 	retryInterval             = 541
 	mcpttIdentifier           = 547
+	supportedFeatures         = 628
+	featureListID             = 629
+	featureList               = 630
 	preemptionCapability      = 1047
 	preemptionVulnerability   = 1048
+
+	featureMCPTT = 1 << 17
 
 	invalidServiceInformation = 5061
 	filterRestrictions        = 5062
@@ -47,7 +54,8 @@ type Session struct {
 	ARP                     ARP
 	Flows                   []Flow
 
-	via string // The peer that the AAR came by.
+	via        string // The peer that the AAR came by.
+	audioFirst bool   // In the order of the AVPs.
 }
 
 // ARP is an allocation and retention priority. Level 1 is the highest.
@@ -88,6 +96,10 @@ func readAAR(aar ds.AVPs) (Session, uint32) {
 		return s, invalidServiceInformation
 	}
 	s.ARP.Level = Level(s.Priority)
+	s.audioFirst = components[0].Number(mediaType, ds.TGPP) == 0
+	slices.SortStableFunc(components, func(a, b ds.AVPs) int {
+		return a.Number(mediaComponentNumber, ds.TGPP) - b.Number(mediaComponentNumber, ds.TGPP)
+	})
 	for _, c := range components {
 		if c.Number(flowStatus, ds.TGPP) == 4 { // REMOVED.
 			continue
