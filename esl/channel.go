@@ -9,8 +9,8 @@ import (
 )
 
 // Renegotiate makes FreeSWITCH send a re-INVITE with unchanged audio. It does not
-// wait for the answer. FreeSWITCH ends the leg on 408, 481 or 500, and does not
-// try again after 491.
+// wait for the answer. FreeSWITCH ends the leg on many refusals, which
+// docs/freeswitch.md lists, and does not try again after 491.
 func (s *Switch) Renegotiate(ctx context.Context, channel string) error {
 	id := channelArg(channel)
 	// The first command is there to tell a missing channel from other failures.

@@ -18,31 +18,36 @@ import (
 func TestContract(t *testing.T) {
 	onBoth(t, rig.MediaOptions{}, func(t *testing.T, m *rig.Media) {
 		for name, test := range map[string]func(*testing.T, *stage){
-			"only the unmuted member is heard": onlyTheUnmutedIsHeard,
-			"tones reach one member":           tonesReachOneMember,
-			"keys":                             keys,
-			"packet count":                     packetCount,
-			"incoming call":                    incomingCall,
-			"incoming calls refused":           incomingCallsRefused,
-			"wait room":                        waitRoom,
-			"wait room left unanswered":        waitRoomLeftUnanswered,
-			"originate":                        originateJoins,
-			"originate refused":                originateRefused,
-			"originate given up":               originateGivenUp,
-			"multipart 200 is fatal":           multipartAnswerIsFatal,
-			"prompted requests":                promptedRequests,
-			"refused re-INVITE":                refusedReinvite,
-			"lost dialog":                      lostDialog,
-			"route set":                        routeSet,
-			"hold":                             hold,
-			"glare":                            glare,
-			"UPDATE while a re-INVITE is held": updateBeforeReinvite,
-			"hang-up":                          hangUp,
-			"a claim is heard":                 claimIsHeard,
-			"missing channel":                  missingChannel,
-			"users' URIs stay text":            urisStayText,
-			"a Reason stays text":              reasonStaysText,
-			"a caller's name forges no event":  nameForgesNoEvent,
+			"only the unmuted member is heard":   onlyTheUnmutedIsHeard,
+			"tones reach one member":             tonesReachOneMember,
+			"keys":                               keys,
+			"packet count":                       packetCount,
+			"incoming call":                      incomingCall,
+			"incoming calls refused":             incomingCallsRefused,
+			"wait room":                          waitRoom,
+			"wait room left unanswered":          waitRoomLeftUnanswered,
+			"originate":                          originateJoins,
+			"originate refused":                  originateRefused,
+			"originate given up":                 originateGivenUp,
+			"multipart 200 is fatal":             multipartAnswerIsFatal,
+			"prompted requests":                  promptedRequests,
+			"refused re-INVITE":                  refusedReinvite,
+			"lost dialog":                        lostDialog,
+			"route set":                          routeSet,
+			"hold":                               hold,
+			"statuses that end a leg":            statusesThatEndALeg,
+			"only an offer ends a hold":          onlyAnOfferEndsAHold,
+			"a muted member's sound is reported": mutedSoundIsReported,
+			"audio follows a NAT":                audioFollowsNAT,
+			"AMR-WB is answered":                 amrIsAnswered,
+			"glare":                              glare,
+			"UPDATE while a re-INVITE is held":   updateBeforeReinvite,
+			"hang-up":                            hangUp,
+			"a claim is heard":                   claimIsHeard,
+			"missing channel":                    missingChannel,
+			"users' URIs stay text":              urisStayText,
+			"a Reason stays text":                reasonStaysText,
+			"a caller's name forges no event":    nameForgesNoEvent,
 		} {
 			t.Run(name, func(t *testing.T) {
 				t.Parallel()
@@ -94,7 +99,7 @@ func incomingCallsRefused(t *testing.T, s *stage) {
 	equal(t, "Unsupported", header(p.status(sip.StatusBadExtension), "Unsupported"), "resource-priority")
 
 	p = s.caller(s.room)
-	p.request("INVITE", "", strings.NewReplacer("AVP 0 ", "AVP 96 ", "0 PCMU/8000", "96 AMR-WB/16000").Replace(p.sdp()))
+	p.request("INVITE", "", strings.NewReplacer("AVP 0 ", "AVP 96 ", "0 PCMU/8000", "96 EVS/16000").Replace(p.sdp()))
 	p.status(sip.StatusNotAcceptableHere)
 }
 

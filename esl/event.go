@@ -16,13 +16,14 @@ const (
 	HungUp                  // Channel ended with Cause. Room is the last that it was in, if any.
 	Digit                   // A key was released on Channel. Room is not known.
 	Claimed                 // Claimant has called [Switch.Claim] for Room.
+	Talking                 // Channel has begun to send sound while it is muted in Room.
 )
 
 func (k Kind) String() string {
-	if k < Joined || k > Claimed {
+	if k < Joined || k > Talking {
 		return "unknown"
 	}
-	return [...]string{"joined", "left", "unmuted", "hung up", "digit", "claimed"}[k-Joined]
+	return [...]string{"joined", "left", "unmuted", "hung up", "digit", "claimed", "talking"}[k-Joined]
 }
 
 // Event is something that happened to a channel. HungUp and Digit also come for
@@ -41,6 +42,7 @@ func subscription() []command {
 		build("filter Action add-member"),
 		build("filter Action del-member"),
 		build("filter Action unmute-member"),
+		build("filter Action mute-detect"),
 		build("filter Event-Name CHANNEL_HANGUP"),
 		build("filter Event-Name DTMF"),
 		build("filter Job-Command originate"),
@@ -106,6 +108,8 @@ func decodeEvent(text string) (Event, jobResult) {
 		ev.Kind = Left
 	case action == "unmute-member":
 		ev.Kind = Unmuted
+	case action == "mute-detect":
+		ev.Kind = Talking
 	}
 	if ev.Kind == 0 {
 		return Event{}, jobResult{}

@@ -87,7 +87,7 @@ func originate(c Call, proxyURI string) command {
 	return build("bgapi originate {origination_uuid=?,sip_h_X-Leg=?,sip_invite_call_id=?,originate_timeout=?,"+
 		"ignore_early_media=true,outbound_redirect_fatal=true,sip_route_uri=?,"+
 		"sip_invite_req_uri=?,sip_force_full_to=<?>,sip_force_full_from=<?>}"+
-		"sofia/ptt/? &conference(?@ptt++flags{mute})",
+		"sofia/ptt/? &conference(?@ptt++flags{mute|mute-detect})",
 		channel, channel, callID, seconds, proxy,
 		inBraces(requestURI(to, proxy)), inBraces(to), inBraces(uriArg(c.From)),
 		proxy, roomArg(c.Room))

@@ -13,6 +13,10 @@ type Report struct {
 	MaxSessions, SessionsPerSecond int
 	// Profile is whether the SIP profile ptt is running.
 	Profile bool
+	// AMRWB is whether mod_amrwb is loaded, in a build that can encode and decode.
+	AMRWB bool
+	// Codecs is the profile's inbound-codec-prefs, such as AMR-WB,PCMU,PCMA.
+	Codecs string
 }
 
 // Probe connects once and changes nothing. The error is [ErrPassword] or
@@ -28,11 +32,17 @@ func Probe(ctx context.Context, addr, password string) (Report, error) {
 	defer cancel()
 	reader.Go(func() { _ = c.run(ctx, func(string) {}) }) // A failure shows in the commands.
 
-	replies, err := c.do(ctx, build("api version"), build("api sofia status profile ptt"))
+	// A pass-through build of mod_amrwb, which is of no use in a room, lacks the command amrwb_debug.
+	replies, err := c.do(ctx, build("api version"), build("api sofia status profile ptt"), build("api amrwb_debug"))
 	if err != nil {
 		return Report{}, err
 	}
-	r := Report{Profile: strings.Contains(replies[1], "SIP-IP")}
+	r := Report{Profile: strings.Contains(replies[1], "SIP-IP"), AMRWB: !strings.Contains(replies[2], "Command not found")}
+	for line := range strings.Lines(replies[1]) {
+		if codecs, ok := strings.CutPrefix(line, "CODECS IN"); ok {
+			r.Codecs = strings.TrimSpace(codecs)
+		}
+	}
 	if _, err := fmt.Sscanf(replies[0], "FreeSWITCH Version %s", &r.Version); err != nil {
 		return Report{}, refusal(replies[0])
 	}

@@ -25,11 +25,17 @@
         <load module="mod_dptools"/>
         <load module="mod_dialplan_xml"/>
         <load module="mod_tone_stream"/>
+        <load module="mod_amrwb"/>
+        <!-- Only for recording. -->
+        <load module="mod_sndfile"/>
         <load module="mod_conference"/>
         <load module="mod_sofia"/>
         <load module="mod_event_socket"/>
       </modules>
     </configuration>
+
+    <!-- The module's own defaults do: Mayday has the handset choose the mode and the packing. -->
+    <configuration name="amrwb.conf"><settings/></configuration>
 
     <configuration name="console.conf">
       <mappings><map name="all" value="warning,err,crit,alert"/></mappings>

@@ -7,10 +7,11 @@
         <action application="unset" data="sip_multipart"/>
         <action application="set" data="hangup_after_conference=false"/>
         <action application="answer"/>
-        <!-- The flag holds even if the profile is missing. The profile's own setting would not. -->
-        <action application="conference" data="$1@ptt++flags{mute}"/>
+        <!-- The flag holds even if the profile is missing. The profile's own setting would not.
+             With mute-detect, Mayday learns of a handset that sends without the floor. -->
+        <action application="conference" data="$1@ptt++flags{mute|mute-detect}"/>
         <!-- A room closes as it empties, and throws out whoever was just coming in. This opens it again. -->
-        <action application="conference" data="$1@ptt++flags{mute}"/>
+        <action application="conference" data="$1@ptt++flags{mute|mute-detect}"/>
       </condition>
     </extension>
 

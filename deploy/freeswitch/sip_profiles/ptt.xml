@@ -15,15 +15,16 @@
       <param name="disable-transfer" value="true"/>
       <param name="manage-presence" value="false"/>
 
-      <!-- Mayday probes legs itself, and says who is calling in the body. -->
+      <!-- Mayday runs the session timers itself, and says who is calling in the body. -->
       <param name="enable-timer" value="false"/>
       <param name="caller-id-type" value="none"/>
       <param name="pass-callee-id" value="false"/>
       <!-- Mayday's UPDATE is a display update. -->
       <param name="send-display-update" value="true"/>
 
-      <param name="inbound-codec-prefs" value="PCMU,PCMA"/>
-      <param name="outbound-codec-prefs" value="PCMU,PCMA"/>
+      <param name="inbound-codec-prefs" value="AMR-WB,PCMU,PCMA"/>
+      <!-- An MCPTT handset is offered the first alone, and all of them if it refuses that. -->
+      <param name="outbound-codec-prefs" value="AMR-WB,PCMU,PCMA"/>
       <param name="inbound-late-negotiation" value="true"/>
       <!-- A listener sends no audio, and must hear the room all the same. -->
       <param name="rtp-timer-name" value="soft"/>

@@ -24,9 +24,13 @@ func (c *core) api(command, arguments string) string {
 		return "-ERR no reply\n"
 	case "sofia":
 		if arguments == "status profile ptt" {
-			return "Name             \tptt\nSIP-IP           \t" + c.addr.Addr().String() + "\n"
+			return "Name             \tptt\nSIP-IP           \t" + c.addr.Addr().String() + "\nCODECS IN        \tAMR-WB,PCMU,PCMA\n"
 		}
 		return "Invalid Profile!\n"
+	case "amrwb_debug":
+		if !c.cfg.NoAMRWB {
+			return "-USAGE: <on|off>\n"
+		}
 	case "fsctl":
 		return c.fsctl(arguments)
 	case "conference":

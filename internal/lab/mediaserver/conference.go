@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 )
 
 // joinSoon leaves the gap that there is between an answer and add-member.
@@ -99,7 +100,7 @@ func (l *leg) setSpeaking(can bool) {
 		l.core.overlaps.Add(1)
 	}
 	if l.canSpeak = can; !can {
-		l.media.speech = nil
+		l.media.speech, l.media.spokeAt = nil, time.Time{}
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"net/netip"
+	"slices"
 	"strings"
 	"time"
 
@@ -18,6 +19,10 @@ const (
 	maxBacklog = 10 * frameSize  // Older speech is dropped, so that delay cannot build up.
 	maxTones   = 60 * sampleRate // For one member.
 	keys       = "0123456789*#ABCD"
+	// adjustAfter is how many packets from elsewhere than the SDP said make FreeSWITCH send there.
+	adjustAfter = 10
+	// hangover is the pause after which a member's sound counts as a new burst.
+	hangover = 800 * time.Millisecond
 )
 
 // media is a leg's RTP.
@@ -28,6 +33,12 @@ type media struct {
 	described string
 	version   int64
 	header    rtp.Header
+
+	hasAMRWB bool
+	// adjusted is where the peer's packets really come from, once strays of them have.
+	adjusted netip.AddrPort
+	strays   int
+	spokeAt  time.Time
 
 	packets  uint64
 	speech   []int16 // Received while unmuted, and not yet mixed.
@@ -46,28 +57,34 @@ func (c *core) openMedia(l *leg) *media {
 		buf := make([]byte, 1500)
 		var packet rtp.Packet
 		for {
-			n, err := conn.Read(buf)
+			n, from, err := conn.ReadFromUDPAddrPort(buf)
 			if err != nil {
 				return
 			}
 			if packet.Unmarshal(buf[:n]) == nil && packet.Version == 2 {
-				c.locked(func() { l.receiveRTP(&packet) })
+				c.locked(func() { l.receiveRTP(&packet, from) })
 			}
 		}
 	})
 	return &media{
-		session: session{eventType: 101, direction: "sendrecv"},
-		conn:    conn, local: netip.AddrPortFrom(ip, conn.LocalAddr().(*net.UDPAddr).AddrPort().Port()),
+		session: session{eventType: 101, direction: "sendrecv", undecided: c.cfg.OfferAMRWB && !c.cfg.NoAMRWB}, hasAMRWB: !c.cfg.NoAMRWB,
+		conn: conn, local: netip.AddrPortFrom(ip, conn.LocalAddr().(*net.UDPAddr).AddrPort().Port()),
 		version: time.Now().Unix(), header: rtp.Header{Version: 2, Marker: true, SSRC: rand.Uint32()},
 	}
 }
 
-func (l *leg) receiveRTP(p *rtp.Packet) {
+func (l *leg) receiveRTP(p *rtp.Packet, from netip.AddrPort) {
 	m := l.media
+	if from != m.remote && m.remote.IsValid() && !m.adjusted.IsValid() {
+		if m.strays++; m.strays == adjustAfter {
+			m.adjusted = from
+		}
+	}
 	switch {
-	case p.PayloadType == 0:
+	case p.PayloadType == m.speechType:
 		m.packets++
-		if !l.canSpeak {
+		l.detectSound(p.Payload)
+		if !l.canSpeak || m.speechType != 0 || !strings.HasSuffix(strings.TrimSuffix(m.direction, "only"), "recv") {
 			return
 		}
 		for _, b := range p.Payload {
@@ -83,6 +100,18 @@ func (l *leg) receiveRTP(p *rtp.Packet) {
 			l.press(keys[key], "RTP")
 		}
 	}
+}
+
+// detectSound is the member flag mute-detect, which reports the start of a muted member's burst.
+func (l *leg) detectSound(payload []byte) {
+	m := l.media
+	if l.room == "" || !slices.ContainsFunc(payload, func(b byte) bool { return expand(b) != 0 }) {
+		return
+	}
+	if !l.canSpeak && time.Since(m.spokeAt) > hangover {
+		l.announce("mute-detect")
+	}
+	m.spokeAt = time.Now()
 }
 
 func (l *leg) press(key byte, source string) {
@@ -140,13 +169,13 @@ func mixRoom(out []datagram, members []*leg) []datagram {
 			payload, m.tones = encode(sum, spoken[i], m.tones[:n]), m.tones[n:]
 		}
 		m.header.Timestamp += frameSize
-		if !strings.HasPrefix(m.direction, "send") {
+		if !strings.HasPrefix(m.direction, "send") || m.speechType != 0 {
 			continue
 		}
 		m.header.SequenceNumber++
 		data, _ := (&rtp.Packet{Header: m.header, Payload: payload}).Marshal() // Only extensions can fail.
 		m.header.Marker = false
-		out = append(out, datagram{m.conn, m.remote, data})
+		out = append(out, datagram{m.conn, cmp.Or(m.adjusted, m.remote), data})
 	}
 	return out
 }

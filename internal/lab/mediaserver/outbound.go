@@ -127,22 +127,23 @@ func (l *leg) sendQueuedInvite() {
 			l.refreshTarget(res)
 			l.acknowledge(tx)
 			l.takeAnswer(res)
-		case status == sip.StatusInternalServerError:
-			l.hangUp(causeOf(status))
 		default: // Not even a 491 is tried again.
-			l.endIfLost(status, causeOf(status))
+			l.endIfRefused(sip.INVITE, status, causeOf(status))
 		}
 		l.inviting = false
 		l.sendQueuedInvite()
 	})
 }
 
-func (l *leg) endIfLost(status int, cause string) {
-	switch status {
-	case sip.StatusRequestTimeout:
-		l.hangUp(cause)
-	case sip.StatusCallTransactionDoesNotExists:
+// endIfRefused ends the leg on the answers that FreeSWITCH's SIP stack takes for the end of a dialog (RFC 5057).
+func (l *leg) endIfRefused(method sip.RequestMethod, status int, cause string) {
+	switch {
+	case status == sip.StatusCallTransactionDoesNotExists:
 		l.end(cause)
+	case status == sip.StatusMethodNotAllowed && method == sip.INVITE,
+		slices.Contains([]int{404, 408, 410, 416, 480, 482, 483, 484, 485}, status),
+		status >= 500 && !slices.Contains([]int{505, 513, 580, 603, 606, 607}, status):
+		l.hangUp(cause)
 	}
 }
 
@@ -168,7 +169,7 @@ func (l *leg) updateDisplay(display string) {
 			return
 		}
 		l.updating = false
-		l.endIfLost(res.StatusCode, "ORIGINATOR_CANCEL") // as FreeSWITCH 1.10.12 has it
+		l.endIfRefused(sip.UPDATE, res.StatusCode, "ORIGINATOR_CANCEL") // as FreeSWITCH 1.10.12 has it
 		l.sendQueuedInvite()
 	})
 }

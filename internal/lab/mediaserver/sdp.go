@@ -38,12 +38,15 @@ func sessionPart(req *sip.Request) []byte {
 // session is what offer and answer have settled.
 type session struct {
 	remote        netip.AddrPort
+	speechType    uint8  // 0 is PCMU, and any other AMR-WB.
+	amrFormat     string // Our a=fmtp for AMR-WB.
+	undecided     bool   // Our first offer, which has every codec, has no answer yet.
 	eventType     uint8  // The payload type of telephone-event, or 0.
 	direction     string // Ours.
 	before, after string // Refused media lines, in their offered places.
 }
 
-// accept takes the peer's offer or answer, if it has PCMU at an IP address.
+// accept takes the peer's offer or answer, if it has a codec of ours at an IP address.
 func (m *media) accept(body []byte, isOffer bool) bool {
 	var desc sdp.SessionDescription
 	// pion refuses the floor line's transport, which is refused here anyway.
@@ -59,7 +62,7 @@ func (m *media) accept(body []byte, isOffer bool) bool {
 		switch {
 		case s.remote.IsValid():
 			s.after += refused
-		case name.Media != "audio" || name.Port.Value == 0 || !slices.Contains(name.Formats, "0") || conn == nil || conn.Address == nil:
+		case name.Media != "audio" || name.Port.Value == 0 || conn == nil || conn.Address == nil || !s.chooseCodec(line, m.hasAMRWB):
 			s.before += refused
 		default:
 			ip, _ := netip.ParseAddr(conn.Address.Address)
@@ -72,9 +75,46 @@ func (m *media) accept(body []byte, isOffer bool) bool {
 	}
 	if !isOffer {
 		s.before, s.after = m.before, m.after
+		if m.direction == "recvonly" || m.direction == "inactive" {
+			s.direction = m.direction // Only an offer takes FreeSWITCH off hold.
+		}
 	}
 	m.session = s
 	return true
+}
+
+// chooseCodec takes the first of the peer's codecs that FreeSWITCH has, on plain RTP.
+func (s *session) chooseCodec(line *sdp.MediaDescription, hasAMRWB bool) bool {
+	attribute := func(key, format string) string {
+		for _, a := range line.Attributes {
+			if value, ok := strings.CutPrefix(a.Value, format+" "); ok && a.Key == key {
+				return strings.ToLower(value)
+			}
+		}
+		return ""
+	}
+	for _, format := range line.MediaName.Formats {
+		n, _ := strconv.ParseUint(format, 10, 7)
+		if format == "0" || hasAMRWB && strings.HasPrefix(attribute("rtpmap", format), "amr-wb/16000") {
+			s.speechType, s.amrFormat = uint8(n), amrAnswer(attribute("fmtp", format))
+			return slices.Equal(line.MediaName.Protos, []string{"RTP", "AVP"})
+		}
+	}
+	return false
+}
+
+// amrAnswer mirrors the peer's modes and packing. Where it names no modes, FreeSWITCH allows only the fastest.
+func amrAnswer(theirs string) string {
+	modes, aligned := "mode-set=8", "octet-align=0"
+	for parameter := range strings.SplitSeq(theirs, ";") {
+		switch parameter = strings.TrimSpace(parameter); {
+		case strings.HasPrefix(parameter, "mode-set="):
+			modes = parameter
+		case strings.HasPrefix(parameter, "octet-align="):
+			aligned = parameter
+		}
+	}
+	return modes + ";" + aligned
 }
 
 func (s *session) readAttributes(attributes []sdp.Attribute) {
@@ -98,13 +138,20 @@ func (s *session) readAttributes(attributes []sdp.Attribute) {
 
 // describe is our SDP. Its version rises only when the rest changes.
 func (m *media) describe() []byte {
-	formats, events := "0", ""
+	formats, codecs, events := "0", "a=rtpmap:0 PCMU/8000\r\n", ""
+	const amr = "a=rtpmap:%d AMR-WB/16000\r\na=fmtp:%[1]d %s\r\n"
+	if m.undecided {
+		formats = "102 103 0"
+		codecs = fmt.Sprintf(amr, 102, "octet-align=0; mode-set=8") + fmt.Sprintf(amr, 103, "octet-align=1; mode-set=8") + codecs
+	} else if m.speechType != 0 {
+		formats, codecs = fmt.Sprint(m.speechType), fmt.Sprintf(amr, m.speechType, m.amrFormat)
+	}
 	if m.eventType != 0 {
-		formats = fmt.Sprint("0 ", m.eventType)
+		formats += fmt.Sprint(" ", m.eventType)
 		events = fmt.Sprintf("a=rtpmap:%d telephone-event/8000\r\na=fmtp:%[1]d 0-15\r\n", m.eventType)
 	}
-	lines := fmt.Sprintf("%sm=audio %d RTP/AVP %s\r\na=rtpmap:0 PCMU/8000\r\n%sa=ptime:20\r\na=%s\r\n%s",
-		m.before, m.local.Port(), formats, events, m.direction, m.after)
+	lines := fmt.Sprintf("%sm=audio %d RTP/AVP %s\r\n%s%sa=ptime:20\r\na=%s\r\n%s",
+		m.before, m.local.Port(), formats, codecs, events, m.direction, m.after)
 	if lines != m.described {
 		m.described = lines
 		m.version++

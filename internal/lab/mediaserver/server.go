@@ -31,6 +31,9 @@ type Config struct {
 	MaxSessions, SessionsPerSecond int
 	// NoRTP sends no audio, for rooms too large to mix. Packets are still counted.
 	NoRTP bool
+	// The stand-in negotiates AMR-WB and counts its packets, but has no codec: such a leg neither
+	// hears nor is heard. So it offers AMR-WB only with OfferAMRWB. NoAMRWB is a FreeSWITCH without the module.
+	OfferAMRWB, NoAMRWB bool
 	// JoinDelay is the gap between a leg's answer and its joining the room, in
 	// which it cannot be unmuted. The default is 2 ms.
 	JoinDelay time.Duration

@@ -1,6 +1,7 @@
 package rig
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"crypto/rand"
@@ -29,9 +30,12 @@ type MediaOptions struct {
 	Password string
 	// StandIn asks for the stand-in even when FreeSWITCH is installed.
 	StandIn bool
+	// NoAMRWB leaves mod_amrwb out.
+	NoAMRWB bool
 	// Only the stand-in heeds these; see mediaserver.Config.
-	NoRTP     bool
-	OnCommand func(command string)
+	OfferAMRWB bool
+	NoRTP      bool
+	OnCommand  func(command string)
 }
 
 // Media is FreeSWITCH or its stand-in, running until the test ends.
@@ -78,6 +82,7 @@ func (m *Media) startStandIn(o MediaOptions) {
 	cfg := mediaserver.Config{
 		SIPAddr: m.SIPAddr, ESLAddr: m.ESLAddr, Password: m.Password,
 		MaxSessions: o.MaxSessions, SessionsPerSecond: o.SessionsPerSecond, NoRTP: o.NoRTP, OnCommand: o.OnCommand,
+		OfferAMRWB: o.OfferAMRWB, NoAMRWB: o.NoAMRWB,
 	}
 	err := errors.Join(cfg.ESLAllow.UnmarshalText([]byte(o.ESLAllow)), cfg.RTPIP.UnmarshalText([]byte(o.RTPIP)))
 	if err == nil {
@@ -94,6 +99,9 @@ func (m *Media) configure(dir string, o MediaOptions) {
 	m.t.Helper()
 	if err := os.CopyFS(dir, os.DirFS(filepath.Join(Root(), "deploy", "freeswitch"))); err != nil {
 		m.t.Fatal(err)
+	}
+	if o.NoAMRWB {
+		m.dropModule(filepath.Join(dir, "freeswitch.xml"), "mod_amrwb")
 	}
 	file := filepath.Join(dir, "vars.xml")
 	vars, err := os.ReadFile(file)
@@ -114,6 +122,17 @@ func (m *Media) configure(dir string, o MediaOptions) {
 		}
 	}
 	if err := os.WriteFile(file, vars, 0o600); err != nil {
+		m.t.Fatal(err)
+	}
+}
+
+func (m *Media) dropModule(file, module string) {
+	m.t.Helper()
+	text, err := os.ReadFile(file)
+	if err == nil {
+		err = os.WriteFile(file, bytes.Replace(text, []byte(`<load module="`+module+`"/>`), nil, 1), 0o600)
+	}
+	if err != nil {
 		m.t.Fatal(err)
 	}
 }

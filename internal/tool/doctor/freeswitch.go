@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"mcptt.example/mayday/esl"
 )
@@ -40,9 +41,23 @@ func (e *exam) checkSwitch(ctx context.Context, r *Report, addr string) {
 		r.fail(subject, "the SIP profile ptt is not running", "Install sip_profiles/ptt.xml and run `sofia profile ptt start`; see docs/freeswitch.md.")
 	default:
 		r.ok(subject, "version "+server.Version+", with the profile ptt running")
+		checkCodec(r, subject, server)
 	}
 	e.checkSessions(r, subject, server.MaxSessions)
 	e.checkPace(r, subject, server.SessionsPerSecond)
+}
+
+// checkCodec only warns, since a site may have nothing but G.711.
+func checkCodec(r *Report, subject string, server esl.Report) {
+	const result = ", so a handset that has only AMR-WB gets no call"
+	switch {
+	case !server.AMRWB:
+		r.warn(subject, "mod_amrwb is not loaded, or is a pass-through build"+result, "Build it with its encoder and decoder, and load it; see docs/freeswitch.md.")
+	case !strings.Contains(strings.ToUpper(server.Codecs), "AMR-WB"):
+		r.warn(subject, "the profile ptt takes only "+server.Codecs+result, "Install the present sip_profiles/ptt.xml and run `sofia profile ptt rescan`.")
+	default:
+		r.ok(subject, "mod_amrwb is loaded, and the profile takes "+server.Codecs)
+	}
 }
 
 // checkSessions wants Mayday's capacity, which knows priority, to bite before the server's limit, which does not.
