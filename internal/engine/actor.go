@@ -68,7 +68,8 @@ type actor struct {
 	unit *mcptt.Unit
 	storedCopy
 	schedule
-	indexed map[string]indexedLeg
+	indexed  map[string]indexedLeg
+	followed followed
 }
 
 func (e *Engine) resident(unit string) *actor {

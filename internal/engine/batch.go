@@ -59,7 +59,7 @@ func (a *actor) env(storeDown bool) mcptt.Env {
 	cfg := &a.e.cfg
 	env := mcptt.Env{
 		Now: cfg.Now(), Directory: cfg.Directory(), Decider: cfg.Decider, Settings: &cfg.Settings, NewID: cfg.NewID,
-		Replica: cfg.Replica, FloorAddr: cfg.FloorAddr, StoreDown: storeDown,
+		Replica: cfg.Replica, FloorAddr: cfg.FloorAddr, StoreDown: storeDown, Devices: cfg.Devices, Position: cfg.Position,
 	}
 	if server, ok := a.e.pickServer(a.room); ok {
 		env.Server, env.Core = server.Name, server.Status().CoreUUID

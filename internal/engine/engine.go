@@ -35,6 +35,9 @@ type Config struct {
 	Replica   string
 	Directory func() *mcptt.Directory
 	Decider   mcptt.Decider
+	// Devices and Position are as in mcptt.Env.
+	Devices  func(user string) []mcptt.Device
+	Position func(user string) (mcptt.Position, bool)
 	// Settings.Links is filled in by Start.
 	Settings  mcptt.Settings
 	FloorAddr netip.AddrPort
@@ -79,6 +82,7 @@ type Engine struct {
 	rooms  map[string]*actor
 
 	legs     legIndex
+	distress distressIndex
 	capacity *capacityLedger // nil without a limit
 	shards   [store.Shards]shardState
 	journal  journal

@@ -15,6 +15,7 @@ func (a *actor) finish(jobs []*job, b *batch, stored bool) {
 	owner := a.owner()
 	a.reloaded = a.reloaded || owner != a.owned()
 	a.reindex(owner)
+	a.followDistress(owner)
 	a.withdrawCalls()
 	var tasks []mcptt.Task
 	if owner {

@@ -18,6 +18,8 @@ type Links struct {
 	Floor     FloorSender
 	// Affiliated is told of a user whose affiliations have changed. It must not block.
 	Affiliated func(user string)
+	// Distressed is told of a user whose emergency, peril or alert this replica has begun to run. It must not block.
+	Distressed func(user string)
 }
 
 // Media is one media server. Name is its SIP address, by which all replicas know it.

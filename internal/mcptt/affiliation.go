@@ -80,44 +80,73 @@ type ChangeAffiliation struct {
 
 func (e ChangeAffiliation) apply(s *step) {
 	s.Verdict.Status = 200
-	record, recorded := s.Affiliations.Get(e.User)
-	was := s.affiliated(e.User)
-	if !e.Affiliated {
-		if !was {
-			return
+	switch {
+	case !e.Affiliated:
+		s.deaffiliate(e.User, e.Client)
+	case slices.Contains(s.Affiliations.row(e.User).Clients, e.Client):
+	default:
+		if d := s.authorise(Affiliate, &Request{Via: e.Via, User: e.User}); d.Allow {
+			s.affiliate(e.User, e.Client)
+		} else {
+			s.deny(d, Affiliate, Indications{})
 		}
-		// An implicit affiliation may name no client, and then any client ends it.
-		record.Clients = slices.DeleteFunc(slices.Clone(record.Clients), func(c string) bool {
-			return c == e.Client || c == "" || e.Client == ""
-		})
-		s.Affiliations.put(e.User, record)
-		if len(record.Clients) == 0 {
-			s.deaffiliated(e.User)
-		}
-		return
 	}
-	if recorded && slices.Contains(record.Clients, e.Client) {
-		return
+}
+
+// clientsOf lists a user's affiliated clients, in which the empty one stands for all.
+func (s *step) clientsOf(user string) []string {
+	if record, ok := s.Affiliations.Get(user); ok {
+		return slices.Clone(record.Clients)
 	}
-	if d := s.authorise(Affiliate, &Request{Via: e.Via, User: e.User}); !d.Allow {
-		s.deny(d, Affiliate, Indications{})
-		return
+	if s.affiliated(user) {
+		return []string{""}
 	}
-	s.addClient(e.User, e.Client)
+	return nil
+}
+
+func (s *step) affiliate(user, client string) {
+	was := s.affiliated(user)
+	s.addClient(user, client)
 	if was {
 		return
 	}
-	s.emit(Effect{Affiliated: e.User})
-	if s.running() && !s.inCall(e.User) && s.group != nil && (s.group.Type == Prearranged || s.CallType() != Normal) {
-		s.inviteMembers([]string{e.User})
+	s.emit(Effect{Affiliated: user})
+	if s.running() && !s.inCall(user) && s.group != nil && (s.group.Type == Prearranged || s.CallType() != Normal) {
+		s.inviteMembers([]string{user})
 	}
-	s.tellNewcomer(e.User)
+	s.tellNewcomer(user)
 }
 
+// addClient drops the oldest client to make room, but never what holds for all of them.
 func (s *step) addClient(user, client string) {
-	record, _ := s.Affiliations.Get(user)
-	clients := append(slices.Clone(record.Clients), client)
-	s.Affiliations.put(user, Affiliation{Clients: clients[max(0, len(clients)-maxClients):]})
+	clients := s.clientsOf(user)
+	if !slices.Contains(clients, client) {
+		clients = append(clients, client)
+	}
+	if len(clients) > maxClients {
+		oldest := slices.IndexFunc(clients, func(c string) bool { return c != "" })
+		clients = slices.Delete(clients, oldest, oldest+1)
+	}
+	s.Affiliations.put(user, Affiliation{Clients: clients})
+}
+
+// deaffiliate takes one client out. The user's other devices keep what held for all of them.
+func (s *step) deaffiliate(user, client string) {
+	clients, leaving := s.clientsOf(user), s.deviceOf(user, client)
+	if !s.affiliated(user) || client != "" && !leaving.among(clients) {
+		return
+	}
+	forAll := slices.Contains(clients, "")
+	clients = slices.DeleteFunc(clients, func(c string) bool { return c == "" || client == "" || leaving.is(c) })
+	for _, d := range s.knownDevices(user) {
+		if forAll && client != "" && d != leaving && !d.among(clients) && len(clients) < maxClients {
+			clients = append(clients, d.name())
+		}
+	}
+	s.Affiliations.put(user, Affiliation{Clients: clients})
+	if len(clients) == 0 {
+		s.deaffiliated(user)
+	}
 }
 
 func (s *step) deaffiliated(user string) {

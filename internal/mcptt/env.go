@@ -18,6 +18,9 @@ type Env struct {
 	FloorAddr netip.AddrPort
 	// Server and Core name the media server that a new call should use, and its present run.
 	Server, Core string
+	// Devices lists a user's devices, and Position gives their last report. Both answer from memory, and may be nil.
+	Devices  func(user string) []Device
+	Position func(user string) (Position, bool)
 	// Capacity is nil when no limit is set.
 	Capacity Capacity
 	// StoreDown is true when the result cannot be stored at once. Nothing is then cancelled.

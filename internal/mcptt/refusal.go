@@ -16,6 +16,12 @@ const (
 	NoPrivatePeril        Refusal = "no_private_peril"
 	NoResources           Refusal = "no_resources"
 	NoTarget              Refusal = "no_target"
+	NotLoggedOn           Refusal = "not_logged_on"
+	BadToken              Refusal = "bad_token"
+	NoKeys                Refusal = "no_keys"
+	NoSubscription        Refusal = "no_subscription"
+	UnknownEntityTag      Refusal = "unknown_entity_tag"
+	UnsupportedPresence   Refusal = "unsupported_presence"
 	OffNetworkNotAllowed  Refusal = "offnet_not_allowed"
 	OtherUser             Refusal = "other_user"
 	OutOfOrder            Refusal = "out_of_order"
@@ -80,6 +86,14 @@ var refusals = map[Refusal]refusalRow{
 	OtherUser:                          {status: 403, text: "A user may change or watch only their own affiliations."},
 	OffNetworkNotAllowed:               {status: 403, text: "An off-network cancel cannot clear an on-network alert."},
 
+	// Log-on (TS 24.379 7.3), publications (RFC 3903 6) and subscriptions (RFC 6665 4.2.1.4).
+	BadToken:            {status: 403, warning: 101, text: "The access token is not valid."},
+	NoKeys:              {status: 503, text: "The identity provider's keys cannot be had now; try again."},
+	NotLoggedOn:         {status: 404, warning: 141, text: "The client has not logged on."},
+	UnknownEntityTag:    {status: 412, text: "SIP-If-Match names no publication; publish afresh."},
+	UnsupportedPresence: {status: 403, text: "Only affiliation can be published."},
+	NoSubscription:      {status: 481, text: "No such subscription is known; subscribe afresh."},
+
 	// Resources.
 	TooManyParticipants: {status: 486, warning: 122, text: "The call is full."}, // TS 24.379 10.1.1.4.2
 	NoResources:         {status: 503, text: "There is no room for the call."},
@@ -134,6 +148,8 @@ func (r *Request) RefusalBody(state State) Indications {
 // WarningText has the texts of TS 24.379 table 4.4.2-2.
 func WarningText(number int) string {
 	switch number {
+	case 101:
+		return "service authorisation failed"
 	case 107:
 		return "user not authorised to make private calls"
 	case 113:
