@@ -19,6 +19,8 @@ type FloorLine struct {
 	Granted         bool // mc_granted
 	HasPriority     bool
 	Priority        int // mc_priority, 0 to 255
+	// SSRC is mc_floor_ssrc: what the other side has to put in its floor messages to this one. Zero is none.
+	SSRC uint32
 }
 
 // parseFloorLine skips parameters that it cannot read: none is worth refusing a call for.
@@ -37,6 +39,10 @@ func parseFloorLine(addr netip.AddrPort, medium section) *FloorLine {
 				f.ImplicitRequest = true
 			case "mc_granted":
 				f.Granted = true
+			case "mc_floor_ssrc":
+				if n, err := strconv.ParseUint(value, 10, 32); err == nil {
+					f.SSRC = uint32(n)
+				}
 			case "mc_priority":
 				if n, err := strconv.ParseUint(value, 10, 8); err == nil {
 					f.Priority, f.HasPriority = int(n), true
@@ -62,6 +68,9 @@ func (f *FloorLine) section() section {
 	}
 	if f.ImplicitRequest {
 		params = append(params, "mc_implicit_request")
+	}
+	if f.SSRC != 0 {
+		params = append(params, "mc_floor_ssrc="+strconv.FormatUint(uint64(f.SSRC), 10))
 	}
 	if len(params) > 0 {
 		lines = append(lines, floorFormat+" "+strings.Join(params, ";"))

@@ -48,6 +48,11 @@ type Info struct {
 	Emergency, Alert, Peril                Ind
 	Organization, OriginatedBy, ClientID   string
 	AlertReceived, EmergencyReceived       Ind
+	Broadcast                              bool
+	// These are read only so that they can be refused by name. AdHoc is set by any element of an ad hoc
+	// group (clause 17), AdHocUrgent by its emergency or alert, and RequestType by a remote request.
+	AdHoc, AdHocUrgent bool
+	RequestType        string
 
 	// Mayday's extension elements, in namespace urn:x-mayday:1.0.
 	Notify                              []string
@@ -112,6 +117,15 @@ func (i *Info) readStandard(e element) error {
 		return readInd(e, &i.Alert)
 	case "imminentperil-ind":
 		return readInd(e, &i.Peril)
+	case "broadcast-ind":
+		return readFlag(e, &i.Broadcast)
+	case "adhoc-emergency-ind", "adhoc-alert-ind", "adhoc-grp-emg-alert-grp-ind":
+		i.AdHoc = true
+		return readFlag(e, &i.AdHocUrgent)
+	case "call-participants-criterias":
+		i.AdHoc = true
+	case "request-type":
+		return readString(e, &i.RequestType)
 	case "mc-org":
 		return readString(e, &i.Organization)
 	case "originated-by":
@@ -163,7 +177,7 @@ func readInd(e element, to *Ind) error {
 	return nil
 }
 
-// readFlag reads an extension element, which is also true when empty.
+// readFlag reads an element that is also true when empty.
 func readFlag(e element, to *bool) error {
 	ind := True
 	if e[0].text != "" || len(e) > 1 {
@@ -208,6 +222,9 @@ func (i Info) Marshal() []byte {
 	indication("emergency-ind", i.Emergency)
 	indication("alert-ind", i.Alert)
 	indication("imminentperil-ind", i.Peril)
+	if i.Broadcast {
+		w.raw("<broadcast-ind>true</broadcast-ind>")
+	}
 	if i.Organization != "" {
 		w.text("<mc-org>", i.Organization, "</mc-org>")
 	}

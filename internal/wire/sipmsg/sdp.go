@@ -36,7 +36,10 @@ type SDP struct {
 // section is a run of lines. That of a medium starts with its m-line.
 type section []string
 
-// ParseSDP reads a description, which must have an audio line with a port and an IP address.
+// ErrSRTP means that a description has audio only on a secure profile such as RTP/SAVP.
+var ErrSRTP = errors.New("SRTP is not supported; offer RTP/AVP")
+
+// ParseSDP reads a description, which must have a plain audio line with a port and an IP address.
 func ParseSDP(data []byte) (*SDP, error) {
 	if err := checkSize(data); err != nil {
 		return nil, err
@@ -47,7 +50,7 @@ func ParseSDP(data []byte) (*SDP, error) {
 	}
 	var slots [maxMedia]string
 	layout := slots[:len(s.media)]
-	floorAt := -1
+	floorAt, secure := -1, false
 	for i, medium := range s.media {
 		words := strings.Fields(medium[0][len("m="):])
 		if len(words) < 4 {
@@ -55,8 +58,11 @@ func ParseSDP(data []byte) (*SDP, error) {
 		}
 		addr, usable := s.transport(medium, words[1])
 		if usable && s.audio == nil && strings.EqualFold(words[0], "audio") {
-			s.Audio, s.audio, layout[i] = addr, medium, slotAudio
-			continue
+			if !strings.Contains(strings.ToUpper(words[2]), "SAVP") {
+				s.Audio, s.audio, layout[i] = addr, medium, slotAudio
+				continue
+			}
+			secure = true
 		}
 		layout[i] = "m=" + words[0] + " 0 " + words[2] + " " + words[3]
 		if s.Floor == nil && strings.EqualFold(layout[i], refusedFloor) {
@@ -65,6 +71,9 @@ func ParseSDP(data []byte) (*SDP, error) {
 				s.Floor = parseFloorLine(addr, medium)
 			}
 		}
+	}
+	if s.audio == nil && secure {
+		return nil, ErrSRTP
 	}
 	if s.audio == nil {
 		return nil, errors.New("SDP has no audio line with a port and an IP address")
@@ -132,7 +141,7 @@ func (s *SDP) transport(medium section, portText string) (netip.AddrPort, bool) 
 }
 
 // AudioOnly is what the media server sees: the same o= line, and only the audio section.
-func (s *SDP) AudioOnly() []byte { return s.write(s.origin, s.audio) }
+func (s *SDP) AudioOnly() []byte { return s.write(s.origin, s.audio.forMediaServer()) }
 
 // Dress turns the media server's description into a handset's. The audio and floor lines
 // take their places in layout; its other lines, and its floor line if floor is nil, are

@@ -23,7 +23,7 @@ func TestFloorLineSpellings(t *testing.T) {
 		standard: all,
 		"a=fmtp:MCPTT mc_queueing:mc_priority=7:mc_implicit_request":    all,
 		"a=fmtp:mcptt MC_Implicit_Request; MC_PRIORITY=07; mc_queueing": all,
-		"a=fmtp:MCPTT mc_granted;mc_floor_ssrc=1":                       {Granted: true},
+		"a=fmtp:MCPTT mc_granted;mc_floor_ssrc=1":                       {Granted: true, SSRC: 1},
 		"a=fmtp:MCPTT mc_priority=0":                                    {HasPriority: true},
 		"a=fmtp:MCPTT mc_priority=255":                                  {HasPriority: true, Priority: 255},
 		"a=fmtp:MCPTT mc_priority=256;mc_queueing;mc_granted_not":       {Queueing: true},
