@@ -180,3 +180,33 @@ func TestEachDecisionComesFromOneRevision(t *testing.T) {
 	close(done)
 	deciders.Wait()
 }
+
+func policyEmergency() *Input {
+	return &Input{
+		Action: EmergencyCall,
+		Via:    ViaSIP,
+		User: UserInput{
+			ID: "sip:engine1@mc.example", Known: true, Organization: "North County Fire",
+			Allow:          []Action{EmergencyCall, ImminentPerilCall, RaiseAlert, PrivateCall, EmergencyPrivateCall},
+			EmergencyGroup: "sip:fire@mc.example", Member: true, Affiliated: true, Priority: 5,
+		},
+		Group: &GroupInput{
+			ID: "sip:fire@mc.example", Known: true, Type: Prearranged, State: Normal,
+			Allow: []Action{EmergencyCall, ImminentPerilCall, RaiseAlert},
+		},
+	}
+}
+
+// policyWith returns an Evaluator with the given site rules, and the faults it reports.
+func policyWith(t testing.TB, deadline time.Duration, rules string) (*Evaluator, *[]error) {
+	t.Helper()
+	faults := new([]error)
+	e, err := NewEvaluator(EvaluatorConfig{Deadline: deadline, OnFault: func(err error) { *faults = append(*faults, err) }})
+	if err == nil && rules != "" {
+		err = e.Load("r1", map[string]string{"site.rego": "package mayday.site\n" + rules}, nil)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	return e, faults
+}

@@ -72,7 +72,7 @@ func TestInitWritesAWorkingSiteAndOverwritesNothing(t *testing.T) {
 	a := newPolicyAuthor(t)
 	a.run("directory check directory.yaml", 0, "0 warnings")
 	a.run("policy check policy --directory directory.yaml --strict", 0, "ok: revision")
-	a.run("policy test --threshold 100 policy", 0, "PASS: 3/3")
+	a.run("policy test --threshold 100 policy", 0, "PASS: 4/4")
 
 	// The settings that are commented out must be right too.
 	settings, err := os.ReadFile("mayday.yaml")
@@ -99,7 +99,7 @@ func TestInitWritesAWorkingSiteAndOverwritesNothing(t *testing.T) {
 func TestStockOPARunsSiteTestsOnTheExportedPolicy(t *testing.T) {
 	opa := rig.Need(t, "opa")
 	newPolicyAuthor(t).run("policy export builtin", 0)
-	if out, err := exec.Command(opa, "test", "builtin/mayday", "policy").CombinedOutput(); err != nil || !bytes.Contains(out, []byte("PASS: 3/3")) {
+	if out, err := exec.Command(opa, "test", "builtin/mayday", "policy").CombinedOutput(); err != nil || !bytes.Contains(out, []byte("PASS: 4/4")) {
 		t.Errorf("%v: %s", err, out)
 	}
 }

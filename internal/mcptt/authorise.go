@@ -57,7 +57,7 @@ func (s *step) input(action Action, r *Request) *Input {
 		in = s.env.Directory.Input(action, r.User, group)
 		in.Group.State, in.Group.CallRunning = s.Head.State, s.running()
 		in.User.Affiliated = s.affiliated(r.User)
-		if action == CancelEmergency || action == CancelImminentPeril || action == CancelAlert {
+		if action.Cancels() || action == Acknowledge {
 			// What stands must stay cancellable, whatever a reload did to its group.
 			in.Group.Known = in.Group.Known || r.UnknownGroup == "" && s.Active()
 			in.Group.Disabled = false
@@ -79,9 +79,11 @@ type authorisation struct {
 // authorise asks the policy (6.3.3.1.13), and audits its answer.
 func (s *step) authorise(action Action, r *Request) authorisation {
 	in := s.input(action, r)
-	decision := s.env.Decider.Decide(in, s.env.Now)
+	s.addFacts(in, r)
+	decision := s.policy().Decide(in, s.env.Now)
+	s.rememberCancelRequest(in, &decision)
 	id := s.record(Record{
-		Kind: RecordRequest, Unit: r.UnknownGroup, User: r.User,
+		Kind: RecordRequest, Unit: r.UnknownGroup, User: r.User, Repeat: s.repeats(action, r.User),
 		Code: decision.Code, Message: decision.Message, Input: in, Decision: &decision,
 	})
 	if s.Verdict.DecisionID == "" {

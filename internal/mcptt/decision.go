@@ -1,9 +1,12 @@
 package mcptt
 
-import "time"
+import (
+	"math"
+	"time"
+)
 
 // Decider makes the choices that Rego holds. It always answers: a fault in a
-// site rule is answered by the built-in policy, with Fallback set.
+// site rule is answered without that rule, and with Fallback set.
 type Decider interface {
 	Decide(in *Input, now time.Time) Decision
 	Arbitrate(in *FloorInput, now time.Time) FloorDecision
@@ -31,6 +34,8 @@ type Input struct {
 	Target  *UserInput   `json:"target,omitempty"`
 	Pair    *PairInput   `json:"pair,omitempty"`
 	Request RequestInput `json:"request"`
+	// Incident, like each of the Facts, is there only if a rule reads it.
+	Incident *IncidentInput `json:"incident,omitempty"`
 }
 
 // UserInput is a user's record, and their standing in the group or pair.
@@ -50,18 +55,24 @@ type UserInput struct {
 	Priority           int      `json:"priority"`
 	// Initiator is true for a user who declared the present emergency or peril.
 	Initiator bool `json:"initiator"`
+
+	Attributes Attributes `json:"attributes,omitempty"`
+	// Location and Recent are only those of the user who asks, and nil if they are not known.
+	Location *LocationInput `json:"location,omitempty"`
+	Recent   []Declaration  `json:"recent,omitzero"`
 }
 
 // GroupInput is the group's record and state. Allow is what it grants this user.
 type GroupInput struct {
-	ID          string    `json:"id"`
-	Known       bool      `json:"known"`
-	Disabled    bool      `json:"disabled"`
-	Type        GroupType `json:"type"`
-	Allow       []Action  `json:"allow"`
-	Priority    int       `json:"priority"`
-	State       State     `json:"state"`
-	CallRunning bool      `json:"call_running"`
+	ID          string     `json:"id"`
+	Known       bool       `json:"known"`
+	Disabled    bool       `json:"disabled"`
+	Type        GroupType  `json:"type"`
+	Allow       []Action   `json:"allow"`
+	Priority    int        `json:"priority"`
+	State       State      `json:"state"`
+	CallRunning bool       `json:"call_running"`
+	Attributes  Attributes `json:"attributes,omitempty"`
 }
 
 // PairInput is the state between the two users of a private call.
@@ -85,8 +96,13 @@ type Reason struct {
 	Code     string `json:"code"`
 	Message  string `json:"message"`
 	Revision string `json:"revision,omitempty"`
-	// Fallback is true when a site rule failed and the built-in policy decided.
-	Fallback bool `json:"fallback,omitempty"`
+	// DataRevision names the site's data, where that is loaded apart from its rules.
+	DataRevision string `json:"data_revision,omitempty"`
+	// Fallback is true when a site rule failed, and the decision was made without it. Failed names those rules.
+	Fallback bool   `json:"fallback,omitempty"`
+	Failed   string `json:"failed,omitempty"`
+	// Reads is what the rules could read of the optional input, so that a replay knows what was not gathered.
+	Reads Facts `json:"reads,omitempty"`
 }
 
 // Decision answers an Input.
@@ -99,6 +115,25 @@ type Decision struct {
 	Raise Selection `json:"raise,omitzero"`
 	// Tell selects which affiliated members are told.
 	Tell Selection `json:"tell,omitzero"`
+	// Escalate lists, earliest first, who else is told while nobody acknowledges the incident.
+	Escalate []EscalationStep `json:"escalate,omitempty"`
+	// Record asks for the incident's audio to be recorded.
+	Record bool `json:"record,omitempty"`
+	// Denials holds the sorted codes of the site's rules, when nothing else refused a cancel
+	// and a rule reads the incident.
+	Denials []string `json:"denials,omitempty"`
+}
+
+// EscalationStep names further users and groups to tell. After is in seconds.
+type EscalationStep struct {
+	After  float64  `json:"after"`
+	Users  []string `json:"users,omitempty"`
+	Groups []string `json:"groups,omitempty"`
+}
+
+// Delay is After as a duration.
+func (e EscalationStep) Delay() time.Duration {
+	return time.Duration(math.Round(e.After * float64(time.Second)))
 }
 
 // Selection picks members without listing the group. The zero value picks all.
@@ -111,10 +146,11 @@ type Selection struct {
 // FloorInput is the Rego input for a request made while another user has the floor.
 type FloorInput struct {
 	// Group is the group's ID, or empty in a private call.
-	Group     string `json:"group,omitempty"`
-	CallType  State  `json:"call_type"`
-	Requester Talker `json:"requester"`
-	Holder    Talker `json:"holder"`
+	Group           string     `json:"group,omitempty"`
+	CallType        State      `json:"call_type"`
+	Requester       Talker     `json:"requester"`
+	Holder          Talker     `json:"holder"`
+	GroupAttributes Attributes `json:"group_attributes,omitempty"`
 }
 
 // Talker is a floor participant as call control knows them.
@@ -127,8 +163,9 @@ type Talker struct {
 	// ImminentPeril is true for a user who declared the present peril.
 	ImminentPeril bool `json:"imminent_peril"`
 	// Priority is the effective floor priority, never above the configured one.
-	Priority int  `json:"priority"`
-	Queueing bool `json:"queueing"`
+	Priority   int        `json:"priority"`
+	Queueing   bool       `json:"queueing"`
+	Attributes Attributes `json:"attributes,omitempty"`
 }
 
 // FloorResult is what becomes of a contended floor request.

@@ -24,6 +24,7 @@ const (
 	SystemCall                  Action = "system_call"
 	ForceAutoAnswer             Action = "force_auto_answer" // a right only
 	SetNotification             Action = "set_notification"
+	Acknowledge                 Action = "acknowledge" // any right to cancel implies it
 )
 
 // Actions that need membership of the group and no right.
@@ -75,7 +76,8 @@ type User struct {
 	// PlainPhone marks a SIP phone that knows nothing of MCPTT.
 	PlainPhone bool
 	// Groups lists the groups that have this user as a member.
-	Groups []string
+	Groups     []string
+	Attributes Attributes
 }
 
 // GroupType tells whether a call invites the members or waits for them to join.
@@ -103,7 +105,8 @@ type Group struct {
 	IdleByMessage bool
 	MBMS          *MBMSBearer
 	// Members is sorted by ID.
-	Members []Member
+	Members    []Member
+	Attributes Attributes
 }
 
 // Member is a user's entry in a group.
@@ -117,6 +120,8 @@ type Member struct {
 	Multicast bool
 	// Allow holds what the group grants to this member beyond Group.Allow.
 	Allow []Action
+	// Attributes go on top of the user's own, in this group.
+	Attributes Attributes
 }
 
 // Member finds a user's entry.

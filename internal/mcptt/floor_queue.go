@@ -25,7 +25,8 @@ func (s *step) arbitrate(requester, holder Talker) (*FloorInput, FloorDecision) 
 	if !s.Private() {
 		in.Group = s.Head.ID
 	}
-	return in, s.env.Decider.Arbitrate(in, s.env.Now)
+	s.addFloorFacts(in)
+	return in, s.policy().Arbitrate(in, s.env.Now)
 }
 
 func (s *step) overrides(a, b Queued) bool {

@@ -85,7 +85,7 @@ func (s *step) victims(call CallSummary) []CallSummary {
 		return cmp.Or(cmp.Compare(b.CallType, a.CallType), a.Priority-b.Priority, cmp.Compare(b.Started, a.Started), cmp.Compare(a.ID, b.ID))
 	})
 	in := &PreemptionInput{Call: call, Candidates: candidates[:min(len(candidates), maxCandidates)]}
-	d := s.env.Decider.Preempt(in, s.env.Now)
+	d := s.policy().Preempt(in, s.env.Now)
 	s.record(Record{Kind: RecordPreemption, Code: d.Code, Message: d.Message, PreemptionInput: in, PreemptionDecision: &d})
 	var victims []CallSummary
 	for _, id := range d.Victims {

@@ -32,6 +32,8 @@ type Record struct {
 	// Code and Message repeat the decision's reason, or describe the event.
 	Code    string `json:"code"`
 	Message string `json:"message"`
+	// Repeat marks a declaration of what the same user had standing already.
+	Repeat bool `json:"repeat,omitempty"`
 
 	Input              *Input              `json:"input,omitempty"`
 	Decision           *Decision           `json:"decision,omitempty"`
@@ -39,4 +41,17 @@ type Record struct {
 	FloorDecision      *FloorDecision      `json:"floor_decision,omitempty"`
 	PreemptionInput    *PreemptionInput    `json:"preemption_input,omitempty"`
 	PreemptionDecision *PreemptionDecision `json:"preemption_decision,omitempty"`
+	// Shadow is set on the event that a candidate policy disagreed.
+	Shadow *Disagreement `json:"shadow,omitempty"`
+}
+
+// Disagreement is how a candidate policy would have decided otherwise.
+type Disagreement struct {
+	// DecisionID is the record that holds the input and the live decision.
+	DecisionID string `json:"decision_id"`
+	Revision   string `json:"revision"`
+	Live       string `json:"live"`
+	Candidate  string `json:"candidate"`
+	// Failed names the candidate's rules that failed.
+	Failed string `json:"failed,omitempty"`
 }

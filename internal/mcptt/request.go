@@ -43,10 +43,15 @@ type Request struct {
 	AnswerMode AnswerMode
 	// Final is true when the proxy cannot hold the request any longer.
 	Final bool
+	// Briefing may be nil.
+	Briefing *Briefing
 }
 
 func (r Request) apply(s *step) {
 	s.key, s.callID, s.tellActor = r.Key, r.CallID, r.Via == ViaAPI
+	if r.Briefing != nil {
+		s.session = r.Briefing.Session
+	}
 	if before, ok := s.seen.Get(r.Key); ok && s.env.Now.Sub(before.At) < answeredFor {
 		s.Verdict = before.Verdict
 	} else {

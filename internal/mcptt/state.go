@@ -1,6 +1,7 @@
 package mcptt
 
 import (
+	"cmp"
 	"slices"
 	"time"
 )
@@ -27,6 +28,8 @@ func (s *step) declare(r *Request, d authorisation, state State, notice Notice, 
 	if entering {
 		s.enterState(state, d.Decision)
 		s.event(string(state)+"_started", r.User, "Declared by "+r.User+".")
+	} else {
+		s.joinPriority(r.User, d.Decision)
 	}
 	// Steps 2 b ii and 2 c iv: remember the initiator.
 	if !s.initiator(r.User) {
@@ -69,18 +72,37 @@ func (s *step) enterState(state State, d Decision) {
 	s.withdrawState()
 	s.Head.State, s.Head.Since, s.Head.Initiators, s.Head.Location = state, s.env.Now, nil, nil
 	s.Head.Raise, s.Head.LimitAt = d.Raise, s.after(0)
-	s.Head.Priority = service.ImminentPeril
+	s.Head.Priority = service.priority(state, d)
 	if state == Emergency {
-		s.Head.Priority, s.Head.LimitAt = service.Emergency, s.after(service.GroupEmergencyLimit)
+		s.Head.LimitAt = s.after(service.GroupEmergencyLimit)
 		if s.Private() {
 			s.Head.LimitAt = s.after(service.PrivateEmergencyLimit)
 		}
 		s.Head.Call.EndsAt = s.after(0) // TNG3 does not run in an emergency.
 	}
-	if !d.Priority.IsZero() {
-		s.Head.Priority = d.Priority
-	}
 	s.stateChanged()
+}
+
+// priority is what a declaration of the state asks for.
+func (service *Service) priority(state State, d Decision) Priority {
+	if state == Emergency {
+		return cmp.Or(d.Priority, service.Emergency)
+	}
+	return cmp.Or(d.Priority, service.ImminentPeril)
+}
+
+// joinPriority lets a later declarer raise the priority of the state, and never lower it.
+// Either way the audit says which value holds.
+func (s *step) joinPriority(user string, d Decision) {
+	asked, held := s.env.Directory.Service.priority(s.Head.State, d), s.Head.Priority
+	switch {
+	case asked.Level > held.Level:
+		s.Head.Priority = asked
+		s.stateChanged()
+		s.event("priority_raised", user, "The priority rose from "+held.String()+" to "+asked.String()+".")
+	case !d.Priority.IsZero() && asked != held:
+		s.event("priority_kept", user, "The priority stays "+held.String()+", and does not become "+asked.String()+".")
+	}
 }
 
 // stateChanged has every bearer follow the new state.

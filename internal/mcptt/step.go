@@ -23,6 +23,8 @@ type step struct {
 	*Unit
 	Result
 	env *Env
+	// session is set by policy, or by the request.
+	session Session
 	// group is nil for a pair, and for a group that has left the directory.
 	group *Group
 	// key and callID identify the request being handled, if any.
@@ -47,6 +49,7 @@ func (u *Unit) Step(env *Env, ev Event) Result {
 		u.Head.Base, u.rescanTasks = normal, true
 	}
 	ev.apply(&s)
+	u.dropVoidCancelRequests()
 	if !u.Active() {
 		u.Head.Owner, u.Head.FloorAddr = "", netip.AddrPort{}
 	}

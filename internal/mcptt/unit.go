@@ -60,6 +60,8 @@ type Head struct {
 	Declared  int64 `json:"declared,omitempty"`
 	Cancelled int64 `json:"cancelled,omitempty"`
 	Cleared   int64 `json:"cleared,omitempty"`
+	// CancelRequests is kept only while a site rule reads it.
+	CancelRequests []CancelRequest `json:"cancel_requests,omitempty"`
 
 	// Owner is the replica that runs this unit's tasks and floor, at FloorAddr.
 	Owner     string         `json:"owner,omitempty"`

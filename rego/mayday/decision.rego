@@ -28,6 +28,7 @@ decision := {"allow": false, "code": code, "message": message} if {
 
 # What each action is called in a message.
 actions := {
+	"acknowledge": "acknowledge this incident",
 	"affiliate": "affiliate",
 	"alert": "raise an emergency alert",
 	"cancel_alert": "cancel this alert",

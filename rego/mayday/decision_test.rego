@@ -131,3 +131,28 @@ test_site_options_join_consent if {
 	decision := mayday.decision with input as on_group("emergency_call", {}) with mayday.site as site
 	object.remove(decision, ["allow", "code", "message"]) == site
 }
+
+test_a_right_to_cancel_implies_acknowledge if {
+	every right in ["acknowledge", "cancel_emergency", "cancel_alert"] {
+		outsider := {"user": {"allow": [right], "member": false}}
+		code(on_group("acknowledge", outsider)) == "allowed"
+		code(in_private("acknowledge", outsider)) == "allowed"
+		code(alone("acknowledge", outsider)) == "allowed"
+	}
+}
+
+test_a_granted_right_to_cancel_implies_acknowledge if {
+	code(on_group("acknowledge", {"user": {"allow": []}})) == "allowed" with data.mayday.site.grant as {"cancel_alert"}
+}
+
+test_an_initiator_may_not_acknowledge if {
+	code(on_group("acknowledge", {"user": {"allow": ["emergency_call"], "initiator": true}})) == "not_authorised"
+}
+
+test_escalation_and_recording_join_consent if {
+	steps := [{"after": "30s", "users": [other]}]
+	decision := mayday.decision with input as on_group("alert", {})
+		with data.mayday.site as {"escalate": steps, "record": true}
+	decision.escalate == steps
+	decision.record == true
+}

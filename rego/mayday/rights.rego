@@ -16,12 +16,25 @@ entitled if {
 
 entitled if cancels_own_alert
 
+# Whoever may end an incident for others may also say that they have seen it.
+entitled if {
+	input.action == "acknowledge"
+	some rights in [input.user.allow, site_grants]
+	some right in rights
+	startswith(right, "cancel_")
+}
+
+site_grants contains right if some right in site.grant
+
 cancels_own_alert if {
 	input.action == "cancel_alert"
 	input.request.alert_owner == input.user.id
 }
 
 cancelling if startswith(input.action, "cancel_")
+
+# An acknowledgement, like a cancel, concerns what already stands.
+cancelling if input.action == "acknowledge"
 
 may_cancel if {
 	cancelling

@@ -222,6 +222,13 @@ func (a *assembler) assign(target ir.Local, from slot) op {
 }
 
 func (a *assembler) not(s *ir.NotStmt) op {
+	// For `not { … }`, OPA's planner ends the block with a test of a flag that it never
+	// resets. In a loop, one turn's success would then count for every later turn.
+	if n := len(s.Block.Stmts); n > 0 {
+		if _, flagged := s.Block.Stmts[n-1].(*ir.IsDefinedStmt); flagged {
+			return unsupported
+		}
+	}
 	body := a.block(s.Block)
 	return func(m *machine) int {
 		if leave := body.run(m); leave != next {

@@ -3,7 +3,10 @@
 //
 // It answers or gives up, and the caller then asks the general evaluator. It gives
 // up at any error, at a long loop, and at what it does not implement, such as
-// `with`. So a plan never decides that a policy has failed.
+// `with` and `not { … }`. So a plan never decides that a policy has failed.
+//
+// Mayday plans only its built-in policy, which tests hold to the general evaluator.
+// A site's rules are never planned.
 package plan
 
 import (

@@ -124,6 +124,8 @@ func TestAnswersOrGivesUp(t *testing.T) {
 		"o.b := 1\no.a := 2\nvalue := [n | some n in o]":                            true,
 		`value if every n in [1, 2] { n > 0 }`:                                      true,
 
+		"import rego.v2\nvalue := [n | some n in [1, 2]; not { some m in [1]; m == n }]": false,
+
 		`value := 1 / input.zero`:                              false,
 		`value := n if some n in [1, 2]`:                       false,
 		`value := n if n := input.zero with input.zero as 1`:   false,

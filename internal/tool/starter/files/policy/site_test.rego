@@ -20,3 +20,8 @@ test_call_to_the_control_room_is_allowed if {
 test_emergency_call_to_another_service_is_allowed if {
 	data.mayday.decision.allow with input as private("emergency_private_call", "Fire", "Ambulance")
 }
+
+test_emergency_escalates_to_the_control_room_first if {
+	decision := data.mayday.decision with input as private("emergency_private_call", "Fire", "Ambulance")
+	decision.escalate[0].users == ["sip:dispatch@mc.example"]
+}

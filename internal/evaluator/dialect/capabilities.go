@@ -1,4 +1,4 @@
-package rego
+package dialect
 
 import (
 	"slices"
@@ -36,7 +36,8 @@ const allowedBuiltins = `
 	rego.metadata.chain rego.metadata.rule
 `
 
-func capabilities() *ast.Capabilities {
+// Capabilities lists what a rule may call.
+func Capabilities() *ast.Capabilities {
 	allowed := strings.Fields(allowedBuiltins)
 	caps := ast.CapabilitiesForThisVersion()
 	caps.Builtins = slices.DeleteFunc(caps.Builtins, func(b *ast.Builtin) bool {

@@ -1,4 +1,4 @@
-package policy
+package evaluator
 
 import (
 	"encoding/json"
@@ -14,6 +14,8 @@ import (
 	"github.com/open-policy-agent/opa/v1/ast"
 
 	"mcptt.example/mayday/rego"
+
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 type inputSchema struct {
@@ -46,9 +48,10 @@ func (root *inputSchema) compare(t *testing.T, path string, s *inputSchema, goTy
 	}
 	want := map[reflect.Kind]string{
 		reflect.String: "string", reflect.Bool: "boolean", reflect.Int: "integer", reflect.Int64: "integer",
-		reflect.Slice: "array", reflect.Struct: "object",
+		reflect.Slice: "array", reflect.Struct: "object", reflect.Float64: "number",
 	}[goType.Kind()]
 	switch {
+	case goType == reflect.TypeFor[mcptt.Attributes]() && s.Type == "object":
 	case s.Type != want:
 		t.Errorf("%s is %s in the schema and %v in Go", path, s.Type, goType)
 	case want == "array":
@@ -75,7 +78,7 @@ func (root *inputSchema) compare(t *testing.T, path string, s *inputSchema, goTy
 
 func TestInputTypesMatchTheSchemas(t *testing.T) {
 	for kind, goType := range map[string]reflect.Type{
-		"request": reflect.TypeFor[Input](), "floor": reflect.TypeFor[FloorInput](), "preemption": reflect.TypeFor[PreemptionInput](),
+		"request": reflect.TypeFor[mcptt.Input](), "floor": reflect.TypeFor[mcptt.FloorInput](), "preemption": reflect.TypeFor[mcptt.PreemptionInput](),
 	} {
 		root := readInputSchema(t, kind)
 		root.compare(t, kind, root, goType)
@@ -83,15 +86,15 @@ func TestInputTypesMatchTheSchemas(t *testing.T) {
 }
 
 func TestPolicyKnowsEachActionOfTheSchema(t *testing.T) {
-	e, _ := policyWith(t, 0, "")
+	e, _ := policyWith(t, Config{}, "", "")
 	actions := readInputSchema(t, "request").Properties["action"].Enum
-	known := e.builtin.compiler.GetRulesExact(ast.MustParseRef("data.mayday.actions"))[0].Head.Value
+	known := e.builtin.general.compiler.GetRulesExact(ast.MustParseRef("data.mayday.actions"))[0].Head.Value
 	for _, action := range actions {
 		if textField(known, action) == "" {
 			t.Errorf("the policy does not know %s", action)
 		}
 	}
-	if known.Value.(ast.Object).Len() != len(actions) {
+	if known.Value.(ast.Object).Len() != len(actions) || fmt.Sprint(Actions()) != fmt.Sprint(actions) {
 		t.Errorf("the policy knows %v, and the schema %v", known, actions)
 	}
 }
@@ -100,13 +103,17 @@ func TestPolicyKnowsEachActionOfTheSchema(t *testing.T) {
 func fillAtRandom(random *rand.Rand, v reflect.Value) {
 	switch v.Kind() {
 	case reflect.String:
-		if random.IntN(3) > 0 {
+		if v.Type() == reflect.TypeFor[mcptt.Attributes]() {
+			v.SetString([]string{"", "{}", `{"rank":3.5,"roles":["é",null]}`}[random.IntN(3)])
+		} else if random.IntN(3) > 0 {
 			v.SetString(fmt.Sprintf("é\"%d", random.Int()))
 		}
+	case reflect.Float64:
+		v.SetFloat(random.Float64()*360 - 180)
 	case reflect.Bool:
 		v.SetBool(random.IntN(2) == 0)
 	case reflect.Slice:
-		n := random.IntN(20)
+		n := random.IntN(4)
 		v.Set(reflect.MakeSlice(v.Type(), n, n))
 		for i := range n {
 			fillAtRandom(random, v.Index(i))

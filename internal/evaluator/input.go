@@ -1,6 +1,13 @@
-package policy
+package evaluator
 
-import "github.com/open-policy-agent/opa/v1/ast"
+import (
+	"strings"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+
+	"mcptt.example/mayday/internal/evaluator/dialect"
+	"mcptt.example/mayday/internal/mcptt"
+)
 
 // The inputs are built by hand because a trip through JSON would cost more than
 // the decision. They must equal the JSON form, with [] for null.
@@ -27,7 +34,7 @@ func (b *regoTerms) term(value ast.Value) *ast.Term {
 }
 
 func (b *regoTerms) object(fields ...regoField) *ast.Term {
-	items := make([][2]*ast.Term, 0, 16)
+	items := make([][2]*ast.Term, 0, 20)
 	for _, field := range fields {
 		if field.value != nil {
 			items = append(items, ast.Item(b.term(field.key), field.value))
@@ -53,7 +60,18 @@ func textsTerm[S ~string](b *regoTerms, values []S) *ast.Term {
 	return b.term(ast.NewArray(terms...))
 }
 
-func requestTerm(in *Input) *ast.Term {
+// InputTerm is a record's input as rules are given it, and the question that it asks.
+func InputTerm(r *mcptt.Record) (*ast.Term, dialect.Question) {
+	switch {
+	case r.FloorInput != nil:
+		return floorTerm(r.FloorInput), dialect.Floor
+	case r.PreemptionInput != nil:
+		return preemptionTerm(r.PreemptionInput), dialect.Preemption
+	}
+	return requestTerm(r.Input), dialect.Request
+}
+
+func requestTerm(in *mcptt.Input) *ast.Term {
 	var b regoTerms
 	var pair, forced, notify *ast.Term
 	if in.Pair != nil {
@@ -74,13 +92,14 @@ func requestTerm(in *Input) *ast.Term {
 		regoField{regoKey("group"), b.group(in.Group)},
 		regoField{regoKey("target"), b.user(in.Target)},
 		regoField{regoKey("pair"), pair},
+		regoField{regoKey("incident"), b.incident(in.Incident)},
 		regoField{regoKey("request"), b.object(
 			regoField{regoKey("alert_owner"), b.optional(in.Request.AlertOwner)},
 			regoField{regoKey("force_auto_answer"), forced},
 			regoField{regoKey("notify"), notify})})
 }
 
-func (b *regoTerms) user(u *UserInput) *ast.Term {
+func (b *regoTerms) user(u *mcptt.UserInput) *ast.Term {
 	if u == nil {
 		return nil
 	}
@@ -98,10 +117,70 @@ func (b *regoTerms) user(u *UserInput) *ast.Term {
 		regoField{regoKey("member"), ast.InternedTerm(u.Member)},
 		regoField{regoKey("affiliated"), ast.InternedTerm(u.Affiliated)},
 		regoField{regoKey("priority"), ast.InternedTerm(u.Priority)},
-		regoField{regoKey("initiator"), ast.InternedTerm(u.Initiator)})
+		regoField{regoKey("initiator"), ast.InternedTerm(u.Initiator)},
+		regoField{regoKey("attributes"), b.attributes(u.Attributes)},
+		regoField{regoKey("location"), b.location(u.Location)},
+		regoField{regoKey("recent"), b.recent(u.Recent)})
 }
 
-func (b *regoTerms) group(g *GroupInput) *ast.Term {
+func (b *regoTerms) attributes(a mcptt.Attributes) *ast.Term {
+	switch a {
+	case "":
+		return nil
+	case "{}":
+		return b.object()
+	}
+	value, err := ast.ValueFromReader(strings.NewReader(string(a)))
+	if err != nil {
+		return nil // Neither the directory nor a decoded record has such attributes.
+	}
+	return b.term(value)
+}
+
+func (b *regoTerms) location(l *mcptt.LocationInput) *ast.Term {
+	if l == nil {
+		return nil
+	}
+	return b.object(
+		regoField{regoKey("latitude"), ast.FloatNumberTerm(l.Latitude)},
+		regoField{regoKey("longitude"), ast.FloatNumberTerm(l.Longitude)},
+		regoField{regoKey("age"), ast.InternedTerm(l.Age)})
+}
+
+func (b *regoTerms) recent(declarations []mcptt.Declaration) *ast.Term {
+	if declarations == nil {
+		return nil
+	}
+	terms := make([]*ast.Term, len(declarations))
+	for i, d := range declarations {
+		terms[i] = b.object(
+			regoField{regoKey("action"), b.text(string(d.Action))},
+			regoField{regoKey("to"), b.text(d.To)},
+			regoField{regoKey("age"), ast.InternedTerm(d.Age)})
+	}
+	return b.term(ast.NewArray(terms...))
+}
+
+func (b *regoTerms) incident(in *mcptt.IncidentInput) *ast.Term {
+	if in == nil {
+		return nil
+	}
+	requests := make([]*ast.Term, len(in.CancelRequests))
+	for i, c := range in.CancelRequests {
+		requests[i] = b.object(
+			regoField{regoKey("user"), b.text(c.User)},
+			regoField{regoKey("action"), b.text(string(c.Action))},
+			regoField{regoKey("alert_owner"), b.optional(c.AlertOwner)},
+			regoField{regoKey("codes"), textsTerm(b, c.Codes)},
+			regoField{regoKey("age"), ast.InternedTerm(c.Age)})
+	}
+	return b.object(
+		regoField{regoKey("age"), ast.InternedTerm(in.Age)},
+		regoField{regoKey("acknowledged"), ast.InternedTerm(in.Acknowledged)},
+		regoField{regoKey("cancel_requests"), b.term(ast.NewArray(requests...))})
+}
+
+func (b *regoTerms) group(g *mcptt.GroupInput) *ast.Term {
 	if g == nil {
 		return nil
 	}
@@ -113,29 +192,32 @@ func (b *regoTerms) group(g *GroupInput) *ast.Term {
 		regoField{regoKey("allow"), textsTerm(b, g.Allow)},
 		regoField{regoKey("priority"), ast.InternedTerm(g.Priority)},
 		regoField{regoKey("state"), b.text(string(g.State))},
-		regoField{regoKey("call_running"), ast.InternedTerm(g.CallRunning)})
+		regoField{regoKey("call_running"), ast.InternedTerm(g.CallRunning)},
+		regoField{regoKey("attributes"), b.attributes(g.Attributes)})
 }
 
-func floorTerm(in *FloorInput) *ast.Term {
+func floorTerm(in *mcptt.FloorInput) *ast.Term {
 	var b regoTerms
 	return b.object(
 		regoField{regoKey("group"), b.optional(in.Group)},
+		regoField{regoKey("group_attributes"), b.attributes(in.GroupAttributes)},
 		regoField{regoKey("call_type"), b.text(string(in.CallType))},
 		regoField{regoKey("requester"), b.talker(&in.Requester)},
 		regoField{regoKey("holder"), b.talker(&in.Holder)})
 }
 
-func (b *regoTerms) talker(t *Talker) *ast.Term {
+func (b *regoTerms) talker(t *mcptt.Talker) *ast.Term {
 	return b.object(
 		regoField{regoKey("id"), b.text(t.ID)},
 		regoField{regoKey("system"), ast.InternedTerm(t.System)},
 		regoField{regoKey("emergency"), ast.InternedTerm(t.Emergency)},
 		regoField{regoKey("imminent_peril"), ast.InternedTerm(t.ImminentPeril)},
 		regoField{regoKey("priority"), ast.InternedTerm(t.Priority)},
-		regoField{regoKey("queueing"), ast.InternedTerm(t.Queueing)})
+		regoField{regoKey("queueing"), ast.InternedTerm(t.Queueing)},
+		regoField{regoKey("attributes"), b.attributes(t.Attributes)})
 }
 
-func preemptionTerm(in *PreemptionInput) *ast.Term {
+func preemptionTerm(in *mcptt.PreemptionInput) *ast.Term {
 	var b regoTerms
 	candidates := make([]*ast.Term, len(in.Candidates))
 	for i := range in.Candidates {
@@ -146,7 +228,7 @@ func preemptionTerm(in *PreemptionInput) *ast.Term {
 		regoField{regoKey("candidates"), ast.ArrayTerm(candidates...)})
 }
 
-func (b *regoTerms) call(c *CallSummary) *ast.Term {
+func (b *regoTerms) call(c *mcptt.CallSummary) *ast.Term {
 	return b.object(
 		regoField{regoKey("id"), b.text(c.ID)},
 		regoField{regoKey("private"), ast.InternedTerm(c.Private)},
