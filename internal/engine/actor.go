@@ -175,6 +175,7 @@ func (a *actor) drain() {
 
 // take returns the next batch or, with nil, leaves the actor idle. Urgent jobs have a batch to themselves.
 func (a *actor) take() []*job {
+	a.e.yield(a.id)
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	queue := &a.urgent

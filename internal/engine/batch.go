@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -50,7 +49,7 @@ func (a *actor) run(jobs []*job) {
 			return
 		}
 		if attempt > 1 {
-			time.Sleep(rand.N(time.Duration(attempt) * 200 * time.Microsecond))
+			time.Sleep(a.jitter(time.Duration(attempt) * 200 * time.Microsecond))
 		}
 	}
 }

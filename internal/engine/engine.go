@@ -3,13 +3,13 @@ package engine
 import (
 	"context"
 	"errors"
+	"hash/crc32"
 	"log/slog"
 	"net/netip"
+	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"github.com/google/uuid"
 
 	"mcptt.example/mayday/internal/base/metrics"
 	"mcptt.example/mayday/internal/mcptt"
@@ -56,6 +56,9 @@ type Config struct {
 	Metrics *metrics.Metrics
 	// OnChange, if set, sees each change before anything follows from it. It must not block.
 	OnChange func(Change)
+	// Yield, if set, is called where a goroutine is about to take up waiting work. A simulation
+	// lets time pass in it, to choose the order of goroutines.
+	Yield func(who string)
 }
 
 // Change is one batch of events that has changed a unit or the audit.
@@ -99,7 +102,7 @@ type Engine struct {
 
 // New returns an engine that does nothing until Start.
 func New(cfg Config) *Engine {
-	e := &Engine{cfg: cfg, actors: map[string]*actor{}, rooms: map[string]*actor{}, claimant: uuid.NewString()}
+	e := &Engine{cfg: cfg, actors: map[string]*actor{}, rooms: map[string]*actor{}, claimant: cfg.NewID()}
 	e.alive, e.stop = context.WithCancel(context.Background())
 	e.legs.init()
 	if cfg.MaxCalls > 0 || cfg.MaxLegs > 0 {
@@ -149,4 +152,16 @@ func (e *Engine) Start(links Links) error {
 func (e *Engine) Close() {
 	e.stop()
 	e.loops.Wait()
+}
+
+func (e *Engine) yield(who string) {
+	if e.cfg.Yield != nil {
+		e.cfg.Yield(who)
+	}
+}
+
+// jitter is below limit, and differs between units, replicas and instants. It is a hash, so that a simulation repeats.
+func (a *actor) jitter(limit time.Duration) time.Duration {
+	seed := strconv.AppendInt([]byte(a.e.claimant+a.id), time.Now().UnixNano(), 10)
+	return time.Duration(uint64(crc32.ChecksumIEEE(seed))*0x9e3779b97f4a7c15>>1) % limit
 }

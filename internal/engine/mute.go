@@ -134,6 +134,7 @@ func (m *muteController) run(wake <-chan struct{}) {
 		case <-e.alive.Done():
 			return
 		}
+		e.yield(m.actor.room)
 		m.mu.Lock()
 		if left := m.resume.Sub(e.cfg.Now()); left > 0 {
 			m.mu.Unlock()

@@ -2,7 +2,6 @@ package engine
 
 import (
 	"context"
-	"math/rand/v2"
 	"time"
 
 	"mcptt.example/mayday/internal/mcptt"
@@ -28,7 +27,7 @@ func (a *actor) checkDue(now time.Time) (time.Time, bool) {
 	}
 	if a.probeAt.IsZero() && interval > 0 && a.unit.Legs.Len() > 0 {
 		// Calls that began together, as after an adoption, are not probed together.
-		a.probeAt = now.Add(interval - rand.N(interval/4+1))
+		a.probeAt = now.Add(interval - a.jitter(interval/4+1))
 	}
 	if a.checkAt.IsZero() || !a.probeAt.IsZero() && a.probeAt.Before(a.checkAt) {
 		return a.probeAt, !a.probeAt.IsZero()
