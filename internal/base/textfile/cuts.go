@@ -18,8 +18,6 @@ const partSize = 32 << 10
 type cut struct {
 	offset, line int
 	key          string
-	// plain marks a part that plainParser reads. The parser is shown blank lines for it.
-	plain bool
 }
 
 type cuts []cut
@@ -78,16 +76,11 @@ func listKey(line string, long []string) string {
 	return ""
 }
 
-// reader gives the text with the added lines, and with the plain parts blanked.
+// reader gives the text with the added lines.
 func (cs cuts) reader(text Text) io.Reader {
 	pieces := []io.Reader{cs.body(text, -1)}
 	for i, c := range cs {
-		pieces = append(pieces, strings.NewReader("---\n"+c.key+":\n"))
-		if !c.plain {
-			pieces = append(pieces, cs.body(text, i))
-		} else if i+1 < len(cs) {
-			pieces = append(pieces, strings.NewReader(strings.Repeat("\n", cs[i+1].line-c.line)))
-		}
+		pieces = append(pieces, strings.NewReader("---\n"+c.key+":\n"), cs.body(text, i))
 	}
 	return io.MultiReader(pieces...)
 }
@@ -103,9 +96,6 @@ func (cs cuts) body(text Text, i int) io.Reader {
 	}
 	return text.section(from, to)
 }
-
-// keyLine is the parser's number for the line "key:" of cut i.
-func (cs cuts) keyLine(i int) int { return cs[i].line + 2*i + 1 }
 
 // fileLine takes the added lines out of one of the parser's line numbers.
 func (cs cuts) fileLine(line int) int {

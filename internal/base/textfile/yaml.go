@@ -20,27 +20,11 @@ import (
 func ReadYAML(file string, text Text, report *Report, long []string, visit func(root Value)) bool {
 	doc := newDocument(file, text, report)
 	doc.cuts = findCuts(text, long)
-	plain, part := newPlainParser(), bytes.Buffer{}
-	parsePart := func(i int) *yaml.Node {
-		part.Reset()
-		part.WriteString(doc.cuts[i].key + ":\n")
-		if _, err := part.ReadFrom(doc.cuts.body(text, i)); err != nil {
-			return nil
-		}
-		return plain.parse(part.Bytes(), doc.cuts.keyLine(i))
-	}
-	// The decoder reads ahead, so this must be known before it starts.
-	for i := range doc.cuts {
-		doc.cuts[i].plain = parsePart(i) != nil
-	}
 	decoder := yaml.NewDecoder(doc.cuts.reader(text))
-	for next := 0; doc.budget >= 0; {
+	for doc.budget >= 0 {
 		var document yaml.Node
 		err := decoder.Decode(&document)
 		if errors.Is(err, io.EOF) {
-			if next < len(doc.cuts) {
-				break
-			}
 			return true
 		}
 		if err != nil {
@@ -49,21 +33,9 @@ func ReadYAML(file string, text Text, report *Report, long []string, visit func(
 			return false
 		}
 		root := document.Content[0]
-		if next < len(doc.cuts) && root.Line == doc.cuts.keyLine(next) && root.Kind == yaml.MappingNode {
-			if doc.cuts[next].plain {
-				root = parsePart(next)
-			}
-			next++
-		}
-		if root == nil {
-			break
-		}
 		if v, ok := (Value{node: root, doc: doc}).child("", root); ok && v.node.Tag != "!!null" {
 			visit(v)
 		}
-	}
-	if doc.budget >= 0 {
-		report.Errorf(Place{File: file}, "the file changed while it was read")
 	}
 	return false
 }
