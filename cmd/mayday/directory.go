@@ -22,8 +22,8 @@ func directoryCommands() []*cli.Command {
 			ArgsUsage: "PATH",
 			Description: "mayday directory check directory.yaml\n" +
 				"mayday directory check --json exports/\n\n" +
-				"PATH is a YAML, JSON or 3GPP XML file, or a folder of them. The exit status is 1\n" +
-				"if there are errors, and 0 if there are at most warnings.",
+				"PATH is a YAML, JSON, 3GPP XML, CSV or .xlsx file, or a folder of them. The exit\n" +
+				"status is 1 if there are errors, and 0 if there are at most warnings.",
 			Flags:  []cli.Flag{&cli.BoolFlag{Name: "json", Usage: "print the result as JSON"}},
 			Action: directoryCheck,
 		}},

@@ -2,8 +2,8 @@ package directory
 
 import (
 	"crypto/sha256"
+	"encoding/json"
 	"hash"
-	"runtime"
 	"time"
 
 	"mcptt.example/mayday/internal/base/textfile"
@@ -19,8 +19,6 @@ type builder struct {
 	report *textfile.Report
 	hash   hash.Hash
 	size   int
-	// entries counts the users and members so far.
-	entries int
 	// incomplete is set when a file could not be read to its end.
 	incomplete bool
 
@@ -31,35 +29,18 @@ type builder struct {
 	// given holds where each service setting is.
 	given map[string]textfile.Place
 
-	users      map[string]userEntry
+	users      map[string]*userEntry
 	groups     map[string]*groupEntry
 	groupOrder []*groupEntry
 	references []reference
 
+	keyBits     map[string]uint64
+	rightNames  []string
 	texts       map[string]string
 	rightLists  map[rights][]mcptt.Action
 	notifyLists [4][]string
 	suggestions int
 }
-
-type userEntry struct {
-	*mcptt.User
-	at textfile.Place
-}
-
-type groupEntry struct {
-	*mcptt.Group
-	at textfile.Place
-	// lines holds the line of each of Members.
-	lines []int32
-	// exported marks a group document, whose members may have no profile.
-	exported bool
-	// names holds the display names that a group document gives its members.
-	names map[string]string
-}
-
-// unsetRadius stands for the service's alert radius until that is known.
-const unsetRadius = -1
 
 func newBuilder() *builder {
 	level := func(n int) mcptt.Priority { return mcptt.Priority{Namespace: "mcpttp", Level: n} }
@@ -68,61 +49,14 @@ func newBuilder() *builder {
 		hash:        sha256.New(),
 		service:     mcptt.Service{Emergency: level(15), ImminentPeril: level(10), Normal: level(0), LocationMaxAge: 10 * time.Minute},
 		given:       map[string]textfile.Place{},
-		users:       map[string]userEntry{},
+		users:       map[string]*userEntry{},
 		groups:      map[string]*groupEntry{},
+		keyBits:     map[string]uint64{},
+		rightNames:  rightNames(),
 		texts:       map[string]string{},
 		rightLists:  map[rights][]mcptt.Action{},
 		notifyLists: [4][]string{visual: {"visual"}, audio: {"audio"}, visual | audio: {"visual", "audio"}},
 	}
-}
-
-// claim reports whether id is still free. Users and groups share one space of names,
-// since a Request-URI may name either.
-func (b *builder) claim(kind, id string, at textfile.Place) bool {
-	if first, taken := b.users[id]; taken {
-		b.report.Errorf(at, "duplicate %s %s: it is a user at %s", kind, id, first.at)
-		return false
-	}
-	if first, taken := b.groups[id]; taken {
-		b.report.Errorf(at, "duplicate %s %s: it is a group at %s", kind, id, first.at)
-		return false
-	}
-	return true
-}
-
-// collectEvery is how many users and members are read between two collections.
-const collectEvery = 40_000
-
-// count keeps the peak of a large load near what it holds. Left to itself the
-// collector lets the heap grow to twice the old and the new revision together.
-func (b *builder) count() {
-	if b.entries++; b.entries%collectEvery == 0 {
-		runtime.GC()
-	}
-}
-
-func (b *builder) addUser(u *mcptt.User, at textfile.Place) {
-	b.count()
-	if b.claim("user", u.ID, at) {
-		b.users[u.ID] = userEntry{u, at}
-	}
-}
-
-func (b *builder) addGroup(g *groupEntry) {
-	// One with no ID, or a taken one, still has its members checked.
-	b.groupOrder = append(b.groupOrder, g)
-	if g.ID != "" && b.claim("group", g.ID, g.at) {
-		b.groups[g.ID] = g
-	}
-}
-
-func (b *builder) addMember(g *groupEntry, m mcptt.Member, line int) {
-	b.count()
-	if u, known := b.users[m.ID]; known {
-		m.ID = u.ID // frees the second copy early
-	}
-	g.Members = append(g.Members, m)
-	g.lines = append(g.lines, int32(line))
 }
 
 // set notes where a service setting is given. Two files may not both give one.
@@ -142,6 +76,20 @@ func (b *builder) shared(s string) string {
 	b.texts[s] = s
 	return s
 }
+
+// attributesOf bounds what it returns, since that goes into each decision and its audit record.
+func (b *builder) attributesOf(e *entry) mcptt.Attributes {
+	if len(e.attributes) == 0 {
+		return ""
+	}
+	text, err := json.Marshal(e.attributes)
+	if err != nil || len(text) > maxAttributes {
+		b.report.Errorf(e.at, "attributes: more than %d bytes as JSON; keep a roster in policy_data", maxAttributes)
+	}
+	return mcptt.Attributes(b.shared(string(text)))
+}
+
+const maxAttributes = 4096
 
 // checkPriorities refuses an order that would rank an emergency below other calls.
 // Levels in different namespaces do not compare (RFC 4412 section 8).

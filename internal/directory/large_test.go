@@ -47,7 +47,7 @@ func TestLongFile(t *testing.T) {
 		text,
 		strings.ReplaceAll(text, "\n", "\r\n"),
 		string(must(json.Marshal(tree))),
-		// Some parts are plain and some are not, and an anchor is used in a later part.
+		// An anchor is used in a later part.
 		strings.NewReplacer("Unit 300\n    organization:", "Unit 300\n    organization: &o", "Unit 900\n    organization: Station 100", "Unit 900\n    organization: *o",
 			"\ngroups:", "\n---\ngroups:").Replace(text),
 		strings.Replace(text, "Unit 2\n", "Unit 2 # "+strings.Repeat("\u2028", 2000)+"\n", 1),

@@ -5,7 +5,6 @@ import (
 	"iter"
 	"maps"
 	"slices"
-	"sort"
 
 	"mcptt.example/mayday/internal/base/textfile"
 	"mcptt.example/mayday/internal/mcptt"
@@ -16,7 +15,7 @@ type reference struct {
 	kind referenceKind
 	// exported marks a user profile, where a stray URI is only a warning.
 	exported bool
-	user     *mcptt.User
+	user     *userEntry
 	target   *string
 	at       textfile.Place
 }
@@ -44,6 +43,7 @@ func (b *builder) link() *mcptt.Directory {
 	slices.SortStableFunc(b.groupOrder, func(a, b *groupEntry) int { return cmp.Compare(a.ID, b.ID) })
 	for _, g := range b.groupOrder {
 		b.linkMembers(g)
+		b.completeGroup(g)
 		d.Groups[g.ID] = g.Group
 	}
 	for _, r := range b.references {
@@ -57,68 +57,83 @@ func (b *builder) link() *mcptt.Directory {
 		b.notify = b.notifyLists[visual|audio]
 	}
 	for id, u := range b.users {
-		if u.Notify == nil {
-			u.Notify = b.notify
-		}
-		if u.AlertRadius == unsetRadius {
-			u.AlertRadius = b.alertRadius
-		}
-		u.Groups = slices.Clip(u.Groups)
+		b.completeUser(u)
 		d.Users[id] = u.User
 	}
 	return d
 }
 
+// completeUser fills in what no file has said.
+func (b *builder) completeUser(u *userEntry) {
+	m := mention{builder: b, entry: &u.entry}
+	if u.Notify == nil {
+		u.Notify = b.notify
+	}
+	if !m.has("alert_radius") {
+		u.AlertRadius = b.alertRadius
+	}
+	if u.alertFollows && !m.has("alert_group") {
+		u.AlertGroup = u.EmergencyGroup
+	}
+	u.Allow, u.Groups, u.Attributes = b.list(u.granted), slices.Clip(u.Groups), b.attributesOf(&u.entry)
+}
+
+func (b *builder) completeGroup(g *groupEntry) {
+	m := mention{builder: b, entry: &g.entry}
+	if g.Type == "" && g.sources&fromXML != 0 {
+		g.Type = mcptt.Chat
+	}
+	// A table has no place for a group's rights, so those of its users decide.
+	if g.sources&fromTable != 0 && !m.has("allow") {
+		g.granted = groupRights
+	}
+	g.Type, g.Allow, g.Attributes = cmp.Or(g.Type, mcptt.Prearranged), b.list(g.granted), b.attributesOf(&g.entry)
+}
+
 // adoptMembers makes a user of each member of a group document who has no profile.
 func (b *builder) adoptMembers(g *groupEntry) {
-	if !g.exported {
+	if g.sources&fromXML == 0 {
 		return
 	}
-	for i, m := range g.Members {
-		if _, known := b.users[m.ID]; known || b.groups[m.ID] != nil {
-			continue
+	for _, m := range g.mentions {
+		if m.sources == fromXML && b.users[m.ID] == nil && b.groups[m.ID] == nil {
+			b.report.Warnf(m.at, "member %s has no user profile, and so no rights", m.ID)
+			u, _ := b.user(m.ID, fromXML, m.at)
+			u.Name = g.names[m.ID]
 		}
-		at := textfile.Place{File: g.at.File, Line: int(g.lines[i])}
-		b.report.Warnf(at, "member %s has no user profile, and so no rights", m.ID)
-		b.addUser(&mcptt.User{ID: m.ID, Name: g.names[m.ID], AlertRadius: unsetRadius}, at)
 	}
 }
 
 func (b *builder) linkMembers(g *groupEntry) {
-	if len(g.Members) == 0 && b.report.Errors == 0 {
+	if len(g.mentions) == 0 && b.report.Errors == 0 {
 		b.report.Warnf(g.at, "group %s has no members", g.ID)
 	}
-	sort.Sort(byMember{g})
-	for i := range g.Members {
-		m, at := &g.Members[i], textfile.Place{File: g.at.File, Line: int(g.lines[i])}
-		u, known := b.users[m.ID]
-		switch {
-		case i > 0 && m.ID == g.Members[i-1].ID:
-			b.report.Errorf(at, "duplicate member %s: it is also on line %d", m.ID, g.lines[i-1])
-		case b.groups[m.ID] != nil:
-			b.report.Errorf(at, "member %s is a group; only users can be members", m.ID)
-		case !known:
-			b.report.Errorf(at, "unknown member %s%s", m.ID, b.suggest(m.ID, maps.Keys(b.users)))
-		default:
-			m.ID = u.ID
-			u.Groups = append(u.Groups, g.ID)
+	mentions := slices.DeleteFunc(g.mentions, func(m memberEntry) bool { return m.ID == "" })
+	slices.SortStableFunc(mentions, func(a, b memberEntry) int { return cmp.Compare(a.ID, b.ID) })
+	g.Members, g.mentions = make([]mcptt.Member, 0, len(mentions)), nil
+	for len(mentions) > 0 {
+		m := &mentions[0]
+		for mentions = mentions[1:]; len(mentions) > 0 && mentions[0].ID == m.ID; mentions = mentions[1:] {
+			b.mergeMember(m, &mentions[0])
 		}
+		switch u, known := b.users[m.ID]; {
+		case known:
+			m.ID, u.Groups = u.ID, append(u.Groups, g.ID)
+		case b.groups[m.ID] != nil:
+			b.report.Errorf(m.at, "member %s is a group; only users can be members", m.ID)
+		default:
+			b.report.Errorf(m.at, "unknown member %s%s", m.ID, b.suggest(m.ID, maps.Keys(b.users)))
+		}
+		if m.Multicast && g.MBMS == nil {
+			b.report.Errorf(m.at, "multicast: the group has no mbms bearer")
+		}
+		// A fleet list says which groups a radio is on.
+		if m.sources&fromTable != 0 && !(mention{builder: b, entry: &m.entry}).has("affiliated") {
+			m.Affiliated = true
+		}
+		m.Allow, m.Attributes = b.list(m.granted), b.attributesOf(&m.entry)
+		g.Members = append(g.Members, m.Member)
 	}
-	g.Members = slices.Clone(g.Members) // frees the room that appending left
-}
-
-// byMember sorts a group's members and their lines together.
-type byMember struct{ *groupEntry }
-
-func (g byMember) Len() int { return len(g.Members) }
-
-func (g byMember) Less(i, j int) bool {
-	return cmp.Or(cmp.Compare(g.Members[i].ID, g.Members[j].ID), cmp.Compare(g.lines[i], g.lines[j])) < 0
-}
-
-func (g byMember) Swap(i, j int) {
-	g.Members[i], g.Members[j] = g.Members[j], g.Members[i]
-	g.lines[i], g.lines[j] = g.lines[j], g.lines[i]
 }
 
 func (b *builder) resolve(r reference) {
@@ -163,16 +178,21 @@ func (b *builder) stray(r reference, kind string, known iter.Seq[string]) {
 	}
 }
 
+// linkAddress takes the user's list of addresses apart. The first is where they are reached.
 func (b *builder) linkAddress(d *mcptt.Directory, r reference) {
-	u := r.user
-	if u.Address == u.ID {
-		u.Address = ""
-		return
+	u, all := r.user, r.user.OtherAddresses
+	for _, address := range all {
+		if owner, taken := d.ByAddress[address]; taken {
+			b.report.Errorf(r.at, "duplicate address %s: it is the address of %s at %s", address, owner, b.users[owner].at)
+		} else if address != u.ID && b.users[u.ID] == u && b.free("address", address, r.at) {
+			d.ByAddress[address] = u.ID
+		}
 	}
-	if owner, taken := d.ByAddress[u.Address]; taken {
-		b.report.Errorf(r.at, "duplicate address %s: it is the address of %s at %s", u.Address, owner, b.users[owner].at)
-	} else if b.claim("address", u.Address, r.at) {
-		d.ByAddress[u.Address] = u.ID
+	if all[0] != u.ID {
+		u.Address = all[0]
+	}
+	if u.OtherAddresses = all[1:]; len(all) == 1 {
+		u.OtherAddresses = nil
 	}
 }
 

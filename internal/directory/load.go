@@ -1,4 +1,4 @@
-// Package directory reads who may do what from YAML, JSON and 3GPP XML, and follows
+// Package directory reads who may do what from YAML, JSON, 3GPP XML and tables, and follows
 // changes to it.
 package directory
 
@@ -9,6 +9,7 @@ import (
 	"io"
 	"path/filepath"
 	"runtime/debug"
+	"slices"
 	"strings"
 
 	"mcptt.example/mayday/internal/base/textfile"
@@ -58,15 +59,45 @@ func (b *builder) load(path string) (*mcptt.Directory, *textfile.Report) {
 	found := scan(path, b.report)
 	b.incomplete = b.report.Errors > 0
 	for _, name := range found.files {
-		if !textfile.Open(name, b.report, func(text textfile.Text) { b.read(name, text, name != path) }) {
-			b.incomplete = true
+		var ok bool
+		// Excel's "Unicode text" ends in .txt, which in a folder is more likely a note.
+		if isTable(name) || name == path && strings.EqualFold(filepath.Ext(name), ".txt") && hasIDColumn(name) {
+			ok = b.openTable(name, name != path)
+		} else {
+			ok = textfile.Open(name, b.report, func(text textfile.Text) { b.read(name, text, name != path) })
 		}
+		b.incomplete = b.incomplete || !ok
 	}
 	d, report := b.finish(path), b.report
 	if b.size > releaseAbove {
 		debug.FreeOSMemory()
 	}
 	return d, report
+}
+
+// isTable also knows the spreadsheets that cannot be read, so that they are refused as what they are.
+func isTable(name string) bool {
+	return slices.Contains([]string{".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods", ".numbers"}, strings.ToLower(filepath.Ext(name)))
+}
+
+func hasIDColumn(name string) bool {
+	isID := func(cell string) bool { return strings.EqualFold(cell, "id") }
+	score := func(cells []string) int { return min(1, 1+slices.IndexFunc(cells, isID)) }
+	data, _ := textfile.Read(name) // Whichever reader takes the file reports its faults.
+	table := textfile.ReadCSV(name, data, &textfile.Report{}, score)
+	return table != nil && slices.ContainsFunc(table.Rows, func(r textfile.Row) bool { return score(r.Cells) > 0 })
+}
+
+func (b *builder) openTable(name string, inFolder bool) bool {
+	data, err := textfile.Read(name)
+	if err != nil {
+		b.report.Errorf(textfile.Place{File: name}, "%v", err)
+		return false
+	}
+	b.size += len(data)
+	fmt.Fprintln(b.hash, len(data))
+	b.hash.Write(data)
+	return b.readTables(name, data, inFolder)
 }
 
 // read takes in one file, which is the whole directory or one of a folder.

@@ -168,7 +168,7 @@ func TestFolder(t *testing.T) {
 	write(t, dir+"/a/groups.YML", "groups:"+groups)
 	write(t, dir+"/..data/users.yaml", rest) // as Kubernetes mounts a ConfigMap
 	write(t, dir+"/users.yaml~", "not: [yaml")
-	write(t, dir+"/users.csv", "")
+	write(t, dir+"/users.txt", "")
 	for link, target := range map[string]string{"users.yaml": "..data/users.yaml", "a/loop": ".."} {
 		if err := os.Symlink(target, filepath.Join(dir, link)); err != nil {
 			t.Fatal(err)
@@ -176,8 +176,8 @@ func TestFolder(t *testing.T) {
 	}
 	d, report := Check(dir)
 	same(t, must(Load("testdata/full.yaml")), d)
-	if p := report.Problems(); len(p) != 1 || p[0].File != dir+"/users.csv" {
-		t.Errorf("want one warning, of users.csv: %v", p)
+	if p := report.Problems(); len(p) != 1 || p[0].File != dir+"/users.txt" {
+		t.Errorf("want one warning, of users.txt: %v", p)
 	}
 
 	write(t, dir+"/z.json", `{"service": {"notify": "audio"}}`)
@@ -203,28 +203,32 @@ func FuzzParse(f *testing.F) {
 	f.Add([]byte("x-a: &a {<<: *a}\nusers: [*a]"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		d, err := Parse(data)
-		if (d == nil) == (err == nil) {
-			t.Fatalf("directory %v with error %v", d, err)
-		}
-		if d == nil {
-			return
-		}
-		for id, g := range d.Groups {
-			if id == "" || id != g.ID || d.Users[id] != nil {
-				t.Errorf("group %q is under %q, or is a user too", g.ID, id)
-			}
-			for _, m := range g.Members {
-				if _, found := g.Member(m.ID); !found || d.Users[m.ID] == nil || !slices.Contains(d.Users[m.ID].Groups, id) {
-					t.Errorf("member %q of %q is not linked", m.ID, id)
-				}
-			}
-		}
-		for _, u := range d.Users {
-			for _, target := range []string{u.EmergencyGroup, u.ImminentPerilGroup, u.AlertGroup} {
-				if target != "" && d.Groups[target] == nil {
-					t.Errorf("%q has the unknown target %q", u.ID, target)
-				}
-			}
-		}
+		checkLinked(t, d, err)
 	})
+}
+
+func checkLinked(t *testing.T, d *mcptt.Directory, err error) {
+	if (d == nil) == (err == nil) {
+		t.Fatalf("directory %v with error %v", d, err)
+	}
+	if d == nil {
+		return
+	}
+	for id, g := range d.Groups {
+		if id == "" || id != g.ID || d.Users[id] != nil {
+			t.Errorf("group %q is under %q, or is a user too", g.ID, id)
+		}
+		for _, m := range g.Members {
+			if _, found := g.Member(m.ID); !found || d.Users[m.ID] == nil || !slices.Contains(d.Users[m.ID].Groups, id) {
+				t.Errorf("member %q of %q is not linked", m.ID, id)
+			}
+		}
+	}
+	for _, u := range d.Users {
+		for _, target := range []string{u.EmergencyGroup, u.ImminentPerilGroup, u.AlertGroup} {
+			if target != "" && d.Groups[target] == nil {
+				t.Errorf("%q has the unknown target %q", u.ID, target)
+			}
+		}
+	}
 }

@@ -16,13 +16,19 @@ func rightNames() []string {
 		string(mcptt.CancelEmergency), string(mcptt.CancelImminentPeril), string(mcptt.CancelAlert),
 		string(mcptt.PrivateCall), string(mcptt.EmergencyPrivateCall), string(mcptt.ReceiveEmergencyPrivateCall),
 		string(mcptt.CancelPrivateEmergency), string(mcptt.SystemCall), string(mcptt.ForceAutoAnswer), string(mcptt.SetNotification),
+		string(mcptt.Acknowledge),
 	}
 }
 
 const groupRights rights = 1<<3 - 1
 
-func right(action mcptt.Action) rights {
-	i := slices.Index(rightNames(), string(action))
+// right is 0 for an action that is no right.
+func (b *builder) right(action mcptt.Action) rights { return rightAmong(b.rightNames, action) }
+
+func right(action mcptt.Action) rights { return rightAmong(rightNames(), action) }
+
+func rightAmong(names []string, action mcptt.Action) rights {
+	i := slices.Index(names, string(action))
 	if i < 0 {
 		return 0
 	}

@@ -73,7 +73,7 @@ func (s *scanner) folder(path string) {
 			continue
 		}
 		child := filepath.Join(path, entry.Name())
-		wanted := slices.Contains([]string{".yaml", ".yml", ".json", ".xml"}, filepath.Ext(name))
+		wanted := slices.Contains([]string{".yaml", ".yml", ".json", ".xml", ".csv", ".tsv", ".xlsx"}, filepath.Ext(name))
 		switch info, err := os.Stat(child); {
 		case err != nil && wanted:
 			s.fail(child, err)
@@ -82,7 +82,7 @@ func (s *scanner) folder(path string) {
 		case wanted && info.Mode().IsRegular():
 			s.file(child, info)
 		default:
-			s.report.Warnf(textfile.Place{File: child}, "not read: only files that end in .yaml, .yml, .json or .xml are")
+			s.report.Warnf(textfile.Place{File: child}, "not read: only files that end in .yaml, .yml, .json, .xml, .csv, .tsv or .xlsx are")
 		}
 	}
 }

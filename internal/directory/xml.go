@@ -184,6 +184,13 @@ func parseElement[T any](e *element, parse func(string) (T, error)) (value T) {
 	return value
 }
 
+// giveElement is give for an element, which says nothing if it is absent.
+func giveElement[T any](m mention, key string, e *element, target *T, value T) {
+	if e != nil {
+		give(m, key, e.at, target, value)
+	}
+}
+
 func (e *element) boolean() bool { return parseElement(e, textfile.ParseBool) }
 
 // flag reads an element that is true by being there, unless it says otherwise.

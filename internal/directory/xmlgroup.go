@@ -28,43 +28,41 @@ func (b *builder) readListService(e *element) {
 		"allow-MCPTT-emergency-alert": mcptt.RaiseAlert,
 	})
 	common := rules.common()
-	g := &groupEntry{at: e.at, exported: true, names: map[string]string{}, Group: &mcptt.Group{
-		ID:              id,
-		Name:            parseElement(e.first("display-name"), parseName),
-		Type:            mcptt.Chat,
-		Allow:           b.list(common),
-		Disabled:        e.first("on-network-disabled").flag(),
-		Priority:        e.first("on-network-group-priority").number(maxPriority),
-		MaxParticipants: e.first("on-network-max-participant-count").number(math.MaxInt32),
-		MaxDuration:     parseElement(e.first("on-network-maximum-duration"), parseLimit),
-	}}
-	if e.first("on-network-invite-members").boolean() {
-		g.Type = mcptt.Prearranged
-	}
-	// Such a group only lends its configuration to others, and takes no calls.
-	if e.first("preconfigured-group-use-only").boolean() {
-		g.Disabled = true
+	g, m := b.group(id, fromXML, e.at)
+	g.names = map[string]string{}
+	m.note("allow", e.at)
+	m.giveRights(e.at, common, rules.refused())
+	name, invite, priority := e.first("display-name"), e.first("on-network-invite-members"), e.first("on-network-group-priority")
+	participants, longest := e.first("on-network-max-participant-count"), e.first("on-network-maximum-duration")
+	giveElement(m, "name", name, &g.Name, parseElement(name, parseName))
+	giveElement(m, "type", invite, &g.Type, map[bool]mcptt.GroupType{true: mcptt.Prearranged, false: mcptt.Chat}[invite.boolean()])
+	giveElement(m, "priority", priority, &g.Priority, priority.number(maxPriority))
+	giveElement(m, "max_participants", participants, &g.MaxParticipants, participants.number(math.MaxInt32))
+	giveElement(m, "max_duration", longest, &g.MaxDuration, parseElement(longest, parseLimit))
+	// A group for preconfigured use only lends its configuration to others, and takes no calls.
+	if disabled, lent := e.first("on-network-disabled"), e.first("preconfigured-group-use-only"); lent.boolean() {
+		giveElement(m, "disabled", lent, &g.Disabled, true)
+	} else {
+		giveElement(m, "disabled", disabled, &g.Disabled, disabled.flag())
 	}
 	for _, entry := range e.all("list", "entry") {
-		member, err := parseURI(entry.attr("uri"))
+		id, err := parseURI(entry.attr("uri"))
 		if err != nil {
 			entry.errorf("uri: %v", err)
 			continue
 		}
-		if _, known := b.users[member]; !known {
-			g.names[member] = parseElement(entry.first("display-name"), parseName)
+		if _, known := b.users[id]; !known {
+			g.names[id] = parseElement(entry.first("display-name"), parseName)
 		}
-		b.addMember(g, mcptt.Member{
-			ID:          member,
-			Priority:    entry.first("user-priority").number(maxPriority),
-			ReceiveOnly: entry.first("on-network-recvonly").flag(),
-			Allow:       b.list(rules.grantedTo(member) &^ common),
-		}, entry.at.Line)
+		member, m := b.member(g, id, fromXML, entry.at)
+		priority, receiveOnly := entry.first("user-priority"), entry.first("on-network-recvonly")
+		giveElement(m, "priority", priority, &member.Priority, priority.number(maxPriority))
+		giveElement(m, "receive_only", receiveOnly, &member.ReceiveOnly, receiveOnly.flag())
+		m.giveRights(entry.at, rules.grantedTo(id)&^common, 0)
 	}
 	for _, name := range []string{"external", "entry-ref", "list"} {
 		for _, indirect := range e.all("list", name) {
 			indirect.warnf("is not followed; only the list's own <entry> elements are members")
 		}
 	}
-	b.addGroup(g)
 }

@@ -15,17 +15,14 @@ func (b *builder) readProfile(root *element) {
 		root.errorf("has no Common/MCPTTUserID/uri-entry")
 		return
 	}
-	u := &mcptt.User{
-		ID:           parseElement(identity, parseURI),
-		Name:         parseElement(root.first("Common", "MCPTTUserID", "display-name"), parseName),
-		Organization: b.shared(parseElement(root.first("Common", "MissionCriticalOrganization"), parseName)),
-		Priority:     root.first("Common", "MCPTT-group-call", "Priority").number(maxPriority),
-		AlertRadius:  unsetRadius,
-	}
-	if status := root.first("Status"); status != nil {
-		u.Disabled = !status.boolean()
-	}
-	u.Allow = b.list(readRules(root, map[string]mcptt.Action{
+	u, m := b.user(parseElement(identity, parseURI), fromXML, identity.at)
+	name, organization := root.first("Common", "MCPTTUserID", "display-name"), root.first("Common", "MissionCriticalOrganization")
+	priority, status := root.first("Common", "MCPTT-group-call", "Priority"), root.first("Status")
+	giveElement(m, "name", name, &u.Name, parseElement(name, parseName))
+	giveElement(m, "organization", organization, &u.Organization, b.shared(parseElement(organization, parseName)))
+	giveElement(m, "priority", priority, &u.Priority, priority.number(maxPriority))
+	giveElement(m, "disabled", status, &u.Disabled, !status.boolean())
+	rules := readRules(root, map[string]mcptt.Action{
 		"allow-emergency-group-call":          mcptt.EmergencyCall,
 		"allow-imminent-peril-call":           mcptt.ImminentPerilCall,
 		"allow-activate-emergency-alert":      mcptt.RaiseAlert,
@@ -37,31 +34,35 @@ func (b *builder) readProfile(root *element) {
 		"allow-private-call-participation":    mcptt.ReceiveEmergencyPrivateCall,
 		"allow-cancel-private-emergency-call": mcptt.CancelPrivateEmergency,
 		"allow-force-auto-answer":             mcptt.ForceAutoAnswer,
-	}).grantedTo(u.ID))
+	})
+	m.giveRights(identity.at, rules.grantedTo(u.ID), rules.refused())
 
-	refer := func(kind referenceKind, target *string, entry *element) {
+	refer := func(kind referenceKind, key string, target *string, entry *element) {
 		e := entry.first("uri-entry")
 		if e == nil {
 			entry.warnf("is ignored: it has no <uri-entry>")
-		} else if *target = b.shared(e.looseURI(e.value())); *target != "" {
+			return
+		}
+		id := b.shared(e.looseURI(e.value()))
+		if kind == affiliation {
+			target = &id
+		}
+		if id != "" && (kind == affiliation || give(m, key, e.at, target, id)) {
 			b.references = append(b.references, reference{kind: kind, exported: true, user: u, target: target, at: e.at})
 		}
 	}
-	dedicate := func(kind referenceKind, target *string, path ...string) {
+	dedicate := func(kind referenceKind, key string, target *string, path ...string) {
 		if entry := root.first(path...); entry != nil && isDedicated(entry) {
-			refer(kind, target, entry)
+			refer(kind, key, target, entry)
 		}
 	}
-	dedicate(dedicatedGroup, &u.EmergencyGroup, "Common", "MCPTT-group-call", "EmergencyCall", "MCPTTGroupInitiation", "entry")
-	dedicate(dedicatedGroup, &u.ImminentPerilGroup, "Common", "MCPTT-group-call", "ImminentPerilCall", "MCPTTGroupInitiation", "entry")
-	dedicate(dedicatedGroup, &u.AlertGroup, "Common", "MCPTT-group-call", "EmergencyAlert", "entry")
-	dedicate(recipient, &u.EmergencyRecipient, "Common", "PrivateCall", "EmergencyCall", "MCPTTPrivateRecipient", "entry")
-	dedicate(recipient, &u.AlertRecipient, "OnNetwork", "PrivateEmergencyAlert", "entry")
+	dedicate(dedicatedGroup, "emergency_group", &u.EmergencyGroup, "Common", "MCPTT-group-call", "EmergencyCall", "MCPTTGroupInitiation", "entry")
+	dedicate(dedicatedGroup, "imminent_peril_group", &u.ImminentPerilGroup, "Common", "MCPTT-group-call", "ImminentPerilCall", "MCPTTGroupInitiation", "entry")
+	dedicate(dedicatedGroup, "alert_group", &u.AlertGroup, "Common", "MCPTT-group-call", "EmergencyAlert", "entry")
+	dedicate(recipient, "emergency_recipient", &u.EmergencyRecipient, "Common", "PrivateCall", "EmergencyCall", "MCPTTPrivateRecipient", "entry")
+	dedicate(recipient, "alert_recipient", &u.AlertRecipient, "OnNetwork", "PrivateEmergencyAlert", "entry")
 	for _, entry := range root.all("OnNetwork", "ImplicitAffiliations", "entry") {
-		refer(affiliation, new(string), entry)
-	}
-	if u.ID != "" {
-		b.addUser(u, identity.at)
+		refer(affiliation, "", nil, entry)
 	}
 }
 

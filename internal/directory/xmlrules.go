@@ -12,8 +12,9 @@ import (
 
 // rule is a common-policy rule (RFC 4745). It grants to the users who meet all its conditions.
 type rule struct {
-	grants     rights
-	identities []identityCondition
+	// refuses holds the actions that it gives as false.
+	grants, refuses rights
+	identities      []identityCondition
 	// others is OMA's other-identity: users whom no identity condition names.
 	others bool
 	// never is set by a condition that Mayday cannot evaluate, which counts as false.
@@ -39,7 +40,8 @@ func readRules(parent *element, actions map[string]mcptt.Action) ruleset {
 	for _, e := range parent.all("ruleset", "rule") {
 		var r rule
 		for _, list := range e.all("actions") {
-			r.grants |= readActions(list, actions)
+			grants, refuses := readActions(list, actions)
+			r.grants, r.refuses = r.grants|grants, r.refuses|refuses
 		}
 		for _, conditions := range e.all("conditions") {
 			for _, c := range conditions.children {
@@ -51,10 +53,11 @@ func readRules(parent *element, actions map[string]mcptt.Action) ruleset {
 	return rules
 }
 
-func readActions(list *element, actions map[string]mcptt.Action) (set rights) {
+func readActions(list *element, actions map[string]mcptt.Action) (set, refused rights) {
 	for name, action := range actions {
 		granted := false
 		for i, e := range slices.Concat(list.all(name), list.all("anyExt", name)) {
+			refused |= right(action)
 			if value := e.boolean(); i == 0 {
 				granted = value
 			} else if value != granted {
@@ -71,7 +74,7 @@ func readActions(list *element, actions map[string]mcptt.Action) (set rights) {
 			e.warnf("is unknown and grants nothing; did you mean <%s>?", near)
 		}
 	}
-	return set
+	return set, refused &^ set
 }
 
 func (r *rule) addCondition(c *element) {
@@ -129,6 +132,14 @@ func (c identityCondition) matches(id string) bool {
 	return slices.ContainsFunc(c.many, func(m domainCondition) bool {
 		return (m.domain == "" || m.domain == domain) && !m.except[id] && !m.except[domain]
 	})
+}
+
+// refused returns what some rule gives as false. Another may grant it all the same.
+func (rules ruleset) refused() (set rights) {
+	for _, r := range rules {
+		set |= r.refuses
+	}
+	return set
 }
 
 // common returns what the rules grant to everyone.

@@ -2,6 +2,7 @@ package directory
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"mcptt.example/mayday/internal/base/textfile"
@@ -52,65 +53,87 @@ func (b *builder) readService(service textfile.Value) {
 	})
 }
 
-func (b *builder) readUser(entry textfile.Value) {
-	u := &mcptt.User{AlertRadius: unsetRadius}
-	at, hasID, hasAlertGroup, errors := entry.Place(), false, false, b.report.Errors
-	refer := func(v textfile.Value, kind referenceKind, target *string) {
-		parse := parseTarget
-		if kind == address {
-			parse = parseURI
+func userKeys() []string {
+	return []string{
+		"id", "address", "name", "organization", "allow", "disabled", "priority", "emergency_group", "imminent_peril_group",
+		"alert_group", "emergency_recipient", "alert_recipient", "alert_radius", "notify", "plain_phone", "attributes",
+	}
+}
+
+// identify reads an entry's id, which need not come first, and appends its other values to rest.
+func (b *builder) identify(entry textfile.Value, keys []string, rest []textfile.Value) (string, textfile.Place, []textfile.Value) {
+	id, at, hasID, errors := "", entry.Place(), false, b.report.Errors
+	entry.Fields(keys, func(v textfile.Value) {
+		if v.Key == "id" {
+			id, at, hasID = textfile.Parse(v, parseURI), v.Place(), true
+		} else {
+			rest = append(rest, v)
 		}
-		if *target = textfile.Parse(v, parse); *target != "" {
+	})
+	b.require(entry, "id", hasID, errors)
+	return id, at, rest
+}
+
+func (b *builder) readUser(entry textfile.Value) {
+	id, at, values := b.identify(entry, userKeys(), make([]textfile.Value, 0, 8))
+	u, m := b.user(id, fromYAML, at)
+	for _, v := range values {
+		b.readUserKey(u, m, v)
+	}
+}
+
+func (b *builder) readUserKey(u *userEntry, m mention, v textfile.Value) {
+	refer := func(kind referenceKind, target *string) {
+		if giveValue(m, v, target, b.shared(textfile.Parse(v, parseTarget))) && *target != "" {
 			b.references = append(b.references, reference{kind: kind, user: u, target: target, at: v.Place()})
 		}
 	}
-	keys := []string{
-		"id", "address", "name", "organization", "allow", "disabled", "priority", "emergency_group", "imminent_peril_group",
-		"alert_group", "emergency_recipient", "alert_recipient", "alert_radius", "notify", "plain_phone",
-	}
-	entry.Fields(keys, func(v textfile.Value) {
-		switch v.Key {
-		case "id":
-			u.ID, at, hasID = textfile.Parse(v, parseURI), v.Place(), true
-		case "address":
-			refer(v, address, &u.Address)
-		case "name":
-			u.Name = textfile.Parse(v, parseName)
-		case "organization":
-			u.Organization = b.shared(textfile.Parse(v, parseName))
-		case "allow":
-			u.Allow = b.list(readRights(v))
-		case "disabled":
-			u.Disabled = v.Bool()
-		case "priority":
-			u.Priority = v.Int(0, maxPriority)
-		case "emergency_group":
-			refer(v, dedicatedGroup, &u.EmergencyGroup)
-		case "imminent_peril_group":
-			refer(v, dedicatedGroup, &u.ImminentPerilGroup)
-		case "alert_group":
-			refer(v, dedicatedGroup, &u.AlertGroup)
-			hasAlertGroup = true
-		case "emergency_recipient":
-			refer(v, recipient, &u.EmergencyRecipient)
-		case "alert_recipient":
-			refer(v, recipient, &u.AlertRecipient)
-		case "alert_radius":
-			u.AlertRadius = textfile.Parse(v, parseRadius)
-		case "notify":
-			u.Notify = b.readNotify(v)
-		case "plain_phone":
-			u.PlainPhone = v.Bool()
+	switch v.Key {
+	case "address":
+		var addresses []string
+		v.Items(func(v textfile.Value) { addresses = append(addresses, textfile.Parse(v, parseURI)) })
+		if giveValue(m, v, &u.OtherAddresses, addresses) && !slices.Contains(addresses, "") && len(addresses) > 0 {
+			b.references = append(b.references, reference{kind: address, user: u, at: v.Place()})
 		}
-	})
-	if !hasAlertGroup {
-		u.EmergencyGroup = b.shared(u.EmergencyGroup)
-		u.AlertGroup = u.EmergencyGroup
+	case "name":
+		giveValue(m, v, &u.Name, readName(v))
+	case "organization":
+		giveValue(m, v, &u.Organization, b.shared(readName(v)))
+	case "allow":
+		m.giveRights(v.Place(), b.readRights(v), 0)
+	case "disabled":
+		giveValue(m, v, &u.Disabled, v.Bool())
+	case "priority":
+		giveValue(m, v, &u.Priority, v.Int(0, maxPriority))
+	case "emergency_group":
+		refer(dedicatedGroup, &u.EmergencyGroup)
+		u.alertFollows = true
+	case "imminent_peril_group":
+		refer(dedicatedGroup, &u.ImminentPerilGroup)
+	case "alert_group":
+		refer(dedicatedGroup, &u.AlertGroup)
+	case "emergency_recipient":
+		refer(recipient, &u.EmergencyRecipient)
+	case "alert_recipient":
+		refer(recipient, &u.AlertRecipient)
+	case "alert_radius":
+		giveValue(m, v, &u.AlertRadius, textfile.Parse(v, parseRadius))
+	case "notify":
+		giveValue(m, v, &u.Notify, b.readNotify(v))
+	case "plain_phone":
+		giveValue(m, v, &u.PlainPhone, v.Bool())
+	case "attributes":
+		readAttributes(m, v)
 	}
-	b.require(entry, "id", hasID, errors)
-	if u.ID != "" {
-		b.addUser(u, at)
-	}
+}
+
+func readName(v textfile.Value) string {
+	v.WarnIfCut()
+	return textfile.Parse(v, parseName)
+}
+
+func readAttributes(m mention, v textfile.Value) {
+	v.Entries(func(name string, value textfile.Value) { m.giveAttribute(value.Place(), name, value.Data()) })
 }
 
 // require reports a missing key, unless the entry has had an error that may explain it.
@@ -121,85 +144,75 @@ func (b *builder) require(entry textfile.Value, key string, present bool, errors
 }
 
 func (b *builder) readGroup(entry textfile.Value) {
-	g := &groupEntry{Group: &mcptt.Group{Type: mcptt.Prearranged}, at: entry.Place()}
-	hasID, errors := false, b.report.Errors
-	keys := []string{"id", "name", "type", "allow", "disabled", "priority", "max_participants", "max_duration", "idle_members", "mbms", "members"}
-	entry.Fields(keys, func(v textfile.Value) {
+	keys := []string{"id", "name", "type", "allow", "disabled", "priority", "max_participants", "max_duration", "idle_members", "mbms", "members", "attributes"}
+	id, at, values := b.identify(entry, keys, nil)
+	g, m := b.group(id, fromYAML, at)
+	for _, v := range values {
 		switch v.Key {
-		case "id":
-			g.ID, g.at, hasID = textfile.Parse(v, parseURI), v.Place(), true
 		case "name":
-			g.Name = textfile.Parse(v, parseName)
+			giveValue(m, v, &g.Name, readName(v))
 		case "type":
-			g.Type = textfile.Parse(v, parseGroupType)
+			giveValue(m, v, &g.Type, textfile.Parse(v, parseGroupType))
 		case "allow":
-			g.Allow = b.readGroupRights(v)
+			m.note(v.Key, v.Place())
+			m.giveRights(v.Place(), b.readGroupRights(v), 0)
 		case "disabled":
-			g.Disabled = v.Bool()
+			giveValue(m, v, &g.Disabled, v.Bool())
 		case "priority":
-			g.Priority = v.Int(0, maxPriority)
+			giveValue(m, v, &g.Priority, v.Int(0, maxPriority))
 		case "max_participants":
-			g.MaxParticipants = v.Int(0, math.MaxInt32)
+			giveValue(m, v, &g.MaxParticipants, v.Int(0, math.MaxInt32))
 		case "max_duration":
-			g.MaxDuration = duration(v)
+			giveValue(m, v, &g.MaxDuration, duration(v))
 		case "idle_members":
 			g.IdleByMessage = v.Choice("value", "invite", "message") == "message"
 		case "mbms":
 			g.MBMS = b.readMBMS(v)
 		case "members":
 			v.Items(func(v textfile.Value) { b.readMember(g, v) })
-		}
-	})
-	b.require(entry, "id", hasID, errors)
-	for i, m := range g.Members {
-		if m.Multicast && g.MBMS == nil {
-			b.report.Errorf(textfile.Place{File: g.at.File, Line: int(g.lines[i])}, "multicast: the group has no mbms bearer")
+		case "attributes":
+			readAttributes(m, v)
 		}
 	}
-	b.addGroup(g)
 }
 
 func (b *builder) readMember(g *groupEntry, entry textfile.Value) {
-	var m mcptt.Member
-	line, hasID, errors := entry.Place().Line, false, b.report.Errors
+	id, at, values := "", entry.Place(), make([]textfile.Value, 0, 4)
 	if entry.IsScalar() {
-		m.ID = textfile.Parse(entry, parseURI)
+		id = textfile.Parse(entry, parseURI)
 	} else {
-		entry.Fields([]string{"id", "priority", "affiliated", "receive_only", "multicast", "allow"}, func(v textfile.Value) {
-			switch v.Key {
-			case "id":
-				m.ID, line, hasID = textfile.Parse(v, parseURI), v.Place().Line, true
-			case "priority":
-				m.Priority = v.Int(0, maxPriority)
-			case "affiliated":
-				m.Affiliated = v.Bool()
-			case "receive_only":
-				m.ReceiveOnly = v.Bool()
-			case "multicast":
-				m.Multicast = v.Bool()
-			case "allow":
-				m.Allow = b.readGroupRights(v)
-			}
-		})
-		b.require(entry, "id", hasID, errors)
+		id, at, values = b.identify(entry, []string{"id", "priority", "affiliated", "receive_only", "multicast", "allow", "attributes"}, values)
 	}
-	if m.ID != "" {
-		b.addMember(g, m, line)
+	member, m := b.member(g, id, fromYAML, at)
+	for _, v := range values {
+		b.readMemberKey(member, m, v)
 	}
 }
 
-func readRights(list textfile.Value) (set rights) {
-	names := rightNames()
-	list.Items(func(v textfile.Value) { set |= right(mcptt.Action(v.Choice("right", names...))) })
+func (b *builder) readMemberKey(member *memberEntry, m mention, v textfile.Value) {
+	switch v.Key {
+	case "priority":
+		giveValue(m, v, &member.Priority, v.Int(0, maxPriority))
+	case "allow":
+		m.giveRights(v.Place(), b.readGroupRights(v), 0)
+	case "attributes":
+		readAttributes(m, v)
+	default:
+		giveValue(m, v, member.flag(v.Key), v.Bool())
+	}
+}
+
+func (b *builder) readRights(list textfile.Value) (set rights) {
+	list.Items(func(v textfile.Value) { set |= b.right(mcptt.Action(v.Choice("right", b.rightNames...))) })
 	return set
 }
 
-func (b *builder) readGroupRights(list textfile.Value) []mcptt.Action {
-	set := readRights(list)
+func (b *builder) readGroupRights(list textfile.Value) rights {
+	set := b.readRights(list)
 	for _, action := range b.list(set &^ groupRights) {
 		b.report.Warnf(list.Place(), "allow: %s is a user's right; in a group only a site rule can give it meaning", action)
 	}
-	return b.list(set)
+	return set
 }
 
 func (b *builder) readNotify(list textfile.Value) []string {

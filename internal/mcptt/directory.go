@@ -40,7 +40,7 @@ type Directory struct {
 	Service  Service
 	Users    map[string]*User
 	Groups   map[string]*Group
-	// ByAddress maps each User.Address that differs from its ID to that ID.
+	// ByAddress maps each of a user's addresses that differs from their ID to that ID.
 	ByAddress map[string]string
 }
 
@@ -59,11 +59,13 @@ type Service struct {
 type User struct {
 	ID string
 	// Address is the SIP identity that the user registers, when it is not ID.
-	Address      string
-	Name         string
-	Organization string
-	Allow        []Action
-	Disabled     bool
+	Address string
+	// OtherAddresses are further identities by which the user is known, such as a telephone number.
+	OtherAddresses []string
+	Name           string
+	Organization   string
+	Allow          []Action
+	Disabled       bool
 	// Priority ranks the user in private calls.
 	Priority int
 	// The dedicated targets. Empty means whichever the user selects.

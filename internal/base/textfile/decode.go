@@ -19,7 +19,7 @@ import (
 )
 
 // MaxSize is the size, in bytes, of the largest file that Read accepts.
-const MaxSize = 128 << 20
+const MaxSize = 1 << 30
 
 // Read is os.ReadFile within MaxSize. Its errors leave the path to the caller.
 func Read(path string) ([]byte, error) {

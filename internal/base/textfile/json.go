@@ -68,7 +68,7 @@ func (r *jsonReader) value(depth int, key *yaml.Node) (*yaml.Node, error) {
 	case nil:
 		n.Tag = "!!null"
 	case string:
-		n.Value = token
+		n.Value, n.Style = token, yaml.DoubleQuotedStyle
 	case json.Delim:
 		n.Kind = yaml.SequenceNode
 		if token == '{' {

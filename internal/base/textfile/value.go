@@ -2,6 +2,7 @@ package textfile
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -196,6 +197,17 @@ func (v Value) Text() (string, bool) {
 		return "", false
 	}
 	return text, true
+}
+
+// cutShort matches a comment that reads like the rest of a name: #1, # 12 or #B.
+var cutShort = regexp.MustCompile(`^#(?:[^\s#]|\s*\d+\w?\s*$)`)
+
+// WarnIfCut warns where YAML has taken the end of a name, as in Engine #1, for a comment.
+func (v Value) WarnIfCut() {
+	if n := v.node; n.LineComment != "" && n.Style == 0 && cutShort.MatchString(n.LineComment) {
+		v.doc.report.Warnf(v.Place(), "%s: read as %s, since # starts a comment; if %s is meant, put it in quotes",
+			v.Key, Quote(n.Value), Quote(n.Value+" "+n.LineComment))
+	}
 }
 
 // Parse reads a scalar with parse. It reports a failure, and then gives the zero value.
