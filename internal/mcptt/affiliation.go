@@ -43,7 +43,7 @@ func (s *step) affiliated(user string) bool {
 // affiliatedMembers lists the affiliated members, or the two users of a pair.
 func (s *step) affiliatedMembers() []Member {
 	if a, b, private := Pair(s.Head.ID); private {
-		return []Member{s.member(a), s.member(b)}
+		return slices.DeleteFunc([]Member{s.member(a), s.member(b)}, func(m Member) bool { return s.unlisted(m.ID) })
 	}
 	if s.group == nil {
 		return nil

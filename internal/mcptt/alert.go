@@ -54,13 +54,15 @@ func (s *step) raiseAlert(r *Request, d authorisation) {
 		s.affiliateImplicitly(r)
 	}
 	notice := Notice{Actor: r.User}
-	s.recordAlert(r, &notice)
-	s.announce(AlertTopic(r.User), notice, d.Tell)
+	s.recordAlert(r, &notice, d.Tell)
+	if s.alertIsNews(notice, d.Tell) {
+		s.announce(AlertTopic(r.User), notice, d.Tell)
+	}
 	s.reconsiderQueue()
 }
 
 // recordAlert stores the alert and adds it to the notice that will carry it.
-func (s *step) recordAlert(r *Request, notice *Notice) {
+func (s *step) recordAlert(r *Request, notice *Notice, tell Selection) {
 	before, repeated := s.Alerts.Get(r.User)
 	alert := Alert{Since: s.env.Now, Organization: r.Organization, Location: r.Location, OffNetwork: r.Via == ViaOffNetwork}
 	alert.Stamp = s.stampAfter(max(s.Head.Cleared, before.Stamp))
@@ -77,12 +79,10 @@ func (s *step) recordAlert(r *Request, notice *Notice) {
 		}
 	}
 	s.Alerts.put(r.User, alert)
-	s.dropStaleAlert(r.User)
 	notice.Alert, notice.Organization, notice.Location, notice.OffNetwork = True, alert.Organization, alert.Location, alert.OffNetwork
-	// Members get the alert from the notice that carries it; this one serves everybody else.
-	own := *notice
-	own.Indications = Indications{Alert: True}
-	s.postNotice(AlertTopic(r.User), own, s.nonMembersTold(r.User))
+	if s.alertIsNews(*notice, tell) {
+		s.dropStaleAlert(r.User)
+	}
 	s.event("alert_raised", r.User, "Alert by "+r.User+".")
 }
 

@@ -23,7 +23,7 @@ func (e Nearby) apply(s *step) {
 	s.Alerts.put(e.Owner, alert)
 	for _, id := range e.Users {
 		if user := s.env.Directory.Users[id]; user != nil && !user.Disabled && id != e.Owner && !s.affiliated(id) {
-			s.deliverOnce(AlertTopic(e.Owner), id)
+			s.tellByName(AlertTopic(e.Owner), id)
 		}
 	}
 }

@@ -12,6 +12,6 @@ func (e ContactLost) apply(s *step) {
 	s.Alerts.put(e.User, alert)
 	notice, _ := s.Notices.Get(AlertTopic(e.User))
 	notice.ContactLost = true
-	s.announce(AlertTopic(e.User), notice, Selection{}, s.nonMembersTold(e.User)...)
+	s.announce(AlertTopic(e.User), notice, s.audienceOf(AlertTopic(e.User)).Tell)
 	s.event("contact_lost", e.User, "The off-network alert of "+e.User+" is no longer heard. It still stands.")
 }

@@ -19,12 +19,15 @@ const (
 	Unsent      DeliveryState = "unsent"
 )
 
-// Delivery is the outcome of a notice for one recipient. It is kept while the
-// notice stands; a cancel's or a receipt's goes once it is settled.
+// Delivery is a notice on its way to one user by MESSAGE (6.3.3.1.11). Of the backlog, a user
+// has one at a time. For any other notice that stands, it is kept as the record of the outcome.
 type Delivery struct {
 	Topic string        `json:"topic"`
 	User  string        `json:"user"`
 	State DeliveryState `json:"state"`
+	// Member is set if the user is told as an affiliated member, whose Priority it then has.
+	Member   bool `json:"member,omitempty"`
+	Priority int  `json:"priority,omitempty"`
 	// NoResources tells this recipient that there was no room to invite them.
 	NoResources bool `json:"no_resources,omitempty"`
 	// Status is the last SIP answer; zero when there was none.
@@ -36,20 +39,31 @@ type Delivery struct {
 // DeliveryID is the key of a Delivery.
 func DeliveryID(topic, user string) string { return topic + " " + user }
 
+func (d *Delivery) addressee() addressee { return addressee{d.User, d.Member, d.Priority} }
+
+func (d *Delivery) settled() bool { return d.State == Delivered || d.State == Unconfirmed }
+
 const (
 	maxRetryPause = 15 * time.Second
 	// maxAttempts gives a cancel or a receipt about five minutes to arrive.
 	maxAttempts = 24
 )
 
-func (s *step) deliver(topic, user string, noResources bool) {
-	d := Delivery{Topic: topic, User: user, State: Pending, NoResources: noResources}
+func (s *step) newDelivery(topic string, to addressee) Delivery {
+	d := Delivery{Topic: topic, User: to.user, State: Pending, Member: to.member, Priority: to.priority}
 	if !s.env.Settings.Links.Notifier {
-		if d.State = Unsent; !s.Notices.row(topic).stands() {
-			return
-		}
+		d.State = Unsent
 	}
-	s.Deliveries.put(DeliveryID(topic, user), d)
+	return d
+}
+
+// deliver sends a notice that is not in the backlog.
+func (s *step) deliver(topic, user string, noResources bool) {
+	d := s.newDelivery(topic, s.addressee(user))
+	d.NoResources = noResources
+	if d.State == Pending || s.Notices.row(topic).stands() {
+		s.Deliveries.put(DeliveryID(topic, user), d)
+	}
 }
 
 func (s *step) deliverOnce(topic, user string) {
@@ -61,37 +75,102 @@ func (s *step) deliverOnce(topic, user string) {
 
 // markTold records that a user has a topic's notice, by whatever request.
 func (s *step) markTold(topic, user string, state DeliveryState, status int) {
-	notice, ok := s.Notices.Get(topic)
-	if !ok || !notice.stands() {
-		s.finishDelivery(topic, user)
-		return
+	notice, id := s.Notices.row(topic), DeliveryID(topic, user)
+	d := s.Deliveries.row(id)
+	switch order := s.audienceOf(topic).Order; {
+	case order != 0:
+		s.markDone(user, order, state)
+		s.dropDelivery(topic, user)
+	case notice.stands():
+		told := s.newDelivery(topic, s.addressee(user))
+		told.State, told.Status, told.Attempts = state, status, d.Attempts+1
+		s.Deliveries.put(id, told)
+		s.revisit(user)
+	default:
+		s.dropDelivery(topic, user)
 	}
-	id := DeliveryID(topic, user)
-	s.Deliveries.put(id, Delivery{Topic: topic, User: user, State: state, Status: status, Attempts: s.Deliveries.row(id).Attempts + 1})
+	if state == Delivered {
+		s.reached(user, notice)
+	}
 	if topic == StateTopic && notice.Alert == True && user != notice.Actor {
 		s.markTold(AlertTopic(notice.Actor), user, state, status)
 	}
 }
 
-// stopTelling forgets all that a user has been told, or has yet to be.
-func (s *step) stopTelling(user string) {
-	for _, topic := range s.Notices.ids() {
-		s.finishDelivery(topic, user)
+// reached follows a user's 200 to a notice: they are no longer unreachable.
+func (s *step) reached(user string, notice Notice) {
+	if notice.stands() {
+		s.noteTold(user)
+	}
+	if last, ok := s.revisits[user]; ok {
+		last.Status, last.Attempts, last.Due = 0, 0, time.Time{}
+		s.revisits[user] = last
+	}
+	if probe, ok := s.Deliveries.Get(DeliveryID(s.backlogDelivery(user), user)); ok && probe.Attempts > 0 {
+		probe.Status, probe.Attempts, probe.Due = 0, 0, time.Time{}
+		s.Deliveries.put(DeliveryID(probe.Topic, user), probe)
 	}
 }
 
-// dropOrphanDeliveries removes the deliveries of notices that are gone.
-func (s *step) dropOrphanDeliveries() {
-	for _, id := range s.Deliveries.ids() {
-		if _, ok := s.Notices.Get(s.Deliveries.row(id).Topic); !ok {
-			s.Deliveries.remove(id)
+// noteTold is called whenever a user confirms word of something that stands.
+func (s *step) noteTold(user string) {
+	if p := s.progress.row(user); p.First.IsZero() {
+		p.First = s.env.Now
+		s.progress.put(user, p)
+	}
+}
+
+// FirstTold is when a user first confirmed word of anything that now stands, or zero.
+func (u *Unit) FirstTold(user string) time.Time { return u.progress.row(user).First }
+
+// Owed reports whether word of something that stands has yet to reach a user.
+func (u *Unit) Owed(user string) bool {
+	if state := u.Told(StateTopic, user); u.Head.State != Normal && (state == Pending || state == Unsent) {
+		return true
+	}
+	if slices.ContainsFunc(u.unsettled[user], func(topic string) bool { return u.Notices.row(topic).stands() }) {
+		return true
+	}
+	if d, waiting := u.waiter(user); waiting {
+		for n := range u.owed(d.addressee()) {
+			if n.Stands {
+				return true
+			}
 		}
 	}
+	return false
 }
 
-func (s *step) finishDelivery(topic, user string) {
+func (s *step) dropDelivery(topic, user string) {
+	d, ok := s.Deliveries.Get(DeliveryID(topic, user))
+	if !ok {
+		return
+	}
+	if s.audiences.row(topic).Order == 0 {
+		d.Status, d.Attempts, d.Due = 0, 0, time.Time{} // Only the backlog hands its back-off on.
+	}
 	s.Deliveries.remove(DeliveryID(topic, user))
-	s.dropIfFinished(topic)
+	s.revisitAfter(d)
+	if len(s.recipients[topic]) == 0 {
+		s.mayHaveFinished(topic)
+	}
+}
+
+// stopTelling forgets all that a user has been told, or has yet to be.
+func (s *step) stopTelling(user string) {
+	for topic := range s.recipients {
+		s.dropDelivery(topic, user)
+	}
+	s.progress.remove(user)
+}
+
+// withdraw removes a notice, and with it whatever of it is unsent.
+func (s *step) withdraw(topic string) {
+	for _, user := range slices.Collect(maps.Keys(s.recipients[topic])) {
+		s.dropDelivery(topic, user)
+	}
+	s.audiences.remove(topic)
+	s.Notices.remove(topic)
 }
 
 // MessageResult is the end of one attempt to deliver a notice by MESSAGE.
@@ -104,22 +183,38 @@ type MessageResult struct {
 
 func (e MessageResult) apply(s *step) {
 	d, ok := s.Deliveries.Get(e.Delivery)
-	notice, _ := s.Notices.Get(d.Topic)
-	if !ok || d.State != Pending || notice.Seq != e.Seq {
+	if !ok || d.State != Pending {
 		return
 	}
+	notice, inBacklog := s.Notices.row(d.Topic), s.audienceOf(d.Topic).Order != 0
+	answered := e.Status/100 == 2
+	if notice.Seq != e.Seq {
+		// The notice has been replaced, but the answer still shows whether the user can be reached.
+		if inBacklog && answered {
+			s.reached(d.User, notice)
+		}
+		if !inBacklog || answered {
+			return
+		}
+	}
 	d.Status, d.Attempts = e.Status, d.Attempts+1
+	d.Due = s.after(backOff(d.Attempts, maxRetryPause))
 	switch {
-	case e.Status/100 == 2:
+	case answered:
 		s.markTold(d.Topic, d.User, Delivered, e.Status)
-	case (e.Status == 408 || e.Status == 404) && s.member(d.User).Multicast:
+	case (e.Status == 408 || e.Status == 404) && s.member(d.User).Multicast && notice.Seq == e.Seq:
 		s.markTold(d.Topic, d.User, Unconfirmed, e.Status)
+	case inBacklog:
+		s.Deliveries.put(e.Delivery, d)
+		s.dropDelivery(d.Topic, d.User) // The next attempt may carry another notice.
+		s.giveUpCancels(d)
 	case !notice.stands() && d.Attempts >= maxAttempts:
 		s.event("not_told", d.User, fmt.Sprintf("%s was not reached in %d attempts (%s; last answer %d).", d.User, d.Attempts, d.Topic, e.Status))
-		s.finishDelivery(d.Topic, d.User)
+		s.dropDelivery(d.Topic, d.User)
 	default:
-		d.Due = s.after(backOff(d.Attempts, maxRetryPause))
 		s.Deliveries.put(e.Delivery, d)
+		s.giveUpCancels(d)
+		s.revisit(d.User)
 	}
 }
 
@@ -129,6 +224,24 @@ func (u *Unit) Told(topic, user string) DeliveryState {
 	if d, ok := u.Deliveries.Get(DeliveryID(topic, user)); ok {
 		return d.State
 	}
+	a := u.audienceOf(topic)
+	if a.Order == 0 {
+		return u.toldWithState(topic, user)
+	}
+	switch p := u.progress.row(user); {
+	case a.Stands && p.Unconfirmed.has(a.Order):
+		return Unconfirmed
+	case a.Stands && p.Done.has(a.Order):
+		return Delivered
+	case u.isOwed(&a, user):
+		d, _ := u.waiter(user)
+		return d.State
+	}
+	return u.toldWithState(topic, user)
+}
+
+// toldWithState is Told for the state's notice, and for an alert that it carries.
+func (u *Unit) toldWithState(topic, user string) DeliveryState {
 	state, ok := u.Notices.Get(StateTopic)
 	carried := topic == StateTopic || state.Alert == True && topic == AlertTopic(state.Actor)
 	if !ok || !carried || user == state.Actor && state.stands() {
@@ -145,58 +258,30 @@ func (u *Unit) Told(topic, user string) DeliveryState {
 	return ""
 }
 
-func (u *Unit) indexDelivery(_ string, d Delivery, delta int) {
+func (x *noticeIndex) indexDelivery(_ string, d Delivery, delta int) {
 	if d.State == Pending {
-		u.undelivered += delta
+		x.undelivered += delta
 	}
-	users := u.recipients[d.Topic]
 	if delta < 0 {
-		if delete(users, d.User); len(users) == 0 {
-			delete(u.recipients, d.Topic)
+		delete(x.recipients[d.Topic], d.User)
+		if len(x.recipients[d.Topic]) == 0 {
+			delete(x.recipients, d.Topic)
+		}
+		if topics := slices.DeleteFunc(x.unsettled[d.User], func(topic string) bool { return topic == d.Topic }); len(topics) > 0 {
+			x.unsettled[d.User] = topics
+		} else {
+			delete(x.unsettled, d.User)
 		}
 		return
 	}
-	if u.recipients == nil {
-		u.recipients = map[string]map[string]struct{}{}
+	if x.recipients == nil {
+		x.recipients, x.unsettled = map[string]map[string]struct{}{}, map[string][]string{}
 	}
-	if users == nil {
-		users = map[string]struct{}{}
-		u.recipients[d.Topic] = users
+	if x.recipients[d.Topic] == nil {
+		x.recipients[d.Topic] = map[string]struct{}{}
 	}
-	users[d.User] = struct{}{}
-}
-
-// nonMembersTold lists those told of a user's alert who are not affiliated members.
-func (s *step) nonMembersTold(owner string) []string {
-	users := slices.Sorted(maps.Keys(s.recipients[AlertTopic(owner)]))
-	return slices.DeleteFunc(users, s.affiliated)
-}
-
-func (s *step) withdraw(topic string) {
-	for _, user := range slices.Collect(maps.Keys(s.recipients[topic])) {
-		s.Deliveries.remove(DeliveryID(topic, user))
-	}
-	s.Notices.remove(topic)
-}
-
-// dropIfFinished drops a notice that has nothing left to do.
-func (s *step) dropIfFinished(topic string) {
-	if notice, ok := s.Notices.Get(topic); ok && topic != StateTopic && !notice.stands() && len(s.recipients[topic]) == 0 {
-		s.Notices.remove(topic)
-	}
-}
-
-// tellNewcomer tells a newcomer what stands (TS 24.379 12.1.3.4).
-func (s *step) tellNewcomer(user string) {
-	invited := slices.ContainsFunc(s.LegsOf(user), func(leg Leg) bool { return leg.Phase == Calling && !leg.Plain })
-	state := s.Notices.row(StateTopic)
-	if s.Head.State != Normal && !invited && state.Actor != user {
-		s.deliverOnce(StateTopic, user)
-	}
-	coming := s.Told(StateTopic, user) == Pending
-	for _, owner := range s.Alerts.ids() {
-		if carried := coming && state.alertOwner() == owner; owner != user && !carried {
-			s.deliverOnce(AlertTopic(owner), user)
-		}
+	x.recipients[d.Topic][d.User] = struct{}{}
+	if !d.settled() {
+		x.unsettled[d.User] = append(x.unsettled[d.User], d.Topic)
 	}
 }

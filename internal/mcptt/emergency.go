@@ -23,7 +23,7 @@ func (s *step) requestEmergency(r *Request) {
 	var info Indications
 	if r.Alert == True {
 		if s.authorise(RaiseAlert, r).Allow {
-			s.recordAlert(r, &notice)
+			s.recordAlert(r, &notice, d.Tell)
 		} else {
 			info = Indications{Emergency: True, Alert: False}
 		}

@@ -67,7 +67,7 @@ func (s *step) cancel(r *Request, emergency, alert bool) {
 		return
 	}
 	if len(outsiders) > 0 {
-		s.postNotice(AlertTopic(r.alertOwner()), notice, outsiders)
+		s.postTo(AlertTopic(r.alertOwner()), notice, outsiders)
 	}
 	notice.Emergency = False
 	s.event("emergency_cancelled", r.User, "Cancelled by "+r.User+".")

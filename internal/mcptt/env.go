@@ -21,6 +21,8 @@ type Env struct {
 	// Devices lists a user's devices, and Position gives their last report. Both answer from memory, and may be nil.
 	Devices  func(user string) []Device
 	Position func(user string) (Position, bool)
+	// Format is the newest stored format that every live replica reads. Zero means 1.
+	Format int
 	// Capacity is nil when no limit is set.
 	Capacity Capacity
 	// StoreDown is true when the result cannot be stored at once. Nothing is then cancelled.

@@ -39,9 +39,10 @@ type Leg struct {
 	Cause  string `json:"cause,omitempty"`
 	Reason string `json:"reason,omitempty"`
 
-	Plain       bool `json:"plain,omitempty"`
-	Multicast   bool `json:"multicast,omitempty"`
-	ReceiveOnly bool `json:"receive_only,omitempty"`
+	Admission   Admission `json:"admission,omitempty"`
+	Plain       bool      `json:"plain,omitempty"`
+	Multicast   bool      `json:"multicast,omitempty"`
+	ReceiveOnly bool      `json:"receive_only,omitempty"`
 	// Priority is the user's configured floor priority.
 	Priority int `json:"priority,omitempty"`
 
@@ -133,7 +134,7 @@ func (s *step) newLeg(id, user, callID string) Leg {
 	leg := Leg{
 		ID: id, User: user, CallID: callID, Since: s.env.Now,
 		Deadline: s.after(s.env.Settings.RingLimit + transactionLimit),
-		Priority: m.Priority, ReceiveOnly: m.ReceiveOnly, Multicast: m.Multicast,
+		Priority: m.Priority, ReceiveOnly: m.ReceiveOnly, Multicast: m.Multicast, Admission: s.admission(user),
 	}
 	if u := s.env.Directory.Users[user]; u != nil {
 		leg.Plain = u.PlainPhone

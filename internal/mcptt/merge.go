@@ -40,6 +40,7 @@ func (u *Unit) lacksDeclaration(earlier *Head) bool {
 func (e Merge) apply(s *step) {
 	local, stored := e.Local, s.Head.State
 	notice, told := s.Notices.Get(StateTopic)
+	tell := s.audienceOf(StateTopic).Tell
 	s.Legs.overlay(&local.Legs, e.Whole)
 	s.Bearers.overlay(&local.Bearers, e.Whole)
 	s.Alerts.overlay(&local.Alerts, false)
@@ -53,6 +54,7 @@ func (e Merge) apply(s *step) {
 	if unsaved || s.lacksDeclaration(&local.Head) {
 		s.mergeDeclaration(&local.Head)
 		notice, told = local.Notices.Get(StateTopic)
+		tell = local.audienceOf(StateTopic).Tell
 		if _, kept := s.Notices.Get(StateTopic); told && !kept {
 			s.Notices.put(StateTopic, notice)
 		}
@@ -68,9 +70,10 @@ func (e Merge) apply(s *step) {
 		s.takeFloor(local)
 	}
 	s.dropDoubledInvitations(local)
+	s.mergeNotices(local)
 	if told && stored != local.Head.State {
 		// The two sides told their members different things.
-		s.announceState(notice, Selection{}, false)
+		s.announceState(notice, tell, false)
 	}
 	s.dropOrphans()
 	s.Head.Epoch = max(s.Head.Epoch, local.Head.Epoch)
@@ -78,6 +81,7 @@ func (e Merge) apply(s *step) {
 		s.adopt()
 	} else {
 		Reassert{}.apply(s)
+		s.reviewNotices()
 	}
 	s.event("merged", "", "State kept while Redis was away was merged with what Redis holds.")
 }
@@ -93,7 +97,7 @@ func (s *step) restoreAlerts(local *Unit) {
 		alert := local.Alerts.row(user)
 		if _, ok := s.Alerts.Get(user); !ok && alert.Stamp > s.Head.Cleared {
 			s.Alerts.put(user, alert)
-			s.announce(AlertTopic(user), local.Notices.row(AlertTopic(user)), Selection{})
+			s.announce(AlertTopic(user), local.Notices.row(AlertTopic(user)), local.audienceOf(AlertTopic(user)).Tell)
 		}
 	}
 }
@@ -126,7 +130,6 @@ func (s *step) dropDoubledInvitations(local *Unit) {
 
 // dropOrphans removes what one side kept after the other removed what it belongs to.
 func (s *step) dropOrphans() {
-	s.dropOrphanDeliveries()
 	for _, session := range s.Bearers.ids() {
 		if leg, ok := s.Legs.Get(s.Bearers.row(session).Leg); !ok || leg.Session != session {
 			s.closeBearer(session)

@@ -2,7 +2,6 @@ package mcptt
 
 import (
 	"cmp"
-	"slices"
 	"strings"
 )
 
@@ -45,68 +44,111 @@ func (n Notice) stands() bool {
 	return !receipt && (n.Emergency == True || n.Peril == True || n.Alert == True)
 }
 
-// postNotice replaces a topic's notice and sends it to the users by MESSAGE.
-func (s *step) postNotice(topic string, notice Notice, users []string) Notice {
-	old, _ := s.Notices.Get(topic)
+// postNotice replaces a topic's notice, and returns the new one with its Seq.
+func (s *step) postNotice(topic string, notice Notice) Notice {
+	if !s.stood && notice.stands() {
+		s.closeIncident() // A replica of format 1 may have ended the last one.
+		s.stood = true
+	}
+	notice.Seq = s.stampAfter(s.Notices.row(topic).Seq)
 	s.withdraw(topic)
-	notice.Seq = max(old.Seq+1, s.env.Now.UnixMicro())
-	if len(users) > 0 || notice.stands() || topic == StateTopic {
-		s.Notices.put(topic, notice)
-	}
-	for _, user := range users {
-		s.deliver(topic, user, false)
-	}
-	s.dropIfFinished(topic)
+	s.Notices.put(topic, notice)
+	s.mayHaveFinished(topic)
 	return notice
 }
 
-// isNews is false for the user whose handset learns the outcome from its answer.
-func (s *step) isNews(notice Notice, user string) bool { return user != notice.Actor || s.tellActor }
+// postTo posts a notice that is for some users only.
+func (s *step) postTo(topic string, notice Notice, users []string) {
+	s.postNotice(topic, notice)
+	s.openAudience(topic, audience{})
+	for _, user := range users {
+		s.tellByName(topic, user)
+	}
+}
+
+// toMembers is the audience of a notice for the affiliated members that tell picks.
+// It leaves out the user whose handset learns the outcome from its own request.
+func (s *step) toMembers(notice Notice, tell Selection) audience {
+	a := audience{Members: true, Tell: tell}
+	if !s.tellActor {
+		a.Except = notice.Actor
+	}
+	return a
+}
 
 // announce posts a notice to the affiliated members that tell picks, and to others.
 func (s *step) announce(topic string, notice Notice, tell Selection, others ...string) {
 	if owner, ok := strings.CutPrefix(topic, AlertTopic("")); ok && notice.Alert == True {
 		others = s.nonMembersTold(owner)
 	}
-	for _, m := range s.affiliatedMembers() {
-		if s.isNews(notice, m.ID) && tell.picks(m.ID, m.Priority) {
-			others = append(others, m.ID)
-		}
+	s.postNotice(topic, notice)
+	s.offer(topic, s.openAudience(topic, s.toMembers(notice, tell)), s.addressees())
+	for _, user := range others {
+		s.tellByName(topic, user)
 	}
-	s.postNotice(topic, notice, others)
 }
 
-// announceState tells everyone of a new state. Members in the call get a
-// re-INVITE, which needs no record: their legs are now behind the notice.
+// alertIsNews is false for a repeat that would tell the members nothing that they have not been sent.
+func (s *step) alertIsNews(notice Notice, tell Selection) bool {
+	topic := AlertTopic(notice.Actor)
+	old := s.Notices.row(topic)
+	return old.Alert != True || old.ContactLost || old.OffNetwork != notice.OffNetwork || old.Organization != notice.Organization ||
+		!old.Location.samePlace(notice.Location) || !s.sameAudience(topic, tell)
+}
+
+// samePlace ignores the rest of a report that has a coordinate, such as its time.
+func (l *Location) samePlace(other *Location) bool {
+	if l == nil || other == nil || !l.HasCoordinate || !other.HasCoordinate {
+		return l == other || l != nil && other != nil && *l == *other
+	}
+	return l.Latitude == other.Latitude && l.Longitude == other.Longitude
+}
+
+// announceState tells everyone of a new state. Members in the call get a re-INVITE (6.3.3.1.15),
+// which needs no record: their legs have yet to get the notice. With invite, the others are
+// invited (6.3.3.1.7). Whoever is left gets a MESSAGE (6.3.3.1.11).
 func (s *step) announceState(notice Notice, tell Selection, invite bool) {
-	audience := s.affiliatedMembers()
-	s.releaseCarriedAlert(notice, audience)
-	if slices.ContainsFunc(audience, func(m Member) bool { return s.Told(StateTopic, m.ID) == Pending }) {
-		// Handsets keep emergency and peril apart, so the end of one must not be lost with its notice.
-		old := s.Notices.row(StateTopic)
-		if old.Emergency == False {
-			notice.Emergency = cmp.Or(notice.Emergency, False)
-		}
-		if old.Peril == False {
-			notice.Peril = cmp.Or(notice.Peril, False)
+	everyone, old := s.addressees(), s.Notices.row(StateTopic)
+	var missed []string
+	for _, to := range everyone {
+		if s.Told(StateTopic, to.user) == Pending {
+			missed = append(missed, to.user)
 		}
 	}
-	notice = s.postNotice(StateTopic, notice, nil)
+	// Handsets keep emergency and peril apart, so the end of one must not be lost with its notice.
+	if len(missed) > 0 && old.Emergency == False {
+		notice.Emergency = cmp.Or(notice.Emergency, False)
+	}
+	if len(missed) > 0 && old.Peril == False {
+		notice.Peril = cmp.Or(notice.Peril, False)
+	}
+	notice = s.postNotice(StateTopic, notice)
+	a := s.openAudience(StateTopic, s.toMembers(notice, tell))
 	s.rescanTasks, s.announced = true, true
-	var idle []string
-	for _, m := range audience {
-		if s.isNews(notice, m.ID) && !s.inCall(m.ID) && tell.picks(m.ID, m.Priority) {
-			idle = append(idle, m.ID)
-		}
+	picked := func(to addressee) bool {
+		p := s.progress.row(to.user)
+		return a.includes(to, &p)
 	}
 	if invite {
+		var idle []string
+		for _, to := range everyone {
+			if to.member && picked(to) && !s.inCall(to.user) {
+				idle = append(idle, to.user)
+			}
+		}
 		s.inviteMembers(idle)
 	}
-	for _, m := range audience {
-		present := s.inCall(m.ID)
-		if s.isNews(notice, m.ID) && (present || tell.picks(m.ID, m.Priority)) && !s.toldByLeg(m.ID, notice) {
-			s.deliver(StateTopic, m.ID, invite && s.env.Settings.Links.Media && !present)
+	for _, to := range everyone {
+		present := to.member && s.inCall(to.user)
+		if (present && to.user != a.Except || picked(to)) && !s.toldByLeg(to.user, notice) {
+			s.deliver(StateTopic, to.user, invite && s.env.Settings.Links.Media && to.member && !present)
 		}
+	}
+	s.releaseCarriedAlert(old, notice, everyone, missed)
+	if _, stands := s.Alerts.Get(notice.Actor); stands && notice.Alert == True && s.alertIsNews(notice, tell) {
+		// Members get the alert with the state. Its own notice serves those who do not.
+		notice.Indications, notice.NoResources = Indications{Alert: True}, false
+		s.announce(AlertTopic(notice.Actor), notice, tell)
 	}
 }
 
@@ -161,24 +203,23 @@ func (s *step) dropStaleAlert(owner string) {
 	}
 }
 
-// releaseCarriedAlert keeps an alert, or its cancel, going to those who never
-// got the state notice that carried it.
-func (s *step) releaseCarriedAlert(next Notice, audience []Member) {
-	old := s.Notices.row(StateTopic)
+// releaseCarriedAlert keeps an alert, or its cancel, going to those who missed
+// the old state notice that carried it.
+func (s *step) releaseCarriedAlert(old, next Notice, everyone []addressee, missed []string) {
 	owner := old.alertOwner()
 	if owner == "" || owner == next.alertOwner() {
 		return
 	}
 	topic := AlertTopic(owner)
+	if a := s.audienceOf(topic); a.Stands {
+		s.offer(topic, a, everyone)
+	}
 	if _, posted := s.Notices.Get(topic); !posted {
-		s.Notices.put(topic, Notice{Seq: old.Seq, Actor: old.Actor, OriginatedBy: old.OriginatedBy, Indications: Indications{Alert: False}})
+		s.postTo(topic, Notice{Actor: old.Actor, OriginatedBy: old.OriginatedBy, Indications: Indications{Alert: False}}, nil)
 	}
-	for _, m := range audience {
-		if old.Alert == True && m.ID != old.Actor || old.Alert == False && s.Told(StateTopic, m.ID) == Pending {
-			s.deliverOnce(topic, m.ID)
-		}
+	for _, user := range missed {
+		s.tellByName(topic, user)
 	}
-	s.dropIfFinished(topic)
 }
 
 // withdrawState stops every other notice from telling of a state that has ended.
@@ -199,6 +240,7 @@ func (s *step) withdrawState() {
 func (s *step) sendReceipt(r *Request, notice Notice) {
 	if r.Via == ViaSIP && r.Method == Message {
 		notice.Actor, notice.ClientID = r.User, r.ClientID
-		s.postNotice(receiptTopic(r.User), notice, []string{r.User})
+		s.postNotice(receiptTopic(r.User), notice)
+		s.deliver(receiptTopic(r.User), r.User, false)
 	}
 }

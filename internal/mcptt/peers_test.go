@@ -246,11 +246,10 @@ func (w *world) accept(unit, user, leg string, cseq uint32) {
 
 func (w *world) sendMessage(u *mcptt.Unit, id string, done func(mcptt.Event)) {
 	d, _ := u.Deliveries.Get(id)
-	notice, ok := u.Notices.Get(d.Topic)
-	if !ok {
+	if _, ok := u.Notices.Get(d.Topic); !ok {
 		w.t.Fatalf("delivery %s has no notice", id)
 	}
-	notice.NoResources = notice.NoResources || d.NoResources
+	notice := u.Envelope(w.env.Directory, id).Notice
 	w.ladder.say("sip", d.User, "MESSAGE"+noticeLine(&notice))
 	w.send(d.User, func() {
 		status := w.status(d.User)

@@ -71,6 +71,9 @@ func newScript(t *testing.T, seed int) *script {
 			t.Logf("the script of -seed %d:\n%s", seed, strings.Join(s.lines, "\n"))
 		}
 	})
+	if seed%4 == 3 {
+		s.env.Format = 1
+	}
 	s.do("hide all")
 	s.do(setUps...)
 	return s

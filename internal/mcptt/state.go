@@ -54,7 +54,7 @@ func (s *step) declare(r *Request, d authorisation, state State, notice Notice, 
 	case entering || !wasRunning && connected && r.Method != Message:
 		// Steps 2 c ii and iii: re-INVITE the joined members, and INVITE the others.
 		s.announceState(notice, d.Tell, invite && connected)
-	case notice.Alert == True:
+	case notice.Alert == True && (!again || s.alertIsNews(notice, d.Tell)):
 		s.announce(AlertTopic(r.User), notice, d.Tell)
 	case !again:
 		// Step 2 b i: a MESSAGE tells of a further initiator.

@@ -36,6 +36,7 @@ type step struct {
 	// legsBefore and preempted tell how the step has changed the use of capacity.
 	legsBefore int
 	preempted  []CallSummary
+	noticeWork
 }
 
 // Step applies an event to the unit. It does no I/O, and the same unit, event and
@@ -48,7 +49,9 @@ func (u *Unit) Step(env *Env, ev Event) Result {
 	if normal := env.Directory.Service.Normal; u.Head.Base != normal {
 		u.Head.Base, u.rescanTasks = normal, true
 	}
+	s.stood = u.stands()
 	ev.apply(&s)
+	s.advanceBacklog()
 	u.dropVoidCancelRequests()
 	if !u.Active() {
 		u.Head.Owner, u.Head.FloorAddr = "", netip.AddrPort{}

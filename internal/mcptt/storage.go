@@ -38,11 +38,12 @@ type namedTable struct {
 	storable
 }
 
-func (u *Unit) tables() [7]namedTable {
+func (u *Unit) tables() [9]namedTable {
 	return [...]namedTable{
 		{LegField, &u.Legs}, {"bearer:", &u.Bearers}, {"alert:", &u.Alerts},
 		{"affiliation:", &u.Affiliations}, {"notice:", &u.Notices},
 		{"delivery:", &u.Deliveries}, {"seen:", &u.seen},
+		{"audience:", &u.audiences}, {"told:", &u.progress},
 	}
 }
 
@@ -135,7 +136,7 @@ func (u *Unit) Settle(saved bool) {
 		u.legsOf, u.legByChannel = nil, nil
 	}
 	if len(u.recipients) == 0 {
-		u.recipients = nil
+		u.recipients, u.unsettled = nil, nil
 	}
 }
 

@@ -19,4 +19,5 @@ func (s *step) adopt() {
 	s.Head.Owner, s.Head.FloorAddr = s.env.Replica, s.env.FloorAddr
 	// The last owner may have sent an AAR and died before recording it.
 	Reassert{}.apply(s)
+	s.reviewNotices()
 }

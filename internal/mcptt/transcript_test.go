@@ -31,7 +31,10 @@ func TestTranscripts(t *testing.T) {
 			if !citesClause.MatchString(want) || !strings.Contains(want, "\n----\n") {
 				t.Error("a transcript must name the clause that it shows, and record some output")
 			}
-			got := play(t, want)
+			got := play(t, want, 2)
+			if diff := cmp.Diff(got, play(t, want, 1)); diff != "" {
+				t.Errorf("beside a replica of format 1 it goes otherwise:\n%s", diff)
+			}
 			if *rewrite {
 				if err := os.WriteFile(path, []byte(got), 0o644); err != nil {
 					t.Fatal(err)
@@ -44,8 +47,9 @@ func TestTranscripts(t *testing.T) {
 }
 
 // play returns the script with fresh output between each "----" and the next empty line.
-func play(t *testing.T, script string) string {
+func play(t *testing.T, script string, format int) string {
 	w := newWorld(t)
+	w.env.Format = format
 	w.check(checkStorage, checkTasks, checkStates)
 	var out strings.Builder
 	var output string

@@ -21,6 +21,8 @@ type Unit struct {
 	Affiliations Table[Affiliation] // by user; overrides the directory
 	Notices      Table[Notice]      // by topic
 	Deliveries   Table[Delivery]    // by DeliveryID
+	audiences    Table[audience]    // by topic
+	progress     Table[progress]    // by user
 	seen         Table[answered]    // by request key
 
 	// The encodings of Head and Floor when the open change began, and as last computed.
@@ -32,10 +34,9 @@ type Unit struct {
 
 	legsOf       map[string][]string
 	legByChannel map[string]string
-	recipients   map[string]map[string]struct{}
 	liveLegs     int // not being ended
 	presentLegs  int // live, and not merely invited
-	undelivered  int
+	noticeIndex
 }
 
 // Head is the part of a unit that has one copy.
@@ -60,6 +61,8 @@ type Head struct {
 	Declared  int64 `json:"declared,omitempty"`
 	Cancelled int64 `json:"cancelled,omitempty"`
 	Cleared   int64 `json:"cleared,omitempty"`
+	// Posted is the last place given out in the backlog of notices.
+	Posted int64 `json:"posted,omitempty"`
 	// CancelRequests is kept only while a site rule reads it.
 	CancelRequests []CancelRequest `json:"cancel_requests,omitempty"`
 
@@ -117,6 +120,7 @@ func Room(id string) string {
 func NewUnit(id string) *Unit {
 	u := &Unit{Head: Head{Format: Format, ID: id, State: Normal}}
 	u.Legs.index, u.Deliveries.index = u.indexLeg, u.indexDelivery
+	u.audiences.index, u.progress.index = u.indexAudience, u.indexProgress
 	return u
 }
 

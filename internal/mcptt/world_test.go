@@ -47,8 +47,8 @@ func newWorld(t testing.TB) *world {
 	w.ladder.hidden = map[string]bool{"repeats": true}
 	w.env = mcptt.Env{
 		Now: time.Date(2030, 1, 1, 12, 0, 0, 0, time.UTC), Directory: cast(), Decider: evaluator,
-		NewID:   func() string { return fmt.Sprintf("%06d", w.next()) },
-		Replica: "replica1", FloorAddr: netip.MustParseAddrPort("192.0.2.101:7000"), Server: "media", Core: "run1",
+		NewID:  func() string { return fmt.Sprintf("%06d", w.next()) },
+		Format: 2, Replica: "replica1", FloorAddr: netip.MustParseAddrPort("192.0.2.101:7000"), Server: "media", Core: "run1",
 		Settings: &mcptt.Settings{
 			Links: mcptt.Links{Media: true, Notifier: true, Rx: true, MBMS: true}, OriginHost: "mayday",
 			HoldLimit: 2 * time.Second, RingLimit: 30 * time.Second,
