@@ -145,7 +145,7 @@ func TestContractReplyVerdict(t *testing.T) {
 		w.hook.answer("*", verdict{"action": "reply", "code": 403, "reason": "Not You", "add": "Warning: 399 m \"$ru\"\r\n", "ctype": "text/xml", "body": "<no/>"})
 		for _, x := range []*exchange{
 			a.dial(group).request("INVITE", sdp), inCall.request("INVITE", sdp),
-			a.dial(group).request("MESSAGE", "hi"), a.dial(group).request("PUBLISH", ""),
+			a.dial(group).request("MESSAGE", "hi", tagged), a.dial(group).request("PUBLISH", "", tagged),
 		} {
 			got := x.want(403)
 			check(t, got, "<no/>", `Warning: 399 m "$ru"`, "Content-Type: text/xml")

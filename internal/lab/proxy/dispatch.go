@@ -100,7 +100,7 @@ func (p *Proxy) afterAck(m message, handle func()) {
 	})
 }
 
-// relayAck passes on the ACK of a 2xx. The hook sees a handset's, but has no say.
+// relayAck passes on the ACK of a 2xx. The hook may edit a handset's, but not refuse it.
 func (p *Proxy) relayAck(m message, from flow) {
 	d := outgoing(m, from)
 	to, found := toHandset(d)
@@ -109,7 +109,11 @@ func (p *Proxy) relayAck(m message, from flow) {
 			return
 		}
 		d.remove("Resource-Priority")
-		_, _ = p.ask(m, from, query(from, ""))
+		if v, err := p.ask(m, from, query(from, "")); err != nil {
+			d.makeOrdinary(m)
+		} else if v.Action == "relay" {
+			d.edit(v)
+		}
 	}
 	if found {
 		d.prepend(p.via(to, "z9hG4bK"+rand.Text()))

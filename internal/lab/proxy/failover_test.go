@@ -23,8 +23,8 @@ func TestContractWithoutMayday(t *testing.T) {
 		a.reply(invite, 200, emergency, mixed, priority, "Priority: emergency")
 		check(t, ringing.want(200), sdp, "Resource-Priority:", "Priority:", "Content-Type: application/sdp")
 		for _, x := range []*exchange{
-			a.dial(group).request("INVITE", sdp, priority), a.dial(alice).request("MESSAGE", "hi", priority),
-			a.dial(group).request("PUBLISH", ""), a.dial(group).request("SUBSCRIBE", ""),
+			a.dial(group).request("INVITE", sdp, priority), a.dial(alice).request("MESSAGE", "hi", tagged, priority),
+			a.dial(group).request("PUBLISH", "", tagged), a.dial(group).request("SUBSCRIBE", "", tagged),
 			d.request("INVITE", sdp, priority), d.request("UPDATE", sdp, priority),
 		} {
 			check(t, x.want(503), "", "Retry-After: 2")
@@ -67,7 +67,7 @@ func accepting(t *testing.T, status int) *hook {
 	return h
 }
 
-func (p *peer) alert() *exchange { return p.dial(group).request("MESSAGE", "help") }
+func (p *peer) alert() *exchange { return p.dial(group).request("MESSAGE", "help", tagged) }
 
 func TestContractFailover(t *testing.T) {
 	each(t, func(t *testing.T, start starter) {

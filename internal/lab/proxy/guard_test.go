@@ -37,7 +37,7 @@ func TestContractNoWayRoundTheHook(t *testing.T) {
 		// Only Mayday's sender is spared the hook.
 		w.hook.answer("MESSAGE", verdict{"action": "reply", "code": 403})
 		overTCP := w.handsetOn("tcp", "desk")
-		overTCP.dial("sip:bob@mc.example").request("MESSAGE", "hi", priority).want(403)
+		overTCP.dial("sip:bob@mc.example").request("MESSAGE", "hi", tagged, priority).want(403)
 		overTCP.dial("sip:bob@mc.example").request("NOTIFY", "hi", priority).want(405)
 
 		// A reply that belongs to no transaction.
@@ -158,7 +158,7 @@ func TestKamailioIncludedInAnotherConfiguration(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	w := kamailio(t, rig.KamailioOptions{Config: config})
+	w := kamailio(t, rig.KamailioOptions{Config: config, MediaNets: true})
 	a, b := newPeer(t, "udp", "127.0.0.1:0", w.addr, "alice"), newPeer(t, "udp", "127.0.0.1:0", w.addr, "bob")
 	a.password, b.password = "", ""
 	d, _ := w.call(a.register(), group, w.media)

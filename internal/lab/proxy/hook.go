@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"bytes"
+	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -16,6 +17,8 @@ import (
 const (
 	hookPath = "/v1/hooks/sip"
 	maxBytes = 60 << 10
+	// maxBinaryBytes is what fits Kamailio's buffer as base64.
+	maxBinaryBytes = 49000
 	// passOver is how long a replica that failed is asked last.
 	passOver = 5 * time.Second
 )
@@ -35,6 +38,7 @@ type Verdict struct {
 	Body        string `json:"body"`
 	DropBody    bool   `json:"drop_body"`
 	GiveUpMs    int    `json:"give_up_ms"`
+	Client      string `json:"client"`
 	DecisionID  string `json:"decision_id"`
 }
 
@@ -62,12 +66,16 @@ func query(from flow, user string) url.Values {
 
 // ask returns the verdict of the first replica that answers.
 func (p *Proxy) ask(m message, from flow, q url.Values) (v *Verdict, err error) {
-	if len(m.raw) > maxBytes {
+	raw, binary := m.raw, bytes.IndexByte(m.raw, 0) >= 0
+	if len(raw) > maxBytes || binary && len(raw) > maxBinaryBytes {
 		return nil, errTooLarge
+	}
+	if binary { // Kamailio's POST would stop at the NUL.
+		raw = base64.StdEncoding.AppendEncode(nil, raw)
+		q.Set("encoding", "base64")
 	}
 	p.trace(Event{Kind: Asked, Raw: m.raw, Query: q}, from)
 	defer func() { p.trace(Event{Kind: Decided, Raw: m.raw, Query: q, Verdict: v, Err: err}, from) }()
-	raw, _, _ := bytes.Cut(m.raw, []byte{0}) // Kamailio's POST stops there.
 	err = errors.New("no hook is configured")
 	for _, r := range p.inOrder() {
 		var answer []byte

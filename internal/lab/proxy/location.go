@@ -4,13 +4,14 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 )
 
-// binding is a user's one handset, the last to register.
+// binding is one of a user's handsets.
 type binding struct {
-	contact string
-	flow    flow
+	contact, instance string
+	flow              flow
 }
 
 func (t *transaction) register() {
@@ -20,42 +21,57 @@ func (t *transaction) register() {
 		t.reply(403, "To Is Not The Sender")
 		return
 	}
+	if m.isMCPTT() {
+		if v, err := p.ask(m, t.from, query(t.from, t.user)); err == nil && v.Action == "reply" && v.Code >= 300 && v.Code < 700 {
+			t.carryOutReply(v)
+			return
+		}
+	}
 	contact := m.Header("Contact")
-	uri := until(contact, ";")
+	b := binding{contact: until(contact, ";"), flow: t.from}
 	if _, inner, ok := strings.Cut(contact, "<"); ok {
-		uri = until(inner, ">")
+		b.contact = until(inner, ">")
+	}
+	if _, instance, ok := strings.Cut(contact, `+sip.instance="<`); ok {
+		b.instance = until(instance, ">")
+	}
+	staying := m.Header("Expires") != "0" && param(contact, "expires") != "0"
+	p.mu.Lock()
+	if contact != "" {
+		// A handset that names no instance replaces the others.
+		p.bindings[user] = slices.DeleteFunc(p.bindings[user], func(old binding) bool {
+			return b.contact == "*" || staying && b.instance == "" || old.instance == b.instance && (b.instance != "" || old.contact == b.contact)
+		})
 	}
 	var granted []string
-	p.mu.Lock()
-	switch {
-	case contact == "":
-	case m.Header("Expires") != "0" && param(contact, "expires") != "0":
-		p.bindings[user] = binding{contact: uri, flow: t.from}
-		granted = append(granted, "Contact: <"+uri+">;expires=3600")
-	case uri == "*" || uri == p.bindings[user].contact:
-		delete(p.bindings, user)
+	if contact != "" && staying {
+		p.bindings[user] = slices.Insert(p.bindings[user], 0, b)
+		granted = append(granted, "Contact: <"+b.contact+">;expires=3600")
 	}
 	p.mu.Unlock()
 	t.reply(200, "OK", granted...)
 }
 
-// lookup addresses a request to the handset of the user whom it names.
-func (p *Proxy) lookup(d *draft) (to flow, found bool) {
+// lookup addresses a request to a handset of the user whom it names. A client, if
+// given, is that handset's +sip.instance, Contact or source.
+func (p *Proxy) lookup(d *draft, client string) (to flow, found bool) {
 	user, _ := splitURI(d.uri())
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	b, found := p.bindings[user]
-	if found {
-		d.setURI(b.contact)
+	for _, b := range p.bindings[user] {
+		if slices.Contains([]string{"", b.instance, b.contact, b.flow.addr.String()}, client) {
+			d.setURI(b.contact)
+			return b.flow, true
+		}
 	}
-	return b.flow, found
+	return flow{}, false
 }
 
 func (p *Proxy) userAt(peer flow) string {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for user, b := range p.bindings {
-		if b.flow == peer {
+	for user, bindings := range p.bindings {
+		if slices.ContainsFunc(bindings, func(b binding) bool { return b.flow == peer }) {
 			return p.address(user)
 		}
 	}

@@ -4,7 +4,8 @@
 // port of its own.
 //
 // It checks no password: a handset is who its From says. It has no fallback URI and
-// no P-CSCF peers, and its registrations do not expire.
+// no IMS peers, sheds no load and never changes transport. Its registrations do not expire,
+// and a request that names none of a user's handsets goes to the last to register.
 package proxy
 
 import (
@@ -53,7 +54,7 @@ type Proxy struct {
 	replicas []*replica
 	media    []netip.AddrPort
 	streams  map[netip.AddrPort]net.Conn
-	bindings map[string]binding       // By user part.
+	bindings map[string][]binding     // By user part, the newest first.
 	servers  map[string]*transaction  // By the sender's Via.
 	clients  map[string]*transaction  // By our own branch.
 	acks     map[string]chan struct{} // By Call-ID; closed once the ACK has passed.
@@ -67,7 +68,7 @@ func Start(cfg Config) (*Proxy, error) {
 	p := &Proxy{
 		cfg: cfg, secret: rand.Text(),
 		client:  &http.Client{Timeout: cfg.HookTimeout, Transport: &http.Transport{MaxIdleConnsPerHost: 64}},
-		streams: map[netip.AddrPort]net.Conn{}, bindings: map[string]binding{}, acks: map[string]chan struct{}{},
+		streams: map[netip.AddrPort]net.Conn{}, bindings: map[string][]binding{}, acks: map[string]chan struct{}{},
 		servers: map[string]*transaction{}, clients: map[string]*transaction{},
 	}
 	p.SetHooks(cfg.Hooks...)

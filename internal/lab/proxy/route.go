@@ -20,7 +20,8 @@ func (t *transaction) route() {
 	case m.is("OPTIONS") && !m.inDialog():
 		t.reply(200, "OK")
 	case t.from.role == Mayday:
-		t.deliver(t.p.cfg.NotifyTimeout)
+		t.out.remove("X-Client")
+		t.deliver(m.Header("X-Client"), t.p.cfg.NotifyTimeout)
 	case t.from.role == Media:
 		t.fromMedia()
 	default:
@@ -42,7 +43,7 @@ func (t *transaction) fromHandset() {
 		t.standalone()
 	case m.inDialog():
 		t.inCallFromHandset()
-	case strings.HasPrefix(strings.TrimPrefix(called, "wait-"), "room-"):
+	case strings.HasPrefix(strings.TrimPrefix(called, "wait-"), "room-") && !m.isSession():
 		t.reply(403, "Rooms Cannot Be Dialled")
 	case m.is("INVITE"):
 		if v := t.decide(); v != nil {
@@ -55,12 +56,16 @@ func (t *transaction) fromHandset() {
 }
 
 func (t *transaction) standalone() {
+	m := t.req
+	claimed := m.isMCPTT() || m.inDialog() && param(m.Header("Route"), "seal") != ""
+	// Only Mayday knows its identity, and so whether plain presence is about affiliation.
+	t.optional = !claimed && !m.is("MESSAGE") && strings.EqualFold(strings.TrimSpace(until(m.Header("Event"), ";")), "presence")
 	switch {
-	case t.decide() == nil:
-	case t.req.is("MESSAGE"):
+	case (claimed || t.optional) && t.decide() == nil:
+	case m.is("MESSAGE"):
 		t.out.remove("Resource-Priority")
-		t.deliver(t.p.cfg.NewCallTimeout)
-	case t.req.inDialog():
+		t.deliver("", t.p.cfg.NewCallTimeout)
+	case m.inDialog() && !claimed:
 		t.reply(481, "Call Does Not Exist")
 	default:
 		t.reply(489, "Bad Event")
@@ -95,8 +100,12 @@ func (t *transaction) fromMedia() {
 		}
 	case !m.is("INVITE"):
 		t.reply(405, "Method Not Allowed")
-	case t.decide() != nil:
-		if to, found := t.p.lookup(t.out); found {
+	default:
+		v := t.decide()
+		if v == nil {
+			return
+		}
+		if to, found := t.p.lookup(t.out, v.Client); found {
 			t.newCall(to)
 		} else {
 			t.fail(404, "Not Registered")
@@ -110,9 +119,9 @@ func (t *transaction) newCall(to flow) {
 	t.relay(t.p.cfg.NewCallTimeout)
 }
 
-func (t *transaction) deliver(timeout time.Duration) {
+func (t *transaction) deliver(client string, timeout time.Duration) {
 	var found bool
-	if t.to, found = t.p.lookup(t.out); !found {
+	if t.to, found = t.p.lookup(t.out, client); !found {
 		t.reply(404, "Not Registered")
 		return
 	}
@@ -146,9 +155,7 @@ func (t *transaction) decide() *Verdict {
 			}
 			return v
 		case v.Action == "reply" && v.Code >= 200 && v.Code < 700:
-			d := t.req.reply(v.Code, cmp.Or(v.Reason, "Decided"), t.tag)
-			d.edit(&Verdict{Add: v.Add, Body: v.Body, ContentType: v.ContentType})
-			t.answer(v.Code, d)
+			t.carryOutReply(v)
 			return nil
 		case v.Action == "hold" && holds < maxHolds:
 			select {
@@ -162,6 +169,12 @@ func (t *transaction) decide() *Verdict {
 		}
 		return t.withoutMayday()
 	}
+}
+
+func (t *transaction) carryOutReply(v *Verdict) {
+	d := t.req.reply(v.Code, cmp.Or(v.Reason, "Decided"), t.tag)
+	d.edit(&Verdict{Add: v.Add, Body: v.Body, ContentType: v.ContentType})
+	t.answer(v.Code, d)
 }
 
 func (t *transaction) query(holds int) url.Values {
@@ -180,6 +193,8 @@ func (t *transaction) withoutMayday() *Verdict {
 	m := t.req
 	t.hooked = false
 	switch {
+	case t.optional:
+		return &Verdict{}
 	case m.is("BYE") || t.from.role == Handset && m.is("UPDATE") && len(m.Body) == 0:
 		t.out.makeOrdinary(m)
 		return &Verdict{}

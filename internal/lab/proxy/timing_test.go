@@ -58,7 +58,7 @@ func TestContractHoldEndsBadly(t *testing.T) {
 			w.hook.on("INVITE", holdFor(2, verdict{"action": "relay"}))
 			x := media.request("INVITE", sdp)
 			a.reply(a.expect("INVITE"), code, "")
-			x.want(code)
+			x.want(488)
 			a.expect("ACK")
 		}
 

@@ -25,6 +25,7 @@ type transaction struct {
 	user        string
 	tag, branch string
 	hooked      bool          // The hook knows of the request, so it must learn how it ends.
+	optional    bool          // It may be none of Mayday's business, and goes on without a verdict.
 	giveUp      time.Duration // The verdict's own time-out, if it has one.
 	replies     chan message
 	cancelled   chan struct{}
@@ -146,9 +147,12 @@ func (t *transaction) forward(m message) {
 		return
 	}
 	d := t.dress(m)
-	if m.Status == 503 { // RFC 3261 16.7, step 6.
-		t.reply(500, "Service Unavailable")
-		return
+	switch {
+	// FreeSWITCH hangs up on most refusals in a call.
+	case t.hooked && t.from.role == Media && t.req.inDialog() && !m.is("BYE") && m.Status >= 300 && !slices.Contains([]int{408, 481, 488, 491}, m.Status):
+		d.start = "SIP/2.0 488 Not Acceptable Here"
+	case m.Status == 503: // RFC 3261 16.7, step 6.
+		d.start = "SIP/2.0 500 Service Unavailable"
 	}
 	t.answer(m.Status, d)
 }

@@ -23,6 +23,7 @@ const (
 	room     = "sip:room-1f@127.0.0.98"
 	priority = "Resource-Priority: mcpttp.15"
 	sdp      = "v=0\r\no=- 1 1 IN IP4 127.0.0.1\r\ns=-\r\nc=IN IP4 127.0.0.1\r\nt=0 0\r\nm=audio 4000 RTP/AVP 0\r\n"
+	tagged   = "Accept-Contact: *;+g.3gpp.mcptt;require;explicit"
 	mixed    = "Content-Type: multipart/mixed;boundary=b1"
 	// emergency is an offer with an emergency indication (TS 24.379 F.1).
 	emergency = "--b1\r\nContent-Type: application/sdp\r\n\r\n" + sdp + "\r\n--b1\r\nContent-Type: application/vnd.3gpp.mcptt-info+xml\r\n\r\n" +

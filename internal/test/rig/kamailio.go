@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"fmt"
 	"net"
+	"net/netip"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -53,6 +54,10 @@ type KamailioOptions struct {
 	Numbers map[string]int
 	// Config replaces deploy/kamailio/kamailio.cfg.
 	Config string
+	// Defines are further arguments of -A, such as WITH_NAT or MAYDAY_GROUPS="^sip:fire@".
+	Defines []string
+	// MediaNets gives Media as MAYDAY_MEDIA_URI and MAYDAY_MEDIA_NETS, in place of MAYDAY_MEDIA_ADDRS.
+	MediaNets bool
 }
 
 // Proxy is a running Kamailio.
@@ -66,7 +71,7 @@ type Proxy struct {
 // Kamailio runs the files in deploy/kamailio as they are, and returns once it answers.
 func Kamailio(t testing.TB, o KamailioOptions) *Proxy {
 	t.Helper()
-	program := Need(t, "kamailio")
+	Need(t, "kamailio")
 	if len(o.Hooks) == 0 || len(o.Hooks) > 4 {
 		t.Fatalf("Kamailio takes 1 to 4 hook URLs, not %d", len(o.Hooks))
 	}
@@ -78,14 +83,18 @@ func Kamailio(t testing.TB, o KamailioOptions) *Proxy {
 	}
 	dir := t.TempDir()
 	writePasswords(t, dir, o.Users)
-	p := &Proxy{Addr: net.JoinHostPort("127.0.0.1", strconv.Itoa(o.Port)), Port: o.Port}
-	args := []string{
-		"-DD", "-E", "-m", strconv.Itoa(cmp.Or(o.SharedMB, 128)), "-M", "16", "-Y", dir, "-w", dir,
-		"-f", cmp.Or(o.Config, filepath.Join(Root(), "deploy", "kamailio", "kamailio.cfg")),
-	}
-	cmd := exec.Command(program, append(args, o.settings(p.Addr, dir)...)...)
+	addr := net.JoinHostPort("127.0.0.1", strconv.Itoa(o.Port))
+	return StartKamailio(t, addr, append(o.settings(addr, dir), "-m", strconv.Itoa(cmp.Or(o.SharedMB, 128)), "-M", "16",
+		"-f", cmp.Or(o.Config, filepath.Join(Root(), "deploy", "kamailio", "kamailio.cfg")))...)
+}
+
+// StartKamailio runs any configuration that listens on addr, and returns once it answers.
+func StartKamailio(t testing.TB, addr string, args ...string) *Proxy {
+	t.Helper()
+	dir := t.TempDir()
+	cmd := exec.Command(Need(t, "kamailio"), append([]string{"-DD", "-E", "-Y", dir, "-w", dir}, args...)...)
 	cmd.Env = []string{} // libcurl would follow http_proxy.
-	p.Process = Start(t, cmd)
+	p := &Proxy{Process: Start(t, cmd), Addr: addr, Port: int(netip.MustParseAddrPort(addr).Port())}
 	p.awaitAnswer(t)
 	return p
 }
@@ -110,8 +119,12 @@ func (o KamailioOptions) settings(listen, users string) (args []string) {
 	for i, url := range o.Hooks {
 		text(fmt.Sprintf("MAYDAY_HOOK_%d", i+1), strings.TrimSuffix(url, "/v1/hooks/sip"))
 	}
-	text("MAYDAY_MEDIA_URI", "sip:"+o.Media[0])
-	text("MAYDAY_MEDIA_NETS", networks(o.Media))
+	if o.MediaNets {
+		text("MAYDAY_MEDIA_URI", "sip:"+o.Media[0])
+		text("MAYDAY_MEDIA_NETS", networks(o.Media))
+	} else {
+		text("MAYDAY_MEDIA_ADDRS", strings.Join(o.Media, ","))
+	}
 	text("MAYDAY_SENDER_NETS", cmp.Or(networks(o.Senders), SenderIP+"/32"))
 	text("MAYDAY_PEER_NETS", networks(o.Peers))
 	text("MAYDAY_FALLBACK_URI", o.Fallback)
@@ -126,7 +139,14 @@ func (o KamailioOptions) settings(listen, users string) (args []string) {
 		text(name, value)
 	}
 	for name, value := range o.Numbers {
-		number(name, value)
+		args = append(args, "-A", name+"="+strconv.Itoa(value))
+	}
+	// The TCP port with the number of a handset's UDP port may be another test's.
+	if _, set := o.Numbers["MAYDAY_TCP_HANDSETS"]; !set {
+		args = append(args, "-A", "MAYDAY_TCP_HANDSETS=0")
+	}
+	for _, define := range o.Defines {
+		args = append(args, "-A", define)
 	}
 	return args
 }
