@@ -48,14 +48,16 @@ type Config struct {
 	Phone      Phone      `key:"phone"`
 	SIP        SIP        `key:"sip"`
 	FreeSWITCH FreeSWITCH `key:"freeswitch"`
-	Rx         Diameter   `key:"rx"`
-	MB2C       Diameter   `key:"mb2c"`
+	Rx         Rx         `key:"rx"`
+	N5         N5         `key:"n5"`
+	MB2C       MB2C       `key:"mb2c"`
 	Capacity   Capacity   `key:"capacity"`
 	Overload   Overload   `key:"overload"`
 	Offnet     Offnet     `key:"offnet"`
 	Log        Log        `key:"log"`
 
-	DrainLimit time.Duration `key:"drain_limit" default:"30s" help:"longest wait for work in progress after SIGTERM"`
+	BearerRefresh time.Duration `key:"bearer_refresh" default:"0" help:"how often a raised bearer is asked for again, for a relay that hides a restart; 0 is never"`
+	DrainLimit    time.Duration `key:"drain_limit" default:"30s" help:"longest wait for work in progress after SIGTERM"`
 
 	// Warnings holds what Load found doubtful and did not refuse. The caller logs them.
 	Warnings []string
@@ -100,17 +102,6 @@ type FreeSWITCH struct {
 	Proxy             string   `key:"proxy" is:"peer" help:"proxy through which they call members, as host:port; the first sip.proxy if unset"`
 	Password          Secret   `key:"password" help:"password of the event sockets"`
 	SessionsPerSecond int      `key:"sessions_per_second" default:"400" help:"calls that this replica may start on one server each second"`
-}
-
-// Diameter sets up Rx or MB2-C. With no peers the link is off.
-type Diameter struct {
-	Peers            []string      `key:"peers" is:"peer" help:"servers or relays, as host:port, the most preferred first"`
-	OriginHost       string        `key:"origin_host" is:"domain" help:"Origin-Host, which no other process may share"`
-	OriginRealm      string        `key:"origin_realm" is:"domain" help:"Origin-Realm"`
-	DestinationRealm string        `key:"destination_realm" is:"domain" help:"Destination-Realm"`
-	DestinationHost  string        `key:"destination_host" is:"domain" help:"Destination-Host, if one is to be sent"`
-	Timeout          time.Duration `key:"timeout" default:"2s" min:"1ms" help:"wait for one peer's answer"`
-	TLS              ClientTLS     `key:"tls"`
 }
 
 // Capacity is where pre-emption starts.

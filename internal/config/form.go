@@ -62,6 +62,8 @@ func parseForm(form, s string) (string, error) {
 		if strings.ContainsFunc(s, func(r rune) bool { return r <= ' ' || r > '~' }) {
 			return "", errors.New("a token is printable ASCII with no spaces")
 		}
+	case "network", "qos_reference", "slice", "api_root":
+		return parseBearerForm(form, s)
 	case "redis":
 		return parseRedis(s)
 	}

@@ -31,6 +31,8 @@ func settingsOf(section reflect.Value, prefix string) []setting {
 	for field, value := range section.Fields() {
 		key := field.Tag.Get("key")
 		switch s := (setting{key: prefix + key, tag: field.Tag, target: value.Addr().Interface()}); {
+		case field.Anonymous:
+			all = append(all, settingsOf(value, prefix)...)
 		case key == "":
 		case value.Kind() == reflect.Struct:
 			all = append(all, settingsOf(value, s.key+".")...)

@@ -47,8 +47,7 @@ func (c *Config) Validate() error {
 	p.check(len(media.ESL) == 0 || media.Password != "", "freeswitch.password: missing, though freeswitch.esl is set")
 	p.check(len(media.SIP) == len(media.ESL) || len(media.SIP) == 0 && len(media.ESL) == 1,
 		"freeswitch.sip: want one address for each of the %d in freeswitch.esl, not %d", len(media.ESL), len(media.SIP))
-	c.Rx.check(&p, "rx")
-	c.MB2C.check(&p, "mb2c")
+	c.checkBearers(&p)
 	return errors.Join(p...)
 }
 
@@ -76,20 +75,9 @@ func (c *Config) checkListeners(p *problems) {
 		"floor.advertise: missing; floor_listen %s names no address that handsets can be told", c.FloorListen)
 }
 
-func (d Diameter) check(p *problems, section string) {
-	if len(d.Peers) == 0 {
-		return
-	}
-	const missing = "%[1]s.%[2]s: missing, though %[1]s.peers is set"
-	p.check(d.OriginHost != "", missing, section, "origin_host")
-	p.check(d.OriginRealm != "", missing, section, "origin_realm")
-	p.check(d.DestinationRealm != "", missing, section, "destination_realm")
-	p.checkTLS(section+".tls", d.TLS.Config)
-}
-
 // doubts lists what is allowed, because a private network or a TLS proxy may make it safe.
 func (c *Config) doubts() []string {
-	var warnings []string
+	warnings := c.N5.doubts()
 	if !isLoopback(c.HookListen) && c.HookTLS.Cert == "" {
 		warnings = append(warnings, "hook_listen is off loopback with no hook_tls, so its token crosses the network in the clear")
 	}

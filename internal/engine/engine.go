@@ -116,7 +116,7 @@ func New(cfg Config) *Engine {
 func (e *Engine) Start(links Links) error {
 	e.links = links
 	e.cfg.Settings.Links = mcptt.Links{
-		Media: len(links.Media) > 0, Notifier: links.Messenger != nil, Rx: links.PCRF != nil, MBMS: links.BMSC != nil,
+		Media: len(links.Media) > 0, Notifier: links.Messenger != nil, Rx: len(links.Bearers) > 0, MBMS: links.BMSC != nil,
 	}
 	e.ticked.Store(e.cfg.Now().UnixNano())
 	var first [store.Shards]error

@@ -4,7 +4,6 @@ import (
 	"context"
 	"net/netip"
 
-	"mcptt.example/mayday/diameter"
 	"mcptt.example/mayday/esl"
 	"mcptt.example/mayday/internal/mcptt"
 )
@@ -12,7 +11,7 @@ import (
 // Links are the engine's ways to act. Each but Floor may be missing.
 type Links struct {
 	Media     []Media
-	PCRF      PCRF
+	Bearers   map[mcptt.BearerLink]BearerControl
 	BMSC      BMSC
 	Messenger Messenger
 	Floor     FloorSender
@@ -43,17 +42,6 @@ type MediaServer interface {
 	Play(ctx context.Context, room, channel string, tone esl.Tone) error
 	Claim(ctx context.Context, room, claimant string) error
 	Packets(ctx context.Context, channel string) (uint64, error)
-}
-
-// PCRF is an Rx client; see diameter.Rx.
-type PCRF interface {
-	Authorize(ctx context.Context, aar diameter.AAR) error
-	Terminate(ctx context.Context, session string) error
-}
-
-// BMSC is an MB2-C client; see diameter.MB2.
-type BMSC interface {
-	Modify(ctx context.Context, bearer diameter.Bearer) error
 }
 
 // Messenger tells a user of a notice by MESSAGE, and returns the final status, or 0 if none came.

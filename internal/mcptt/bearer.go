@@ -1,7 +1,6 @@
 package mcptt
 
 import (
-	"cmp"
 	"net/netip"
 	"strconv"
 	"strings"
@@ -11,27 +10,36 @@ import (
 // Bearer is the priority that the core network gives to one leg's flows (4.6.1). It outlives
 // its leg until the network has confirmed its end.
 type Bearer struct {
-	// Handle is the network's own name for the bearer, where that is not Mayday's ID for it.
-	Handle    string `json:"handle,omitempty"`
-	Leg       string `json:"leg"`
-	User      string `json:"user"`
-	Priority  int    `json:"priority,omitempty"`
-	Multicast bool   `json:"multicast,omitempty"`
-	Flows     Flows  `json:"flows"`
-	// Revision rises when Flows change.
+	Link     BearerLink `json:"link,omitempty"`
+	Resource Resource   `json:"resource,omitzero"`
+	Leg      string     `json:"leg"`
+	User     string     `json:"user"`
+	Priority int        `json:"priority,omitempty"`
+	// Multicast is set when the user hears the call on the MBMS bearer.
+	Multicast bool  `json:"multicast,omitempty"`
+	Flows     Flows `json:"flows"`
+	// Revision rises when Flows change, or the network has lost them.
 	Revision int  `json:"revision,omitempty"`
 	Closing  bool `json:"closing,omitempty"`
-	// Opened is true once the PCRF may know the session.
+	// Opened is true once the peer may know the session, which began in the unit's Epoch.
 	Opened bool `json:"opened,omitempty"`
+	Epoch  int  `json:"epoch,omitempty"`
 
-	// Confirmed is what the PCRF last accepted. It is zero when that is not known.
-	Confirmed Grant `json:"confirmed,omitzero"`
+	// Confirmed is what Peer last accepted. It is zero when that is not known.
+	Confirmed Grant         `json:"confirmed,omitzero"`
+	Peer      string        `json:"peer,omitempty"`
+	Basis     PriorityBasis `json:"basis,omitempty"`
+	// Allocated is what it has reported resources for.
+	Allocated Grant `json:"allocated,omitzero"`
 	// Failed is what was last tried in vain. It is tried again at Due, if that is set.
+	// With no failure, Due is the time of the next refresh.
 	Failed   Grant     `json:"failed,omitzero"`
 	Due      time.Time `json:"due,omitzero"`
 	Attempts int       `json:"attempts,omitempty"`
 	Losses   int       `json:"losses,omitempty"`
 	Error    string    `json:"error,omitempty"`
+	// Setback is the kind of the Error: refused, lost or unknown.
+	Setback BearerStatus `json:"setback,omitempty"`
 }
 
 // Flows are the two ends of a leg's audio and floor control.
@@ -65,18 +73,25 @@ func (u *Unit) Wanted(b *Bearer) Grant {
 	return grant
 }
 
-// Preemption gives the PCI and PVI that go with a grant (TS 29.212 5.3.32): a raised
-// bearer may displace others, and cannot itself be displaced.
-func (u *Unit) Preemption(g Grant) (mayPreempt, preemptible bool) {
-	raised := g.Priority != u.Head.Base
-	return raised, !raised
+// bearerDue tells whether a bearer has to be asked for, and from when.
+func (u *Unit) bearerDue(b *Bearer) (time.Time, bool) {
+	switch wanted := u.Wanted(b); {
+	case b.Failed == wanted, b.Confirmed == wanted && b.Failed == Grant{}:
+		return b.Due, !b.Due.IsZero()
+	default:
+		return time.Time{}, b.Confirmed != wanted
+	}
+}
+
+func (b *Bearer) forgetFailure() {
+	b.Failed, b.Due, b.Attempts, b.Error, b.Setback = Grant{}, time.Time{}, 0, "", ""
 }
 
 // forgetBearerFailures lets a new state try at once what the PCRF refused in an earlier one.
 func (s *step) forgetBearerFailures() {
 	for session, b := range s.Bearers.All() {
 		if b.Failed != (Grant{}) && !b.Closing {
-			b.Failed, b.Due, b.Attempts, b.Error = Grant{}, time.Time{}, 0, ""
+			b.forgetFailure()
 			s.Bearers.put(session, b)
 		}
 	}
@@ -103,8 +118,15 @@ func (s *step) wantBearer(leg *Leg) {
 	}
 	// A session is bound to one UE address, so a handset that moves needs a new one.
 	s.closeBearer(leg.Session)
-	leg.Session = s.newBearerID()
-	s.Bearers.put(leg.Session, Bearer{Leg: leg.ID, User: leg.User, Priority: leg.Priority, Multicast: leg.Multicast, Flows: flows})
+	leg.Session = ""
+	settings := s.bearerSettings()
+	if link, needed := settings.linkFor(flows.UE.Addr()); needed {
+		leg.Session = s.newBearerID()
+		s.Bearers.put(leg.Session, Bearer{
+			Link: link, Leg: leg.ID, User: leg.User, Priority: leg.Priority, Flows: flows, Epoch: s.Head.Epoch,
+			Multicast: leg.Multicast && settings.MulticastAudio,
+		})
+	}
 }
 
 // newBearerID makes a bearer's key, which no procedure looks into. Its form lets an Rx
@@ -123,114 +145,27 @@ func (s *step) closeBearer(session string) {
 	}
 }
 
-// Outcome is how a Diameter request ended.
-type Outcome uint8
-
-// The outcomes. After Unknown the peer may or may not have acted.
-const (
-	Accepted Outcome = iota
-	NotSent
-	Unknown
-	RefusedForNow
-	RefusedForGood
-)
-
-// BearerResult is the end of an AAR or an STR.
-type BearerResult struct {
-	Session string
-	// Sent is what was asked for.
-	Sent       Grant
-	Outcome    Outcome
-	Error      string
-	RetryAfter time.Duration
-	// Handle, if set, becomes the Bearer's.
-	Handle string
-}
-
-const (
-	maxBearerPause = 30 * time.Second
-	maxAborts      = 3
-)
-
-func (e BearerResult) apply(s *step) {
-	b, ok := s.Bearers.Get(e.Session)
-	if !ok {
-		if !e.Sent.Closed && (e.Outcome == Accepted || e.Outcome == Unknown) {
-			// A replica that was paused may have opened the session again.
-			s.Bearers.put(e.Session, Bearer{Handle: e.Handle, Closing: true, Opened: true})
-		}
-		return
-	}
-	neverSent := e.Outcome == NotSent && !b.Opened && b.Failed.Epoch == s.Head.Epoch && b.Attempts > 0
-	if e.Sent.Closed && (e.Outcome == Accepted || e.Outcome == RefusedForGood || neverSent) {
-		s.Bearers.remove(e.Session)
-		return
-	}
-	b.Handle = cmp.Or(e.Handle, b.Handle)
-	b.Opened = b.Opened || e.Outcome == Accepted || e.Outcome == Unknown
-	if e.Outcome == Accepted {
-		b.Confirmed, b.Failed, b.Due, b.Attempts, b.Error = e.Sent, Grant{}, time.Time{}, 0, ""
-		s.Bearers.put(e.Session, b)
-		return
-	}
-	if b.Failed != e.Sent {
-		b.Attempts = 0
-		if e.Outcome != NotSent || s.Head.State != Normal {
-			s.event("bearer_failed", b.User, "The bearer of "+b.User+" is not as wanted: "+e.Error)
-		}
-	}
-	if e.Outcome == Unknown {
-		b.Confirmed = Grant{}
-	}
-	b.Failed, b.Error, b.Attempts, b.Due = e.Sent, e.Error, b.Attempts+1, time.Time{}
-	if e.Outcome != RefusedForGood {
-		b.Due = s.after(max(e.RetryAfter, backOff(b.Attempts, maxBearerPause)))
-	}
-	s.Bearers.put(e.Session, b)
-}
-
-// BearerTrouble is an ASR, or an RAR that reports a bearer lost, released or not allocated.
-type BearerTrouble struct {
-	Session string
-	Aborted bool
-	// Error is empty when the bearer has recovered.
-	Error string
-}
-
-func (e BearerTrouble) apply(s *step) {
-	b, ok := s.Bearers.Get(e.Session)
-	if !ok || b.Closing || !e.Aborted && e.Error == "" && b.Error == "" {
-		return
-	}
-	session := e.Session
-	if e.Error != "" {
-		s.event("bearer_lost", b.User, "The PCRF reports for "+b.User+": "+e.Error)
-	}
-	if e.Aborted {
-		// The session has to end (TS 29.214 4.4.6.1). The call goes on, and may get a new one.
+// renewBearer moves a bearer to a new session, with its history of failures.
+func (s *step) renewBearer(session string, b Bearer) {
+	if b.Opened || b.Epoch != s.Head.Epoch { // An earlier owner may have opened it.
 		s.closeBearer(session)
-		leg, ok := s.Legs.Get(b.Leg)
-		if !ok {
-			return
-		}
-		if leg.Session, leg.Aborts = "", leg.Aborts+1; leg.Aborts <= maxAborts {
-			s.wantBearer(&leg)
-		}
-		s.Legs.put(leg.ID, leg)
-		s.emit(Effect{Update: leg.ID}) // Most often the handset has gone.
-		if b, ok = s.Bearers.Get(leg.Session); !ok {
-			return
-		}
-		session, b.Losses = leg.Session, leg.Aborts
+	} else {
+		s.Bearers.remove(session)
 	}
-	if b.Error = e.Error; e.Error != "" {
-		b.Losses++
-		b.Confirmed, b.Failed, b.Due = Grant{}, s.Wanted(&b), s.after(backOff(b.Losses+1, maxBearerPause))
+	leg, ok := s.Legs.Get(b.Leg)
+	if !ok || leg.Session != session {
+		return
 	}
-	s.Bearers.put(session, b)
+	leg.Session = ""
+	if link, needed := s.bearerSettings().linkFor(b.Flows.UE.Addr()); needed {
+		b.Link, b.Epoch, b.Opened, b.Resource, b.Confirmed, b.Allocated = link, s.Head.Epoch, false, Resource{}, Grant{}, Grant{}
+		leg.Session = s.newBearerID()
+		s.Bearers.put(leg.Session, b)
+	}
+	s.Legs.put(leg.ID, leg)
 }
 
-// Reassert sends every bearer again, since the PCRF or the BM-SC may have lost it.
+// Reassert sends every bearer again, since its peer may have lost it. Until the answer, its status is unknown.
 type Reassert struct{}
 
 func (Reassert) apply(s *step) {
@@ -238,5 +173,18 @@ func (Reassert) apply(s *step) {
 	if s.Head.MBMS.Wanted != "" {
 		s.Head.MBMS = MBMS{Wanted: s.Head.MBMS.Wanted}
 	}
+	if s.group != nil && s.group.MBMS != nil {
+		s.reviewMulticast()
+	}
 	s.rescanTasks = true
+}
+
+// reviewMulticast corrects the bearers that a replica with other settings has stored.
+func (s *step) reviewMulticast() {
+	for session, b := range s.Bearers.All() {
+		if multicast := s.Legs.row(b.Leg).Multicast && s.bearerSettings().MulticastAudio; multicast != b.Multicast {
+			b.Multicast = multicast
+			s.Bearers.put(session, b)
+		}
+	}
 }

@@ -34,6 +34,8 @@ type Settings struct {
 	Links Links
 	// OriginHost begins each Rx Session-Id.
 	OriginHost string
+	// Bearers may be nil.
+	Bearers *BearerSettings
 	// Strict applies TS 24.379 6.3.3.1.17 to the indications.
 	Strict bool
 	// PriorityInResponse corrects a wrong Resource-Priority in the 200, not by UPDATE.
@@ -53,7 +55,7 @@ type Settings struct {
 	TalkKey, EmergencyKeys string
 }
 
-// Links tells which of the optional links are configured.
+// Links tells which of the optional links are configured. Rx stands for N5 too.
 type Links struct{ Media, Notifier, Rx, MBMS bool }
 
 // Capacity is the room that the media servers have left.

@@ -1,6 +1,10 @@
 package mcptt
 
-import "time"
+import (
+	"slices"
+	"strings"
+	"time"
+)
 
 // MBMS is the state whose ARP the group's MBMS bearer should have, and has. It is
 // zero once the bearer is back to normal.
@@ -61,4 +65,20 @@ func (e MBMSResult) apply(s *step) {
 		}
 	}
 	s.rescanTasks = s.rescanTasks || failedBefore != (m.Error != "")
+}
+
+// MBMSSharers lists the groups that are carried by the same bearer as g, without g (TS 23.468 5.1.1).
+func (d *Directory) MBMSSharers(g *Group) (sharers []*Group) {
+	for _, other := range d.Groups {
+		if b := other.MBMS; other != g && b != nil && b.TMGI == g.MBMS.TMGI && b.FlowID == g.MBMS.FlowID {
+			sharers = append(sharers, other)
+		}
+	}
+	slices.SortFunc(sharers, func(a, b *Group) int { return strings.Compare(a.ID, b.ID) })
+	return sharers
+}
+
+// Max is the least ARP that gives all that either does.
+func (a ARP) Max(b ARP) ARP {
+	return ARP{Level: min(a.Level, b.Level), MayPreempt: a.MayPreempt || b.MayPreempt, Preemptible: a.Preemptible && b.Preemptible}
 }

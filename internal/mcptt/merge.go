@@ -170,7 +170,7 @@ func (e Withdraw) apply(s *step) {
 	for _, session := range e.Local.Bearers.ids() {
 		if _, open := s.Bearers.Get(session); !open {
 			b := e.Local.Bearers.row(session)
-			s.Bearers.put(session, Bearer{Handle: b.Handle, User: b.User, Closing: true, Opened: true})
+			s.Bearers.put(session, Bearer{Link: b.Link, Resource: b.Resource, User: b.User, Closing: true, Opened: true})
 		}
 	}
 	s.Head.Epoch = max(s.Head.Epoch, e.Local.Head.Epoch)

@@ -280,6 +280,7 @@ func (w *world) set(args []string) error {
 		record = &members[slices.IndexFunc(members, func(m mcptt.Member) bool { return m.ID == uri(args[2]) })]
 		args = args[2:]
 	case "mbms":
+		w.env.Settings.Bearers = &mcptt.BearerSettings{MulticastAudio: true}
 		d.Groups[uri(args[1])].MBMS = &mcptt.MBMSBearer{
 			Normal: mcptt.ARP{Level: 9, Preemptible: true}, ImminentPeril: mcptt.ARP{Level: 4, MayPreempt: true, Preemptible: true},
 			Emergency: mcptt.ARP{Level: 1, MayPreempt: true},

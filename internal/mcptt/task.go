@@ -40,11 +40,8 @@ func (u *Unit) Due(t Task, links Links) (time.Time, bool) {
 		return at, !at.IsZero()
 	case TaskBearer:
 		b, ok := u.Bearers.Get(t.ID)
-		wanted := u.Wanted(&b)
-		if b.Failed == wanted && b.Confirmed != wanted {
-			return b.Due, ok && links.Rx && !b.Due.IsZero()
-		}
-		return time.Time{}, ok && links.Rx && b.Confirmed != wanted
+		at, needed := u.bearerDue(&b)
+		return at, ok && links.Rx && needed
 	case TaskMBMS:
 		return u.Head.MBMS.Due, links.MBMS && u.Head.MBMS.unsettled()
 	case TaskMessage:

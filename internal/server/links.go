@@ -3,22 +3,19 @@ package server
 import (
 	"fmt"
 
-	"mcptt.example/mayday/diameter"
 	"mcptt.example/mayday/esl"
 	"mcptt.example/mayday/internal/adapter/compose"
 	"mcptt.example/mayday/internal/adapter/gateway"
 	"mcptt.example/mayday/internal/adapter/notifier"
 	"mcptt.example/mayday/internal/adapter/presence"
-	"mcptt.example/mayday/internal/config"
 	"mcptt.example/mayday/internal/engine"
 	"mcptt.example/mayday/internal/wire/offnet"
 )
 
 // links are the clients of other programs. One that is not configured is nil.
 type links struct {
+	coreLinks
 	switches []*esl.Switch // in the order of freeswitch.esl
-	rx       *diameter.Rx
-	mb2      *diameter.MB2
 	notifier *notifier.Notifier
 	offnet   *offnet.Listener
 }
@@ -39,27 +36,8 @@ func (s *Server) connect() (engine.Links, error) {
 	s.presence = presence.New(s.alive, watchers)
 	l.Affiliated = s.presence.Changed
 
-	if len(s.cfg.Rx.Peers) > 0 {
-		cfg, err := s.diameterConfig("rx", s.cfg.Rx)
-		if err == nil {
-			s.links.rx, err = diameter.NewRx(cfg, s.engine.BearerNotice)
-		}
-		if err != nil {
-			return l, fmt.Errorf("rx: %w", err)
-		}
-		s.undo, l.PCRF = append(s.undo, s.links.rx.Close), s.links.rx
-	}
-	if len(s.cfg.MB2C.Peers) > 0 {
-		cfg, err := s.diameterConfig("mb2c", s.cfg.MB2C)
-		if err == nil {
-			s.links.mb2, err = diameter.NewMB2(cfg)
-		}
-		if err != nil {
-			return l, fmt.Errorf("mb2c: %w", err)
-		}
-		s.undo, l.BMSC = append(s.undo, s.links.mb2.Close), s.links.mb2
-	}
-	return l, nil
+	err := s.connectCore(&l)
+	return l, err
 }
 
 func (s *Server) connectMedia() (media []engine.Media) {
@@ -81,14 +59,6 @@ func (s *Server) connectMedia() (media []engine.Media) {
 		}
 	}
 	return media
-}
-
-func (s *Server) diameterConfig(link string, d config.Diameter) (diameter.Config, error) {
-	tls, err := d.TLS.Config()
-	return diameter.Config{
-		OriginHost: d.OriginHost, OriginRealm: d.OriginRealm, DestinationRealm: d.DestinationRealm, DestinationHost: d.DestinationHost,
-		Peers: d.Peers, TLS: tls, Timeout: d.Timeout, Log: s.log.With("link", link), OnUp: s.engine.Reassert,
-	}, err
 }
 
 func (s *Server) startGateway() (err error) {

@@ -162,7 +162,8 @@ func (s *Server) startEngine() error {
 
 func settings(cfg *config.Config) mcptt.Settings {
 	return mcptt.Settings{
-		OriginHost: cfg.Rx.OriginHost, Strict: cfg.SIP.Strict, PriorityInResponse: cfg.SIP.PriorityCorrection == "response",
+		OriginHost: cmp.Or(cfg.Rx.OriginHost, "mayday"), Bearers: cfg.BearerSettings(),
+		Strict: cfg.SIP.Strict, PriorityInResponse: cfg.SIP.PriorityCorrection == "response",
 		TruePerilState: cfg.SIP.TruePerilState, HoldLimit: cfg.SIP.HoldLimit, RingLimit: cfg.SIP.RingLimit,
 		RevokeGrace: cfg.Floor.RevokeGrace, EmergencyGrace: cfg.Floor.EmergencyGrace, MaxTalk: cfg.Floor.MaxTalk,
 		Inactivity: cfg.Floor.Inactivity, QueueSize: cfg.Floor.QueueSize,

@@ -9,7 +9,6 @@ import (
 	"strings"
 	"time"
 
-	"mcptt.example/mayday/diameter"
 	"mcptt.example/mayday/internal/adapter/api"
 	"mcptt.example/mayday/internal/base/metrics"
 	"mcptt.example/mayday/internal/base/version"
@@ -62,6 +61,7 @@ func problems(status *api.Status) []string {
 		note(link.State == api.Down, "The %s link is down: %s", name, link.Error)
 		note(link.State == api.Up && link.Error != "", "The %s link has lost a peer: %s", name, link.Error)
 	}
+	found = append(found, ignoredPriorities(status.Links)...)
 	note(status.Directory.LastError != "", "The directory was not reloaded: %s", status.Directory.LastError)
 	note(status.Policy.LastError != "", "The policy was not reloaded: %s", status.Policy.LastError)
 	note(status.Draining, "This replica is draining")
@@ -70,13 +70,7 @@ func problems(status *api.Status) []string {
 
 // linkStatus names the links as mayday_link_requests_total does.
 func (s *Server) linkStatus() map[string]api.Link {
-	var rx, mb2, media, sip, offnet []api.Peer
-	if s.links.rx != nil {
-		rx = diameterPeers(s.links.rx.Status())
-	}
-	if s.links.mb2 != nil {
-		mb2 = diameterPeers(s.links.mb2.Status())
-	}
+	var media, sip, offnet []api.Peer
 	for i, link := range s.links.switches {
 		status := link.Status()
 		media = append(media, api.Peer{Addr: s.cfg.FreeSWITCH.ESL[i], Up: status.Up, Since: status.Since, Error: status.Error})
@@ -91,14 +85,7 @@ func (s *Server) linkStatus() map[string]api.Link {
 	if s.links.offnet != nil {
 		offnet = []api.Peer{{Addr: s.links.offnet.Addr().String(), Up: true}}
 	}
-	return map[string]api.Link{"rx": linkOf(rx), "mb2c": linkOf(mb2), "esl": linkOf(media), "sip": linkOf(sip), "offnet": linkOf(offnet)}
-}
-
-func diameterPeers(statuses []diameter.PeerStatus) (peers []api.Peer) {
-	for _, p := range statuses {
-		peers = append(peers, api.Peer{Addr: p.Addr, Up: p.Up, Since: p.Since, Error: p.Error})
-	}
-	return peers
+	return s.coreStatus(map[string]api.Link{"esl": linkOf(media), "sip": linkOf(sip), "offnet": linkOf(offnet)})
 }
 
 func linkOf(peers []api.Peer) api.Link {

@@ -124,10 +124,10 @@ func floorOf(u *mcptt.Unit) Floor {
 func bearersOf(u *mcptt.Unit) []Bearer {
 	bearers := []Bearer{}
 	for session, b := range u.Bearers.All() {
-		wanted := u.Wanted(&b)
+		wanted, status := u.Wanted(&b), u.BearerStatus(&b)
 		bearers = append(bearers, Bearer{
 			Unit: u.Head.ID, Session: session, User: b.User, Wanted: wanted.Priority, Confirmed: b.Confirmed.Priority,
-			Converged: b.Confirmed == wanted && b.Error == "", Closing: b.Closing, Error: b.Error,
+			Link: b.Link.String(), Status: status, Basis: b.Basis, Converged: status.Granted(), Closing: b.Closing, Error: b.Error,
 		})
 	}
 	slices.SortFunc(bearers, func(a, b Bearer) int {
@@ -149,11 +149,12 @@ func membersOf(d *mcptt.Directory, u *mcptt.Unit) []Member {
 	for _, leg := range u.Legs.All() {
 		users, joined[leg.User] = append(users, leg.User), joined[leg.User] || leg.Phase == mcptt.Joined
 	}
-	raised := raisedUsers(u)
+	bearers := u.MemberBearers()
 	members := make([]Member, 0, len(users))
 	for _, user := range sortedSet(users) {
 		m := Member{
-			User: user, Name: userName(d, user), Joined: joined[user], Raised: raised[user],
+			User: user, Name: userName(d, user), Joined: joined[user],
+			Bearer: bearers[user].Status, Raised: bearers[user].Raised, PriorityIgnored: bearers[user].Ignored,
 			Affiliated: u.Private() || group != nil && u.Affiliated(group, user),
 		}
 		if u.Head.State != mcptt.Normal {
@@ -162,17 +163,4 @@ func membersOf(d *mcptt.Directory, u *mcptt.Unit) []Member {
 		members = append(members, m)
 	}
 	return members
-}
-
-func raisedUsers(u *mcptt.Unit) map[string]bool {
-	raised := map[string]bool{}
-	for _, b := range u.Bearers.All() {
-		if b.Closing {
-			continue
-		}
-		confirmed := b.Confirmed.Priority
-		others, seen := raised[b.User]
-		raised[b.User] = (others || !seen) && b.Error == "" && confirmed == u.Priority() && confirmed != u.Head.Base
-	}
-	return raised
 }

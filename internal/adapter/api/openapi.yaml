@@ -451,9 +451,10 @@ components:
         error: {type: string}
     Links:
       type: object
-      required: [rx, mb2c, esl, sip, offnet]
+      required: [rx, n5, mb2c, esl, sip, offnet]
       properties:
         rx: {$ref: "#/components/schemas/Link"}
+        n5: {$ref: "#/components/schemas/Link"}
         mb2c: {$ref: "#/components/schemas/Link"}
         esl: {$ref: "#/components/schemas/Link"}
         sip: {$ref: "#/components/schemas/Link"}
@@ -465,6 +466,10 @@ components:
         state: {$ref: "#/components/schemas/LinkState"}
         error: {type: string, description: Why peers are down. A link is up while any peer is.}
         peers: {type: array, items: {$ref: "#/components/schemas/Peer"}}
+        priority:
+          type: object
+          description: For rx and n5, each peer that is known to act on the priority, or to ignore it.
+          additionalProperties: {$ref: "#/components/schemas/PriorityBasis"}
     Peer:
       type: object
       required: [addr, up]
@@ -584,16 +589,27 @@ components:
         since: {$ref: "#/components/schemas/Time"}
     Bearer:
       type: object
-      required: [unit, session, user, converged, closing]
+      required: [unit, session, user, link, status, converged, closing]
       properties:
         unit: {type: string}
-        session: {type: string, description: The Rx Session-Id.}
+        session: {type: string, description: The bearer's ID. Over Rx it is the Session-Id.}
         user: {type: string}
         wanted: {$ref: "#/components/schemas/Priority"}
         confirmed: {$ref: "#/components/schemas/Priority"}
+        link: {type: string, enum: [rx, n5]}
+        status: {$ref: "#/components/schemas/BearerStatus"}
+        priority_basis: {$ref: "#/components/schemas/PriorityBasis"}
         converged: {type: boolean}
         closing: {type: boolean}
         error: {type: string}
+    BearerStatus:
+      type: string
+      description: The evidence that a bearer is as wanted. Allocated is the peer's own report; unknown follows a lost link or an unanswered request.
+      enum: [asked, accepted, allocated, refused, lost, unknown]
+    PriorityBasis:
+      type: string
+      description: Why a peer is taken to act on the priority. With ignored, it accepts the priority and ignores it.
+      enum: [feature, declared, qos_reference, ignored]
     MBMS:
       type: object
       required: []
@@ -610,7 +626,9 @@ components:
         affiliated: {type: boolean}
         told: {$ref: "#/components/schemas/Told"}
         joined: {type: boolean}
-        raised: {type: boolean, description: The PCRF has confirmed the raised priority for each of the user's bearers.}
+        bearer: {$ref: "#/components/schemas/BearerStatus"}
+        raised: {type: boolean, description: Each of the user's bearers was granted a raised priority by a peer that acts on it.}
+        priority_ignored: {type: boolean, description: A raised priority was granted by a peer that ignores it.}
     SummaryPage:
       type: object
       required: [items, complete]

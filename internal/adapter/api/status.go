@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"mcptt.example/mayday/internal/directory"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/sitepolicy"
 )
 
@@ -49,6 +50,8 @@ type Link struct {
 	State LinkState `json:"state"`
 	Error string    `json:"error,omitempty"`
 	Peers []Peer    `json:"peers"`
+	// Priority tells, for each PCRF or PCF of which it is known, why it is taken to act on the priority.
+	Priority map[string]mcptt.PriorityBasis `json:"priority,omitempty"`
 }
 
 // Peer is one far end of a link.

@@ -90,16 +90,19 @@ type Leg struct {
 	Since  time.Time   `json:"since"`
 }
 
-// Bearer is one Rx session.
+// Bearer is one session at a PCRF or a PCF.
 type Bearer struct {
-	Unit      string         `json:"unit"`
-	Session   string         `json:"session"`
-	User      string         `json:"user"`
-	Wanted    mcptt.Priority `json:"wanted,omitzero"`
-	Confirmed mcptt.Priority `json:"confirmed,omitzero"`
-	Converged bool           `json:"converged"`
-	Closing   bool           `json:"closing"`
-	Error     string         `json:"error,omitempty"`
+	Unit      string              `json:"unit"`
+	Session   string              `json:"session"`
+	User      string              `json:"user"`
+	Wanted    mcptt.Priority      `json:"wanted,omitzero"`
+	Confirmed mcptt.Priority      `json:"confirmed,omitzero"`
+	Link      string              `json:"link"`
+	Status    mcptt.BearerStatus  `json:"status"`
+	Basis     mcptt.PriorityBasis `json:"priority_basis,omitempty"`
+	Converged bool                `json:"converged"`
+	Closing   bool                `json:"closing"`
+	Error     string              `json:"error,omitempty"`
 }
 
 // MBMS is the state whose ARP the multicast bearer should have, and has.
@@ -117,8 +120,12 @@ type Member struct {
 	// Told is about the present emergency or peril. It is empty for a user who is not to be told.
 	Told   mcptt.DeliveryState `json:"told,omitempty"`
 	Joined bool                `json:"joined"`
-	// Raised is true when the PCRF has confirmed a priority above normal for each of the user's bearers.
+	// Bearer is the worst status among the user's bearers. It is empty for a user who needs none.
+	Bearer mcptt.BearerStatus `json:"bearer,omitempty"`
+	// Raised is true when each was granted a priority above normal, by a peer that acts on it.
 	Raised bool `json:"raised"`
+	// PriorityIgnored is true when one was granted such a priority by a peer that does not.
+	PriorityIgnored bool `json:"priority_ignored,omitempty"`
 }
 
 // Unconverged counts the bearers, MBMS included, that are not confirmed as wanted.

@@ -46,7 +46,7 @@ func New() *Metrics {
 		}, []string{"class"}),
 		Shed:         counters("shed_total", "Work refused to keep room for emergencies.", "reason"),
 		Commits:      counters("commits_total", "Attempts to write to Redis.", "result"),
-		Requests:     counters("link_requests_total", "Requests to the PCRF, the BM-SC, FreeSWITCH and the proxy.", "link", "result"),
+		Requests:     counters("link_requests_total", "Requests to the PCRF, the PCF, the BM-SC, FreeSWITCH and the proxy.", "link", "result"),
 		FloorPackets: counters("floor_packets_total", "Floor control datagrams received.", "result"),
 		StrayTalkers: counter("stray_talkers_total", "Members who were muted because they could be heard without the floor."),
 		AuditDropped: counter("audit_dropped_total", "Audit records lost because the journal was full while Redis was away."),
@@ -61,7 +61,7 @@ func (m *Metrics) startAtZero() {
 		m.Decisions.WithLabelValues(action, "allowed")
 		m.Decisions.WithLabelValues(action, "refused")
 	}
-	for _, link := range []string{"rx", "mb2c", "esl", "sip"} {
+	for _, link := range []string{"rx", "n5", "mb2c", "esl", "sip"} {
 		m.Requests.WithLabelValues(link, "ok")
 		m.Requests.WithLabelValues(link, "failed")
 	}

@@ -135,7 +135,7 @@ func (l *lab) startStandIns() error {
 	cfg.FreeSWITCH.ESL, cfg.FreeSWITCH.SIP = []string{media.ESLAddr}, []string{media.SIPAddr}
 	cfg.FreeSWITCH.Proxy, cfg.FreeSWITCH.Password = l.proxy.Addr(), config.Secret(media.Password)
 	cfg.Rx.OriginHost, cfg.Rx.OriginRealm, cfg.Rx.DestinationRealm = "demo."+domain, domain, pcrf.Realm
-	cfg.MB2C = cfg.Rx
+	cfg.MB2C.Diameter = cfg.Rx.Diameter
 	cfg.Rx.Peers, cfg.MB2C.Peers = []string{l.pcrf.Addr()}, []string{l.bmsc.Addr()}
 	cfg.Offnet = config.Offnet{Listen: gateway.LocalAddr().String(), User: uriOf("gateway"), Timeout: GatewayTimeout}
 	return gateway.Close()

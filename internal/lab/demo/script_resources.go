@@ -55,13 +55,13 @@ func playPreemption(p *play) {
 func mbmsScenario() Scenario {
 	return Scenario{
 		Name: "mbms", Summary: "an emergency raises the group's multicast bearer", script: playMBMS,
-		setting: "The group \"stadium\" has an MBMS bearer, on which Bob listens. Alice and Carol are on unicast. ARP 1 is the highest.",
+		setting: "The group \"stadium\" has an MBMS bearer, and Bob is marked as a multicast member. ARP 1 is the highest.",
 	}
 }
 
 func playMBMS(p *play) {
 	alice, bob, carol := p.user("alice"), p.user("bob"), p.user("carol")
-	everyone, unicast := team(p.cast), team{alice, carol}
+	everyone := team(p.cast)
 	normal, raised := mcptt.ARP{Level: 9, Preemptible: true}, mcptt.ARP{Level: 1, MayPreempt: true}
 	declare := func() condition {
 		return all(accepted(alice.reinvite((*radio.Call).Upgrade, stadium), emergencyLevel),
@@ -72,8 +72,8 @@ func playMBMS(p *play) {
 	p.check("All three are in the call.", accepted(alice.invite(stadium), normalLevel), everyone.join(stadium), everyone.bearersAt(normalLevel))
 
 	p.step("She declares an emergency.")
-	p.check("The MBMS bearer is raised, and so are the two unicast users.", declare(), p.multicastAt(raised), unicast.bearersAt(emergencyLevel))
-	p.check("Bob needs no unicast raise, and no re-INVITE to acknowledge.", team{bob}.bearersAt(normalLevel), team{bob}.neverGot(radio.GotReinvite))
+	p.check("The MBMS bearer is raised, and Bob needs no re-INVITE to acknowledge.", declare(), p.multicastAt(raised), team{bob}.neverGot(radio.GotReinvite))
+	p.check("His audio still comes by unicast, so his own bearer is raised with the others.", everyone.bearersAt(emergencyLevel))
 
 	p.step("She cancels it.")
 	response := alice.reinvite((*radio.Call).CancelEmergency, stadium)
@@ -82,11 +82,11 @@ func playMBMS(p *play) {
 
 	p.step("She declares another, but the BM-SC has no resources.")
 	p.BMSC.Refuse(bmsc.NoResources)
-	p.check("Bob's unicast bearer is raised instead.", declare(), everyone.bearersAt(emergencyLevel), p.multicastAt(normal))
+	p.check("The unicast bearers are raised all the same.", declare(), everyone.bearersAt(emergencyLevel), p.multicastAt(normal))
 
 	p.step("The BM-SC recovers.")
 	p.BMSC.Refuse(0)
-	p.check("A retry raises the MBMS bearer, and Bob's own is lowered again.", p.multicastAt(raised), team{bob}.bearersAt(normalLevel))
+	p.check("A retry raises the MBMS bearer.", p.multicastAt(raised))
 }
 
 func (p *play) multicastAt(want mcptt.ARP) condition {

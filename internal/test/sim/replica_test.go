@@ -11,7 +11,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"mcptt.example/mayday/diameter"
 	"mcptt.example/mayday/internal/base/metrics"
 	"mcptt.example/mayday/internal/engine"
 	"mcptt.example/mayday/internal/mcptt"
@@ -62,7 +61,8 @@ func (r *replica) start() {
 		Yield: func(who string) { time.Sleep(w.delay(r.name+who, 100*time.Microsecond)) },
 		NewID: p.newID, Log: slog.New(slog.DiscardHandler), Metrics: p.metrics, OnChange: p.changed,
 	})
-	links := engine.Links{Media: []engine.Media{{Name: "media", MediaServer: eventSocket{p}}}, PCRF: pcrf{p}, Messenger: notifier{p}, Floor: floorPort{p}}
+	links := engine.Links{Media: []engine.Media{{Name: "media", MediaServer: eventSocket{p}}}, Messenger: notifier{p}, Floor: floorPort{p}}
+	links.Bearers = map[mcptt.BearerLink]engine.BearerControl{mcptt.OverRx: pcrf{p}}
 	if err := p.Start(links); err != nil {
 		w.failf("%s does not start: %v", r.name, err)
 	}
@@ -102,27 +102,26 @@ func (p *process) changed(c engine.Change) {
 // pcrf keeps the priority of each session in world.bearers.
 type pcrf struct{ *process }
 
-func (p pcrf) Authorize(_ context.Context, aar diameter.AAR) error {
-	return p.call("aar "+aar.Session, func() { p.w.bearers[aar.Session] = mcptt.Priority{Namespace: aar.Namespace, Level: aar.Priority} })
-}
-
-func (p pcrf) Terminate(_ context.Context, session string) error {
-	return p.call("str "+session, func() { delete(p.w.bearers, session) })
-}
-
-func (p pcrf) call(name string, do func()) error {
-	err := connection{p.pcrf, p.process}.Call(name, func() {
+func (p pcrf) Apply(_ context.Context, r mcptt.BearerRequest) mcptt.BearerResult {
+	name := "aar "
+	if r.Grant.Closed {
+		name = "str "
+	}
+	err := connection{p.pcrf, p.process}.Call(name+r.Session, func() {
 		p.w.mu.Lock()
 		defer p.w.mu.Unlock()
-		do()
+		if p.w.bearers[r.Session] = r.Grant.Priority; r.Grant.Closed {
+			delete(p.w.bearers, r.Session)
+		}
 	})
+	result := mcptt.BearerResult{Session: r.Session, Sent: r.Grant, Basis: mcptt.ByFeature}
 	switch {
 	case errors.Is(err, errNotSent):
-		return diameter.ErrDown
+		result.Outcome, result.Error = mcptt.NotSent, err.Error()
 	case err != nil:
-		return diameter.ErrTimeout
+		result.Outcome, result.Error = mcptt.Unknown, err.Error()
 	}
-	return nil
+	return result
 }
 
 // notifier sends MESSAGEs.

@@ -21,7 +21,7 @@ func (e *exam) checkRx(ctx context.Context, r *Report) {
 	if len(e.cfg.Rx.Peers) == 0 {
 		r.off("rx", "no bearer is raised")
 	}
-	e.checkPeers(ctx, r, "rx", e.cfg.Rx, func(ctx context.Context, r *Report, subject string, cfg diameter.Config) error {
+	e.checkPeers(ctx, r, "rx", e.cfg.Rx.Diameter, func(ctx context.Context, r *Report, subject string, cfg diameter.Config) error {
 		rx, err := diameter.NewRx(cfg, nil)
 		if err != nil {
 			return err
@@ -58,7 +58,7 @@ func (e *exam) checkMB2(ctx context.Context, r *Report) {
 			return
 		}
 	}
-	e.checkPeers(ctx, r, "mb2c", e.cfg.MB2C, func(ctx context.Context, r *Report, subject string, cfg diameter.Config) error {
+	e.checkPeers(ctx, r, "mb2c", e.cfg.MB2C.Diameter, func(ctx context.Context, r *Report, subject string, cfg diameter.Config) error {
 		mb, err := diameter.NewMB2(cfg)
 		if err != nil {
 			return err

@@ -76,7 +76,7 @@ func TestDiameter(t *testing.T) {
 	b, err := bmsc.Start(bmsc.Config{})
 	must(t, err)
 	defer b.Close()
-	cfg.Rx, cfg.MB2C = peer(p.Addr(), p.Realm()), peer(b.Addr(), b.Realm())
+	cfg.Rx.Diameter, cfg.MB2C.Diameter = peer(p.Addr(), p.Realm()), peer(b.Addr(), b.Realm())
 	examine(t, cfg).failures(0).has(doctor.OK, "rx", p.Host(), "takes doctor.one.mc.test").has(doctor.OK, "mb2c", b.Host())
 	examine(t, cfg, ownIdentity).failures(0).has(doctor.OK, "rx", "takes one.mc.test")
 	if len(p.Sessions()) > 0 || b.Count() > 0 {
@@ -86,7 +86,7 @@ func TestDiameter(t *testing.T) {
 	cfg.MB2C.Peers = cfg.Rx.Peers
 	examine(t, cfg).failures(1).has(doctor.Failure, "mb2c", "a name of its own")
 
-	cfg.MB2C, cfg.Rx.Peers = config.Diameter{}, []string{b.Addr(), freeAddr(t)}
+	cfg.MB2C, cfg.Rx.Peers = config.MB2C{}, []string{b.Addr(), freeAddr(t)}
 	examine(t, cfg).failures(2).has(doctor.Failure, "rx "+b.Addr(), "application").has(doctor.Failure, "rx", "Nothing listens")
 
 	cfg.Rx.Peers, cfg.Rx.Timeout = []string{p.Addr()}, 200*time.Millisecond
@@ -96,7 +96,7 @@ func TestDiameter(t *testing.T) {
 	examine(t, cfg, func(o *doctor.Options) { o.Patience = 500 * time.Millisecond }).has(doctor.Failure, "rx", "capabilities exchange", "not hung")
 
 	certs := rig.NewCerts(t)
-	cfg.Rx = peer(startPCRF(t, pcrf.Config{TLS: certs.ServerTLS()}).Addr(), p.Realm())
+	cfg.Rx.Diameter = peer(startPCRF(t, pcrf.Config{TLS: certs.ServerTLS()}).Addr(), p.Realm())
 	cfg.Rx.TLS = config.ClientTLS{CA: rig.NewCerts(t).CA, Cert: certs.ClientCert, Key: certs.ClientKey}
 	examine(t, cfg).failures(1).has(doctor.Failure, "rx", "rx.tls")
 }
@@ -108,7 +108,7 @@ func TestThroughFreeDiameter(t *testing.T) {
 	}
 	cfg, p := site(t), startPCRF(t, pcrf.Config{Addr: rig.RelayIP + ":3870"})
 	addr, relay := rig.FreeDiameter(t, map[string]string{p.Host(): p.Addr()})
-	cfg.Rx = peer(addr, p.Realm())
+	cfg.Rx.Diameter = peer(addr, p.Realm())
 	serve(t, cfg)
 	changes := func() (n int) {
 		for line := range strings.Lines(relay.Output()) {
@@ -140,7 +140,7 @@ func TestBesideRunningReplicas(t *testing.T) {
 	t.Parallel()
 	cfg, _ := withMedia(t, rig.MediaOptions{SessionsPerSecond: 500, StandIn: true})
 	node, p := rig.Redis(t, rig.RedisOptions{}), startPCRF(t, pcrf.Config{})
-	cfg.Redis, cfg.Rx = config.Secret(node.URL), peer(p.Addr(), p.Realm())
+	cfg.Redis, cfg.Rx.Diameter = config.Secret(node.URL), peer(p.Addr(), p.Realm())
 	serve(t, cfg)
 	rig.Await(t, "the replica's link", func() bool { return slices.Contains(p.Peers(), "one.mc.test") })
 
