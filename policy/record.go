@@ -14,7 +14,7 @@ const (
 	RecordEvent      = mcptt.RecordEvent
 )
 
-// Format is the version of everything that Mayday stores.
+// Format is the version of an audit record.
 const Format = mcptt.Format
 
 // Record is one audit record.

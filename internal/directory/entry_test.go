@@ -52,7 +52,7 @@ func TestYAMLAddsToXML(t *testing.T) {
 		}
 
 		for _, c := range []struct{ old, new, key, other string }{
-			{"Harbour Rescue", "Pilots", "organization", "profile.xml:2"},
+			{"Harbour Rescue", "Pilots", "organization", "profile.xml:"},
 			{"system_call", "private_call", "private_call", "profile.xml:2"},
 			{"    allow: [alert]", "    priority: 0", "priority", "group.xml:"},
 			{"affiliated: true", "priority: 6", "priority", "group.xml:2"},

@@ -59,6 +59,10 @@ func (a *actor) env(storeDown bool) mcptt.Env {
 	env := mcptt.Env{
 		Now: cfg.Now(), Directory: cfg.Directory(), Decider: cfg.Decider, Settings: &cfg.Settings, NewID: cfg.NewID,
 		Replica: cfg.Replica, FloorAddr: cfg.FloorAddr, StoreDown: storeDown, Devices: cfg.Devices, Position: cfg.Position,
+		Format: mcptt.UnitFormat,
+	}
+	if cfg.Format != nil {
+		env.Format = cfg.Format()
 	}
 	if server, ok := a.e.pickServer(a.room); ok {
 		env.Server, env.Core = server.Name, server.Status().CoreUUID

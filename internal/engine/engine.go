@@ -31,6 +31,8 @@ var (
 // Config is what an Engine needs besides its links.
 type Config struct {
 	Store Store
+	// Format gives the newest stored format that every replica reads. Nil means this release's.
+	Format func() int
 	// Replica is the name that Store was opened with.
 	Replica   string
 	Directory func() *mcptt.Directory

@@ -16,7 +16,7 @@ const (
 	RecordEvent RecordKind = "event"
 )
 
-// Format is the version of everything that Mayday stores.
+// Format is the version of an audit record and of a subscription.
 const Format = 1
 
 // Record is one audit record.

@@ -43,6 +43,7 @@ type step struct {
 // environment give the same result.
 func (u *Unit) Step(env *Env, ev Event) Result {
 	s := step{Unit: u, env: env, group: env.Directory.Groups[u.Head.ID], legsBefore: u.liveLegs}
+	u.Head.Format = max(u.Head.Format, env.Format)
 	if u.Head.Owner == "" {
 		u.Head.Owner, u.Head.FloorAddr = env.Replica, env.FloorAddr
 	}

@@ -1,7 +1,6 @@
 package mcptt
 
 import (
-	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -29,6 +28,10 @@ const (
 	headField  = "head"
 	floorField = "floor"
 )
+
+// UnitFormat is the newest format of a unit and of the store. Format 2 is format 1 with further fields,
+// and leaves out the deliveries that can be read off them, so a reader of format 1 would tell too few members.
+const UnitFormat = 2
 
 // ErrFormat marks stored state that this release cannot read.
 var ErrFormat = errors.New("stored state is not in a format that this release reads")
@@ -69,9 +72,8 @@ func (u *Unit) CatchUp(fields map[string]string) error {
 		if err := json.Unmarshal([]byte(head), &version); err != nil {
 			return fmt.Errorf("%w: field head: %w", ErrFormat, err)
 		}
-		if version.Format != Format {
-			return fmt.Errorf("%w: it has format %d and this release reads format %d; run the release that wrote it",
-				ErrFormat, version.Format, Format)
+		if version.Format < 1 || version.Format > UnitFormat {
+			return fmt.Errorf("%w: it has format %d; run the release that wrote it", ErrFormat, version.Format)
 		}
 	}
 	for name, value := range fields {
@@ -79,42 +81,37 @@ func (u *Unit) CatchUp(fields map[string]string) error {
 			return fmt.Errorf("%w: field %q: %w", ErrFormat, name, err)
 		}
 	}
-	u.encoded = u.settled
 	return nil
 }
 
 func (u *Unit) decode(name, value string) error {
 	switch name {
 	case headField:
-		u.settled.head, u.Head = []byte(value), Head{}
-		return json.Unmarshal(u.settled.head, &u.Head)
+		return decodeSingleton(&u.storedHead, value, &u.Head)
 	case floorField:
-		u.settled.floor, u.Floor = []byte(value), Floor{}
-		return json.Unmarshal(u.settled.floor, &u.Floor)
+		return decodeSingleton(&u.storedFloor, value, &u.Floor)
 	}
 	for _, table := range u.tables() {
 		if id, ok := strings.CutPrefix(name, table.prefix); ok {
 			return table.decode(id, value)
 		}
 	}
-	return nil // A later release may add a field within one format.
+	return u.unknown.decode(name, value)
 }
 
 // Change encodes what has changed since Settle or, with all, the whole unit.
 func (u *Unit) Change(all bool) (Change, error) {
 	var change Change
-	var err error
-	if u.encoded.head, err = json.Marshal(&u.Head); err != nil {
+	if err := encodeSingleton(&u.storedHead, headField, &u.Head, all, &change); err != nil {
 		return change, err
 	}
-	if u.encoded.floor, err = json.Marshal(&u.Floor); err != nil {
+	if err := encodeSingleton(&u.storedFloor, floorField, &u.Floor, all, &change); err != nil {
 		return change, err
 	}
-	if all || !bytes.Equal(u.encoded.head, u.settled.head) {
-		change.Set = append(change.Set, Field{headField, u.encoded.head})
-	}
-	if all || !bytes.Equal(u.encoded.floor, u.settled.floor) {
-		change.Set = append(change.Set, Field{floorField, u.encoded.floor})
+	for name, value := range u.unknown {
+		if all {
+			change.Set = append(change.Set, Field{name, []byte(value)})
+		}
 	}
 	for _, table := range u.tables() {
 		if err := table.encode(table.prefix, all, &change); err != nil {
@@ -127,7 +124,7 @@ func (u *Unit) Change(all bool) (Change, error) {
 // Settle closes the change that Change encoded. If the store did not take it,
 // it is remembered for Merge.
 func (u *Unit) Settle(saved bool) {
-	u.settled, u.rescanTasks = u.encoded, false
+	u.storedHead.settled, u.storedFloor.settled, u.rescanTasks = u.storedHead.encoded, u.storedFloor.encoded, false
 	u.declaredUnsaved = u.declaredUnsaved && !saved
 	for _, table := range u.tables() {
 		table.settle(saved)
@@ -144,9 +141,9 @@ func (u *Unit) Settle(saved bool) {
 func (u *Unit) Rollback() {
 	u.Head, u.Floor = Head{Format: Format, ID: u.Head.ID, State: Normal}, Floor{}
 	// Both were decoded or encoded before, and are empty only for a new unit.
-	_ = json.Unmarshal(u.settled.head, &u.Head)
-	_ = json.Unmarshal(u.settled.floor, &u.Floor)
-	u.encoded, u.rescanTasks = u.settled, false
+	_ = json.Unmarshal(u.storedHead.settled, &u.Head)
+	_ = json.Unmarshal(u.storedFloor.settled, &u.Floor)
+	u.storedHead.encoded, u.storedFloor.encoded, u.rescanTasks = u.storedHead.settled, u.storedFloor.settled, false
 	for _, table := range u.tables() {
 		table.rollback()
 	}

@@ -1,7 +1,6 @@
 package mcptt
 
 import (
-	"encoding/json"
 	"iter"
 	"maps"
 	"slices"
@@ -16,6 +15,8 @@ type Table[T any] struct {
 	undo map[string]*T
 	// unsaved lists the records that changed while the store was down.
 	unsaved map[string]struct{}
+	// withUnknown holds the stored form of each record that has keys which this release does not know.
+	withUnknown map[string][]byte
 	// index is told of each record that enters (+1) or leaves (-1) the table.
 	index func(id string, row T, delta int)
 	// watch is told of each change that a step makes. A row that is absent is nil.
@@ -112,12 +113,20 @@ type storable interface {
 
 func (t *Table[T]) decode(id, value string) error {
 	if value == "" {
+		delete(t.withUnknown, id)
 		t.set(id, nil)
 		return nil
 	}
 	var row T
-	if err := json.Unmarshal([]byte(value), &row); err != nil {
+	unknown, err := decodeRecord(value, &row)
+	if err != nil {
 		return err
+	}
+	if delete(t.withUnknown, id); unknown {
+		if t.withUnknown == nil {
+			t.withUnknown = map[string][]byte{}
+		}
+		t.withUnknown[id] = []byte(value)
 	}
 	t.set(id, &row)
 	return nil
@@ -138,9 +147,12 @@ func (t *Table[T]) encode(prefix string, all bool, into *Change) error {
 			into.Delete = append(into.Delete, prefix+id)
 			continue
 		}
-		value, err := json.Marshal(row)
+		value, err := encodeRecord(row, t.withUnknown[id])
 		if err != nil {
 			return err
+		}
+		if t.withUnknown[id] != nil {
+			t.withUnknown[id] = value
 		}
 		into.Set = append(into.Set, Field{Name: prefix + id, Value: value})
 	}
@@ -148,6 +160,11 @@ func (t *Table[T]) encode(prefix string, all bool, into *Change) error {
 }
 
 func (t *Table[T]) settle(saved bool) {
+	for id := range t.undo {
+		if len(t.withUnknown) > 0 && t.rows[id] == nil {
+			delete(t.withUnknown, id)
+		}
+	}
 	if len(t.rows) == 0 {
 		t.rows = nil // A map keeps the room of its largest size.
 	}

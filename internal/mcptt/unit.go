@@ -25,8 +25,8 @@ type Unit struct {
 	progress     Table[progress]    // by user
 	seen         Table[answered]    // by request key
 
-	// The encodings of Head and Floor when the open change began, and as last computed.
-	settled, encoded struct{ head, floor []byte }
+	storedHead, storedFloor singleton
+	unknown                 unknownFields
 	// rescanTasks is set when the open change may give work to records that it did not touch.
 	rescanTasks bool
 	// declaredUnsaved is set when a state was declared while the store was down.

@@ -149,7 +149,7 @@ func (s *Server) startEngine() error {
 	s.engine = engine.New(engine.Config{
 		Store: s.store, Replica: s.replica, Directory: s.directory.Current, Decider: s.policy, Settings: settings(cfg),
 		FloorAddr: s.FloorAddr(), Latch: cfg.Floor.Latch, Lease: cfg.Lease, Silence: cfg.Floor.Silence, ProbeInterval: cfg.SIP.ProbeInterval,
-		MaxCalls: cfg.Capacity.Calls, MaxLegs: cfg.Capacity.Legs,
+		MaxCalls: cfg.Capacity.Calls, MaxLegs: cfg.Capacity.Legs, Format: func() int { return store.AgreedFormat(s.store) },
 		Now: s.now, NewID: uuid.NewString, Log: s.log, Metrics: s.metrics, OnChange: s.options.OnChange,
 	})
 	links, err := s.connect()

@@ -31,8 +31,9 @@ func (s *Store) Beat(ctx context.Context, shard int, lease time.Duration) (Beat,
 	defer cancel()
 	h := &s.shards[shard]
 	p, before := h.prefix, h.mark.Load()
-	keys := []string{p + "replicas", p + "owners", p + "marks", p + "wake", p + "format"}
-	reply, err := s.beat.Run(bounded, s.client, keys, s.cfg.Replica, lease.Milliseconds(), mcptt.Format).Slice()
+	keys := []string{p + "replicas", p + "owners", p + "marks", p + "wake", p + "format", p + "formats"}
+	reply, err := s.beat.Run(bounded, s.client, keys, s.cfg.Replica, lease.Milliseconds(),
+		mcptt.UnitFormat, h.formatIfEmpty(), formatPatience.Milliseconds()).Slice()
 	switch {
 	case err != nil:
 		if cluster, ok := s.client.(*goredis.ClusterClient); ok {
@@ -41,9 +42,11 @@ func (s *Store) Beat(ctx context.Context, shard int, lease time.Duration) (Beat,
 		return Beat{}, fmt.Errorf("redis: %w", err)
 	case len(reply) == 1:
 		return Beat{}, otherFormat("Redis", texts(reply)[0])
-	case len(reply) != 4:
+	case len(reply) != 5:
 		return Beat{}, errReply
 	}
+	format, _ := reply[4].(int64)
+	h.format.Store(int32(format))
 	mark, _ := reply[0].(int64)
 	h.saw(before, mark)
 	return Beat{Live: texts(reply[1]), Gone: texts(reply[2]), Woken: texts(reply[3]), Lost: h.lost.Swap(false)}, nil

@@ -165,13 +165,13 @@ func opensUsers(t *testing.T, s *Store) {
 
 func TestNewerFormatIsRefused(t *testing.T) {
 	onBoth(t, Config{}, func(t *testing.T, s *Store) {
-		ctx, newer := t.Context(), fmt.Sprintf(`{"format":%d}`, mcptt.Format+1)
+		ctx, newer := t.Context(), fmt.Sprintf(`{"format":%d}`, mcptt.UnitFormat+1)
 		refused := func(err error) {
 			t.Helper()
 			equal(t, "is ErrFormat", errors.Is(err, mcptt.ErrFormat), true)
-			fails(t, err, fmt.Sprintf("format %d and this release reads format %d; run the release that wrote it", mcptt.Format+1, mcptt.Format))
+			fails(t, err, fmt.Sprintf("format %d; run the release that wrote it", mcptt.UnitFormat+1))
 		}
-		must(t, s.client.Set(ctx, s.key(fire, "format"), mcptt.Format+1, 0).Err())
+		must(t, s.client.Set(ctx, s.key(fire, "format"), mcptt.UnitFormat+1, 0).Err())
 		_, err := s.Beat(ctx, Shard(fire), time.Hour)
 		refused(err)
 		equal(t, "keys after the refusal", admin(t, s).Keys(ctx, "*").Val(), []string{s.key(fire, "format")})
@@ -185,6 +185,44 @@ func TestNewerFormatIsRefused(t *testing.T) {
 		must(t, s.client.HSet(ctx, s.subscriptionsKey(alice), "dialog a b", newer).Err())
 		_, err = s.Subscriptions(ctx, alice)
 		refused(err)
+	})
+}
+
+func TestFormatRisesOnceNoOlderReplicaCanComeBack(t *testing.T) {
+	onBoth(t, Config{Replica: "new"}, func(t *testing.T, s *Store) {
+		ctx, db := t.Context(), admin(t, s)
+		agreed := func(s *Store) int {
+			t.Helper()
+			for shard := range Shards {
+				_, err := s.Beat(ctx, shard, time.Minute)
+				must(t, err)
+			}
+			return AgreedFormat(s)
+		}
+		// An older replica renews its lease, and says nothing of formats.
+		older := func(name string, ends time.Duration) {
+			must(t, db.HSet(ctx, s.key(fire, "replicas"), name, db.Time(ctx).Val().Add(ends).UnixMilli()).Err())
+		}
+		must(t, db.Set(ctx, s.key(fire, "format"), 1, 0).Err())
+		older("a", time.Minute)
+		older("b", time.Minute)
+		equal(t, "beside two older replicas", agreed(s), 1)
+
+		equal(t, "once a is upgraded", agreed(another(t, s, "a")), 1)
+		older("b", -time.Minute)
+		equal(t, "while b may only be cut off", agreed(s), 1)
+		older("a", time.Hour)
+		older("b", -formatPatience-time.Second)
+		equal(t, "once a is rolled back", agreed(s), 1)
+
+		must(t, db.FlushAll(ctx).Err())
+		equal(t, "after a loss of data", agreed(s), 1)
+		equal(t, "while the older replicas have yet to show", agreed(s), 1)
+
+		must(t, db.HSet(ctx, s.key(fire, "formats"), "emptied", 1).Err())
+		older("a", time.Minute)
+		equal(t, "once all are upgraded", agreed(another(t, s, "a")), mcptt.UnitFormat)
+		equal(t, "the key", db.Get(ctx, s.key(fire, "format")).Val(), "2")
 	})
 }
 

@@ -65,6 +65,8 @@ type shard struct {
 	// when a later count is no higher, and cleared when Beat reports that.
 	mark atomic.Int64
 	lost atomic.Bool
+	// format is what the shard last said; zero before its first answer.
+	format atomic.Int32
 }
 
 // Open checks the configuration. It does not wait for Redis.
@@ -131,8 +133,8 @@ func (h *shard) saw(before, mark int64) {
 }
 
 func otherFormat[T int | string](holder string, format T) error {
-	return fmt.Errorf("%w: %s holds format %v and this release reads format %d; run the release that wrote it",
-		mcptt.ErrFormat, holder, format, mcptt.Format)
+	return fmt.Errorf("%w: %s holds format %v; run the release that wrote it",
+		mcptt.ErrFormat, holder, format)
 }
 
 var errReply = errors.New("redis: a script gave an unexpected reply")

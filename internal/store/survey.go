@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -26,6 +27,8 @@ return reply`
 
 // Survey is what a store tells of itself.
 type Survey struct {
+	// Format is the oldest that a shard is written in.
+	Format int
 	// Live lists the replicas of Mayday that hold a lease.
 	Live    []string
 	Masters []Master
@@ -54,9 +57,12 @@ func (s *Store) Survey(ctx context.Context) (Survey, error) {
 			return Survey{}, fmt.Errorf("redis: %w", err)
 		case len(reply) == 0:
 			return Survey{}, errReply
-		case reply[0] != "" && reply[0] != strconv.Itoa(mcptt.Format):
-			return Survey{}, otherFormat("Redis", reply[0])
 		}
+		format, err := readFormat(cmp.Or(reply[0], strconv.Itoa(mcptt.UnitFormat)))
+		if err != nil {
+			return Survey{}, err
+		}
+		found.Format = min(cmp.Or(found.Format, format), format)
 		found.Live = append(found.Live, reply[1:]...)
 	}
 	found.Live = slices.Compact(slices.Sorted(slices.Values(found.Live)))

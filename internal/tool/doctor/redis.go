@@ -36,7 +36,7 @@ func (e *exam) checkRedis(ctx context.Context, r *Report) {
 	if len(e.live) > 0 {
 		live = "running: " + strings.Join(e.live, ", ")
 	}
-	r.ok("redis", fmt.Sprintf("all %d shards take writes in format %d; %s", store.Shards, mcptt.Format, live))
+	r.ok("redis", fmt.Sprintf("all %d shards take writes in format %d; %s", store.Shards, survey.Format, live))
 	for _, master := range survey.Masters {
 		e.checkMaster(r, master)
 	}

@@ -38,7 +38,7 @@ func TestRedis(t *testing.T) {
 		{"CONFIG SET maxmemory-policy allkeys-lru", "PING", doctor.Warning, "once maxmemory is set"},
 		{"CONFIG SET maxmemory 1gb", "CONFIG SET maxmemory-policy noeviction", doctor.Failure, "allkeys-lru"},
 		{"CONFIG SET maxmemory 1", "CONFIG SET maxmemory 0", doctor.Failure, "Raise maxmemory"},
-		{"SET mayday:{15}:format 2", "DEL mayday:{15}:format", doctor.Failure, "holds format 2"},
+		{"SET mayday:{15}:format 3", "DEL mayday:{15}:format", doctor.Failure, "holds format 3"},
 		{"ACL SETUSER mayday -info", "ACL SETUSER mayday +info", doctor.Warning, "+info"},
 		{"ACL SETUSER mayday -eval", "ACL SETUSER mayday +eval", doctor.Failure, "users.acl"},
 		{"ACL SETUSER mayday -hdel", "ACL SETUSER mayday +hdel", doctor.Failure, "users.acl"},
