@@ -9,6 +9,7 @@ import (
 	"github.com/emiago/sipgo"
 	"github.com/emiago/sipgo/sip"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/rig"
 )
 
@@ -19,7 +20,12 @@ func BenchmarkFanOut(b *testing.B) {
 	users := members(1000)
 	f := newFleet(b, rig.KamailioOptions{SharedMB: 1024, Senders: []string{rig.SenderIP, "127.0.0.1"}}, users...)
 	n, bare := connect(b, f.Addr), bareSender(b, f.Addr)
-	ours := func(user string) { send(b, n, alert(user), 200) }
+	n.budget = NewBudget(1_000_000) // The rounds follow one another faster than the default rate.
+	ours := func(user string) {
+		r := alert(user)
+		r.Class = mcptt.FirstWord
+		send(b, n, r, 200)
+	}
 	bare(users[0]) // It connects with its first request.
 	fanOut := func(one func(user string)) float64 {
 		var sending sync.WaitGroup

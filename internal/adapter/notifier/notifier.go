@@ -3,6 +3,7 @@
 package notifier
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -14,12 +15,8 @@ import (
 	"time"
 )
 
-const (
-	// defaultTimeout outlasts the proxy's own timer, whose 408 says more than ours.
-	defaultTimeout = 10 * time.Second
-	// maxInFlight leaves room for everyone else while a whole large group is silent.
-	maxInFlight = 4096
-)
+// defaultTimeout outlasts the proxy's own timer, whose 408 says more than ours.
+const defaultTimeout = 10 * time.Second
 
 // ErrClosed is the error of a Notifier that has been closed.
 var ErrClosed = errors.New("notifier: closed")
@@ -30,7 +27,9 @@ type Config struct {
 	Proxies []string
 	// LocalIP is the source address, by which the proxy knows Mayday. It is optional.
 	LocalIP string
-	// Timeout bounds one Send, failover included. The default is 10 s.
+	// Rate bounds the requests each second. The default is DefaultRate.
+	Rate int
+	// Timeout bounds one Send from its turn on, failover included. The default is 10 s.
 	Timeout time.Duration
 	// Log receives the changes of each link's health. It is optional.
 	Log *slog.Logger
@@ -38,12 +37,12 @@ type Config struct {
 
 // Notifier is a SIP sender that many goroutines may use at once.
 type Notifier struct {
-	links    []*link
-	timeout  time.Duration
-	inFlight chan struct{}
-	life     context.Context
-	stop     context.CancelFunc
-	running  sync.WaitGroup
+	links   []*link
+	timeout time.Duration
+	budget  *Budget
+	life    context.Context
+	stop    context.CancelFunc
+	running sync.WaitGroup
 }
 
 // New checks the configuration and starts connecting in the background.
@@ -75,7 +74,7 @@ func start(cfg Config, interval, patience time.Duration) (*Notifier, error) {
 	if cfg.Log == nil {
 		cfg.Log = slog.New(slog.DiscardHandler)
 	}
-	n := &Notifier{timeout: cfg.Timeout, inFlight: make(chan struct{}, maxInFlight)}
+	n := &Notifier{timeout: cfg.Timeout, budget: NewBudget(cmp.Or(cfg.Rate, DefaultRate))}
 	n.life, n.stop = context.WithCancel(context.Background())
 	for _, addr := range cfg.Proxies {
 		l := newLink(addr, dialer, cfg.Log)
@@ -85,21 +84,21 @@ func start(cfg Config, interval, patience time.Duration) (*Notifier, error) {
 	return n, nil
 }
 
-// Send returns the final SIP status of one request, or an error if none came. A
+// Send waits for the request's turn, and returns its final SIP status, or an error if none came. A
 // request whose connection breaks goes to the next proxy, so it may arrive twice.
 func (n *Notifier) Send(ctx context.Context, r Request) (status int, err error) {
 	msg, err := r.build()
 	if err != nil {
 		return 0, err
 	}
+	// Close fails the open requests, and so gives the waiting ones their turns.
+	done, err := n.budget.Acquire(ctx, r.Class, r.Group, r.Withdrawn)
+	if err != nil {
+		return 0, fmt.Errorf("notifier: %s was not sent: %w", r.Method, err)
+	}
+	defer done()
 	ctx, cancel := context.WithTimeout(ctx, n.timeout)
 	defer cancel()
-	select {
-	case n.inFlight <- struct{}{}:
-		defer func() { <-n.inFlight }()
-	case <-ctx.Done():
-		return 0, fmt.Errorf("notifier: %s was not sent: %w", r.Method, ctx.Err())
-	}
 	// The first pass takes the healthy proxies; the second tries every one afresh.
 	for _, healthyOnly := range [...]bool{true, false} {
 		for _, l := range n.links {

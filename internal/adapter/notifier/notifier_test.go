@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/rig"
 )
 
@@ -191,16 +192,22 @@ func TestAStalledProxyHoldsNoSenderPastTheTimeout(t *testing.T) {
 
 func TestRequestsInFlightAreBoundedAndCloseEndsThem(t *testing.T) {
 	t.Parallel()
-	n := open(t, Config{Proxies: []string{mute(t, io.Discard)}, Timeout: time.Hour}, time.Hour)
+	n := open(t, Config{Proxies: []string{mute(t, io.Discard)}, Rate: MaxOpen, Timeout: time.Hour}, time.Hour)
 	var sending sync.WaitGroup
-	for range maxInFlight {
+	for i := range MaxOpen {
+		request := alert("alice")
+		request.Class, request.Group = mcptt.FirstWord, fmt.Sprint(i)
 		sending.Go(func() {
-			if _, err := n.Send(t.Context(), alert("alice")); !errors.Is(err, ErrClosed) {
+			if _, err := n.Send(t.Context(), request); !errors.Is(err, ErrClosed) {
 				t.Errorf("got %v, want ErrClosed", err)
 			}
 		})
 	}
-	rig.Await(t, "every slot to be taken", func() bool { return len(n.inFlight) == maxInFlight })
+	rig.Await(t, "every slot to be taken", func() bool {
+		n.budget.mu.Lock()
+		defer n.budget.mu.Unlock()
+		return n.budget.open == MaxOpen
+	})
 	ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
 	defer cancel()
 	if _, err := n.Send(ctx, alert("alice")); !strings.Contains(fmt.Sprint(err), "was not sent") {

@@ -8,6 +8,8 @@ import (
 	"strings"
 
 	"github.com/emiago/sipgo/sip"
+
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // maxSize keeps a request inside a UDP datagram and the proxy's TCP buffer. A larger
@@ -34,6 +36,10 @@ type Request struct {
 	// CallID, FromTag, ToTag and CSeq place a NOTIFY in its dialog.
 	CallID, FromTag, ToTag string
 	CSeq                   uint32
+	// Class and Group give the request its turn. If Withdrawn is closed before that, it is not sent.
+	Class     mcptt.NoticeClass
+	Group     string
+	Withdrawn <-chan struct{}
 }
 
 // build makes the message, with a Via that each connection fills in.
