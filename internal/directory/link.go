@@ -134,6 +134,9 @@ func (b *builder) linkMembers(g *groupEntry) {
 		m.Allow, m.Attributes = b.list(m.granted), b.attributesOf(&m.entry)
 		g.Members = append(g.Members, m.Member)
 	}
+	if len(g.Members) > mcptt.MaxMembers {
+		b.report.Errorf(g.at, "group %s has %d members, and a group may have %d; divide it", g.ID, len(g.Members), mcptt.MaxMembers)
+	}
 }
 
 func (b *builder) resolve(r reference) {

@@ -26,6 +26,10 @@ func (s *step) requestAlert(r *Request) {
 		s.Verdict.Code, s.Verdict.Message = "already_alerting", "The user has an on-network alert standing."
 		return
 	}
+	if !s.roomForAlert(r) {
+		s.refuse(r, TooManyAlerts, Indications{Alert: False})
+		return
+	}
 	d := s.authorise(RaiseAlert, r)
 	if !d.Allow {
 		s.deny(d, RaiseAlert, Indications{Alert: False}) // 6.3.3.1.13.1
@@ -40,7 +44,7 @@ func (s *step) raiseAlertWithCall(r *Request) Indications {
 	if r.Alert != True {
 		return Indications{}
 	}
-	d := s.authorise(RaiseAlert, r)
+	d := s.authoriseAlertWithCall(r)
 	if !d.Allow {
 		return Indications{Alert: False}
 	}

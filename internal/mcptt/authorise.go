@@ -49,6 +49,8 @@ func (s *step) input(action Action, r *Request) *Input {
 		in.Target = new(s.env.Directory.userInput(s.peer(r.User)))
 		in.Pair = &PairInput{State: s.Head.State, CallRunning: s.running()}
 		in.Request.ForceAutoAnswer = r.AnswerMode == AnswerForced
+		// What stands must stay cancellable, also when a reload has removed the other user.
+		in.Target.Known = in.Target.Known || (action.Cancels() || action == Acknowledge) && s.stands()
 	} else {
 		group := s.Head.ID
 		if r.UnknownGroup != "" {

@@ -75,7 +75,7 @@ func (u *Unit) backlogDelivery(user string) string {
 func (s *step) takeNext(last Delivery) {
 	user := last.User
 	current := s.backlogDelivery(user)
-	if s.audiences.row(current).Stands || s.probedByState(user) {
+	if s.audiences.row(current).Stands || s.probedByState(last) {
 		return
 	}
 	if current != "" {
@@ -112,11 +112,12 @@ func (s *step) takeNext(last Delivery) {
 
 // probedByState reports whether the retries of the state's notice are the one probe that an
 // unreachable user gets. Now and then an alert is tried too, in case only that notice fails.
-func (u *Unit) probedByState(user string) bool {
-	if !slices.Contains(u.unsettled[user], StateTopic) {
+func (u *Unit) probedByState(last Delivery) bool {
+	if !slices.Contains(u.unsettled[last.User], StateTopic) {
 		return false
 	}
-	return u.Deliveries.row(DeliveryID(StateTopic, user)).Attempts%8 != 0
+	failures := u.Deliveries.row(DeliveryID(StateTopic, last.User)).Attempts
+	return failures%8 != 0 || failures > 0 && last.Attempts > 0
 }
 
 // markDone records that a user need not be sent a notice of the backlog again.

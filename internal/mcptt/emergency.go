@@ -22,7 +22,7 @@ func (s *step) requestEmergency(r *Request) {
 	notice := Notice{Actor: r.User, Indications: Indications{Emergency: True, Alert: False}}
 	var info Indications
 	if r.Alert == True {
-		if s.authorise(RaiseAlert, r).Allow {
+		if s.authoriseAlertWithCall(r).Allow {
 			s.recordAlert(r, &notice, d.Tell)
 		} else {
 			info = Indications{Emergency: True, Alert: False}

@@ -46,8 +46,9 @@ func (d *Directory) dispatches(user string) bool {
 	return profile != nil && slices.ContainsFunc(profile.Allow, func(right Action) bool { return right == CancelEmergency || right == CancelAlert })
 }
 
-// Sending reports whether a delivery still waits for the notice with this Seq. If not, an unsent MESSAGE is withdrawn.
-func (u *Unit) Sending(delivery string, seq int64) bool {
+// Sending reports whether a delivery still waits for this notice. If not, an unsent MESSAGE is withdrawn.
+func (u *Unit) Sending(delivery string, notice *Notice) bool {
 	d := u.Deliveries.row(delivery)
-	return d.State == Pending && u.Notices.row(d.Topic).Seq == seq
+	now := u.Notices.row(d.Topic)
+	return d.State == Pending && now.Seq == notice.Seq && now.Indications == notice.Indications
 }

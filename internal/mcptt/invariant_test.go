@@ -92,7 +92,7 @@ func sameRecords(a, b *mcptt.Unit) bool {
 	floorA, floorB := a.Floor, b.Floor
 	floorA.Queue, floorB.Queue = nil, nil
 	return reflect.DeepEqual(a.Head, b.Head) && reflect.DeepEqual(floorA, floorB) && slices.Equal(a.Floor.Queue, b.Floor.Queue) &&
-		a.Summary() == b.Summary() && a.Active() == b.Active() &&
+		a.Summary() == b.Summary() && a.Active() == b.Active() && a.Backlog() == b.Backlog() &&
 		sameTable(&a.Legs, &b.Legs) && sameTable(&a.Bearers, &b.Bearers) && sameTable(&a.Alerts, &b.Alerts) &&
 		sameTable(&a.Notices, &b.Notices) && sameTable(&a.Deliveries, &b.Deliveries)
 }

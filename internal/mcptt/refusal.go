@@ -29,6 +29,7 @@ const (
 	ReservedCallID        Refusal = "reserved_call_id"
 	StoreDown             Refusal = "store_down"
 	TooLarge              Refusal = "too_large"
+	TooManyAlerts         Refusal = "too_many_alerts"
 	TooManyParticipants   Refusal = "too_many_participants"
 	UnknownGroup          Refusal = "unknown_group"
 	UnknownPriority       Refusal = "unknown_priority"
@@ -96,6 +97,7 @@ var refusals = map[Refusal]refusalRow{
 
 	// Resources.
 	TooManyParticipants: {status: 486, warning: 122, text: "The call is full."}, // TS 24.379 10.1.1.4.2
+	TooManyAlerts:       {status: 486, warning: 100, text: "The group has as many alerts as it can hold; make an emergency call."},
 	NoResources:         {status: 503, text: "There is no room for the call."},
 	StoreDown:           {status: 503, text: "A cancel cannot be recorded now; try again."},
 }

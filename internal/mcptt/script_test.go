@@ -34,6 +34,8 @@ func (w *world) command(name string, args []string) (err error) {
 	switch name {
 	case "set":
 		return w.set(args)
+	case "add", "remove", "reload":
+		w.editDirectory(name, args)
 	case "rule":
 		return w.addRule(strings.Join(args, " "))
 	case "capacity":
