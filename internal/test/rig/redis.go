@@ -21,6 +21,8 @@ type RedisOptions struct {
 	TLS bool
 	// Settings are further lines for each data node, such as "appendonly no".
 	Settings []string
+	// ACL is a file to use in place of users.acl.
+	ACL string
 }
 
 // RedisAccess is how Mayday reaches a Redis.
@@ -134,7 +136,11 @@ func shippedRedisFile(name string) string { return filepath.Join(Root(), "deploy
 // filled is a shipped file with its words in capitals replaced, as an operator does.
 func (s *redisSite) filled(t testing.TB, name string, words ...string) string {
 	t.Helper()
-	text, err := os.ReadFile(shippedRedisFile(name))
+	path := shippedRedisFile(name)
+	if name == "users.acl" && s.ACL != "" {
+		path = s.ACL
+	}
+	text, err := os.ReadFile(path)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -19,9 +19,9 @@ type Replica struct {
 	*rig.Process
 	Name, OriginHost             string
 	HookAddr, APIAddr, FloorAddr string
-	// ConfigFile holds the site's settings. Flags override them, and may be changed before a restart.
-	ConfigFile string
-	Flags      []string
+	// ConfigFile holds the site's settings. Flags override them. They and Binary may be changed before a restart.
+	ConfigFile, Binary string
+	Flags              []string
 
 	site *Site
 }
@@ -63,7 +63,7 @@ func (r *Replica) Launch() {
 	if r.Process != nil {
 		r.Kill()
 	}
-	r.Process = rig.Start(t, exec.Command(rig.Mayday(t), append([]string{"serve", "--config", r.ConfigFile}, r.Flags...)...))
+	r.Process = rig.Start(t, exec.Command(r.Binary, append([]string{"serve", "--config", r.ConfigFile}, r.Flags...)...))
 }
 
 // Restart is Launch and AwaitLinks.

@@ -40,6 +40,8 @@ type Options struct {
 	// Flags go to each replica, and override the site's config file. ReplicaFlags adds to them.
 	Flags        []string
 	ReplicaFlags func(s *Site, replica int) []string
+	// Binary is the mayday that the replicas start as. The default is a build of this source tree.
+	Binary string
 	// Redis, if set, is used in place of a standalone server.
 	Redis *rig.RedisAccess
 	// Kamailio's Hooks, Media, Users and Port are filled in, and so is Media's IP.
@@ -97,6 +99,7 @@ func Start(t testing.TB, o Options) *Site {
 		if o.ReplicaFlags != nil {
 			r.Flags = append(r.Flags, o.ReplicaFlags(s, i)...)
 		}
+		r.Binary = cmp.Or(o.Binary, rig.Mayday(t))
 		r.Launch()
 	}
 	for _, r := range s.Replicas {
