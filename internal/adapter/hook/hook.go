@@ -7,6 +7,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"crypto/subtle"
+	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"io"
@@ -74,7 +75,9 @@ type exchange struct {
 	fromMedia bool
 	// verified is the identity that the proxy gave, and user the MCPTT ID that it stands for.
 	verified, user string
-	source         netip.Addr
+	// asserted says that a trusted peer wrote the P-Asserted-Identity, so that each of its values is verified.
+	asserted bool
+	source   netip.Addr
 	// ended is the status with which the proxy itself has ended this request.
 	ended int
 	final bool
@@ -162,6 +165,7 @@ func (h *Handler) read(r *http.Request) (*exchange, error) {
 		Handler: h, ctx: r.Context(), directory: h.Composer.Directory(), class: "dialog",
 		verified: query.Get("user"), final: query.Get("final") == "1", toTag: query.Get("totag"),
 	}
+	x.asserted = query.Get("asserted") == "1"
 	if query.Get("others") == "1" {
 		x.ctx = engine.WithAlternative(x.ctx)
 	}
@@ -177,10 +181,15 @@ func (h *Handler) read(r *http.Request) (*exchange, error) {
 		return nil, errors.New("status must be a SIP status code")
 	}
 	// One byte past the limit is enough for Parse to refuse it.
-	if length := r.ContentLength; length >= 0 && length <= sipmsg.MaxMessage {
+	switch encoding, length := query.Get("encoding"), r.ContentLength; {
+	case encoding == "base64":
+		x.raw, err = io.ReadAll(io.LimitReader(base64.NewDecoder(base64.StdEncoding, r.Body), sipmsg.MaxMessage+1))
+	case encoding != "":
+		err = errors.New("encoding must be base64, or left out")
+	case length >= 0 && length <= sipmsg.MaxMessage:
 		x.raw = make([]byte, length)
 		_, err = io.ReadFull(r.Body, x.raw)
-	} else {
+	default:
 		x.raw, err = io.ReadAll(io.LimitReader(r.Body, sipmsg.MaxMessage+1))
 	}
 	return x, err
@@ -190,6 +199,7 @@ func (h *Handler) read(r *http.Request) (*exchange, error) {
 func (x *exchange) decide() (verdict, error) {
 	var err error
 	x.Message, err = sipmsg.Parse(x.raw)
+	x.chooseIdentity()
 	switch {
 	case err != nil && (x.ended != 0 || x.Message != nil && (x.Status != 0 || x.Method == "ACK")):
 		return verdict{Action: relay, Remove: names(resourcePriority)}, nil // Nothing can answer these.

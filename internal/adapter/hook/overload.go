@@ -15,7 +15,11 @@ func (x *exchange) admit(key string, urgent bool) (why string) {
 	if x.class = "ordinary"; urgent {
 		limiter, x.class = x.urgent, "emergency"
 	}
-	if !limiter.Allow(x.user, key, x.Now()) {
+	who := x.user
+	if who == "" {
+		who = x.leg() // An IMS names no user in a call, and all such calls must not share one allowance.
+	}
+	if !limiter.Allow(who, key, x.Now()) {
 		return flood
 	}
 	if !urgent && x.inProgress.Add(1) > int64(x.Ordinary) {

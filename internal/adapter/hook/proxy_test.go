@@ -78,6 +78,7 @@ type verdict struct {
 	Code                                               int
 	DropBody                                           bool   `json:"drop_body"`
 	DecisionID                                         string `json:"decision_id"`
+	UrgentGroup                                        string `json:"urgent_group"`
 }
 
 func (v verdict) header(name string) string {

@@ -136,7 +136,11 @@ func (x *exchange) callControl() (verdict, error) {
 	case !result.Refused() && a.Location != nil && a.Location.HasCoordinate:
 		x.locateLater(a.Location)
 	}
-	return x.carryOut(a, unit, result), nil
+	v := x.carryOut(a, unit, result)
+	if urgent && !result.Refused() && !a.Cancels() && x.directory.Groups[unit] != nil {
+		v.UrgentGroup = unit
+	}
+	return v, nil
 }
 
 // checkForm reads the offer, and applies the rules of form that no declaration is refused over.

@@ -9,7 +9,6 @@ import (
 	"mcptt.example/mayday/internal/engine"
 	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/wire/sipmsg"
-	"mcptt.example/mayday/internal/wire/uri"
 )
 
 var errNoCallee = errors.New("a private request must name exactly one user")
@@ -22,7 +21,7 @@ func (x *exchange) target(a *ask) (unit string, err error) {
 		return mcptt.PairID(x.user, callee), err
 	}
 	if named := cmp.Or(a.info.RequestURI, a.info.CallingGroup); named != "" {
-		id, err := uri.Canonical(named)
+		id, err := x.canonical(named)
 		if err != nil {
 			return "", fmt.Errorf("mcptt-request-uri: %w", err)
 		}
@@ -31,8 +30,8 @@ func (x *exchange) target(a *ask) (unit string, err error) {
 		}
 		return unit, nil
 	}
-	dialled, err := uri.Canonical(x.RequestURI)
-	to, _ := uri.Canonical(x.ToURI)
+	dialled, err := x.canonical(x.RequestURI)
+	to, _ := x.canonical(x.ToURI)
 	if unit = cmp.Or(x.unitOf(dialled), x.unitOf(to), x.unitOf(x.dedicated(a, false))); unit != "" {
 		return unit, nil
 	}
@@ -71,7 +70,7 @@ func (x *exchange) callee(a *ask) (string, error) {
 		}
 	}
 	if len(listed) == 1 {
-		callee, err := uri.Canonical(listed[0])
+		callee, err := x.canonical(listed[0])
 		if err != nil {
 			return "", fmt.Errorf("%w: %w", errNoCallee, err)
 		}
@@ -79,7 +78,7 @@ func (x *exchange) callee(a *ask) (string, error) {
 	}
 	if len(listed) == 0 {
 		for _, named := range []string{a.info.CalledParty, a.info.RequestURI, x.RequestURI, x.ToURI, x.dedicated(a, true)} {
-			id, _ := uri.Canonical(named)
+			id, _ := x.canonical(named)
 			if other := x.userAt(id); x.directory.Users[other] != nil && other != x.user {
 				return other, nil
 			}

@@ -35,7 +35,11 @@ type verdict struct {
 	Body        string `json:"body,omitempty"`
 	DropBody    bool   `json:"drop_body,omitempty"`
 	GiveUpMs    int64  `json:"give_up_ms,omitempty"`
-	DecisionID  string `json:"decision_id,omitempty"`
+	// Client names the one handset that a media server's INVITE is for.
+	Client     string `json:"client,omitempty"`
+	DecisionID string `json:"decision_id,omitempty"`
+	// UrgentGroup has an incident, so an overloaded proxy still lets its ordinary calls through.
+	UrgentGroup string `json:"urgent_group,omitempty"`
 }
 
 // names is the expression that matches whole header names, given as alternatives.

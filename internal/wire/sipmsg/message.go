@@ -101,6 +101,18 @@ func (m *Message) readDialog() error {
 	return nil
 }
 
+// AssertedIdentities returns the URIs of P-Asserted-Identity. That header has no parameters
+// of its own (RFC 3325 9.1), so those of a bare URI are kept.
+func (m *Message) AssertedIdentities() []string {
+	values := m.List("P-Asserted-Identity")
+	for i, value := range values {
+		if strings.Contains(value, "<") {
+			values[i], _ = address(value)
+		}
+	}
+	return values
+}
+
 // address splits a From or To value. Without <>, all parameters are the header's (RFC 3261 20.10).
 func address(value string) (uri, tag string) {
 	uri, params, _ := cutOutside(value, ';')

@@ -89,3 +89,19 @@ func appendNumber(out []byte, s string) []byte {
 	}
 	return out
 }
+
+// Number returns the canonical tel URI that a SIP URI with user=phone stands for (RFC 3261 19.1.6), or "".
+func Number(s string) string {
+	scheme, rest, _ := strings.Cut(strings.Trim(s, "<> \t"), ":")
+	user, rest, _ := strings.Cut(rest, "@")
+	rest, _, _ = strings.Cut(rest, "?")
+	_, parameters, _ := strings.Cut(rest, ";")
+	number, _, _ := strings.Cut(user, ";")
+	// A local number means nothing without its context.
+	placed := strings.HasPrefix(number, "+") || parameter(user, "phone-context") != ""
+	if !isWord(scheme, "sip") && !isWord(scheme, "sips") || !isWord(parameter(parameters, "user"), "phone") || !isNumber(number) || !placed {
+		return ""
+	}
+	tel, _ := Canonical("tel:" + user) // It is empty after an error.
+	return tel
+}
