@@ -5,6 +5,7 @@ export PATH := $(CURDIR)/.tools:$(PATH):/usr/sbin:/sbin
 export CGO_ENABLED ?= 0
 
 PACKAGES := kamailio kamailio-utils-modules kamailio-json-modules kamailio-extra-modules \
+	kamailio-presence-modules kamailio-sqlite-modules sqlite3 patch \
 	redis-server redis-sentinel sip-tester freediameterd freediameter-extensions tshark \
 	libxml2-utils iproute2 nftables baresip-core chromium prometheus curl openssl
 POLICY   := internal/tool/starter/files/policy

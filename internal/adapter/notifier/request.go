@@ -9,6 +9,8 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"mcptt.example/mayday/internal/wire/uri"
+
 	"mcptt.example/mayday/internal/mcptt"
 )
 
@@ -120,8 +122,10 @@ func (r Request) check() error {
 
 // parseURI refuses the characters that no URI may have (RFC 3986 2). Kamailio answers
 // some of them by closing the connection that every other request shares.
-func parseURI(field, text string, uri *sip.Uri) error {
-	if !isWord(text, "<>\"\\^`{|}") || !strings.Contains(text, ":") || sip.ParseUri(text, uri) != nil || uri.Host == "" {
+func parseURI(field, text string, parsed *sip.Uri) error {
+	canonical, _ := uri.Canonical(text)
+	isTel := canonical == text && strings.HasPrefix(text, "tel:")
+	if !isWord(text, "<>\"\\^`{|}") || !strings.Contains(text, ":") || sip.ParseUri(text, parsed) != nil || parsed.Host == "" && !isTel {
 		return fmt.Errorf("%s %q is not a bare URI", field, text)
 	}
 	return nil

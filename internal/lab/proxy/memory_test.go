@@ -1,7 +1,6 @@
 package proxy_test
 
 import (
-	"fmt"
 	"strings"
 	"testing"
 
@@ -9,20 +8,8 @@ import (
 	"mcptt.example/mayday/internal/test/rig"
 )
 
-// describe asks the proxy what `mayday doctor` asks it.
-func (w *world) describe() packet {
-	w.t.Helper()
-	sender := newPeer(w.t, "tcp", w.senderIP+":0", w.addr, "doctor")
-	defer sender.conn.Close()
-	return sender.dial("sip:"+w.addr).bare("OPTIONS", "", "X-Mayday-Doctor: 1").want(200)
-}
-
 func (w *world) freeMemory() int {
-	w.t.Helper()
-	var total, free int
-	if _, err := fmt.Sscan(w.describe().Get("X-Mayday-Memory"), &total, &free); err != nil {
-		w.t.Fatal(err)
-	}
+	free, _ := w.kamailio.FreeMemory(w.t)
 	return free
 }
 

@@ -2,6 +2,7 @@ package proxy_test
 
 import (
 	"bufio"
+	"cmp"
 	"crypto/rand"
 	"fmt"
 	"io"
@@ -80,6 +81,8 @@ type peer struct {
 	user, password, addr string
 	transport            string
 	contact              string // For a handset, not where it is: all are behind NAT.
+	via                  string // The address in Via, if not addr: it shows a NAT.
+	features             string // Parameters of Contact in requests.
 	conn                 net.Conn
 	inbox                chan packet
 	early                []packet        // Arrived before they were expected.
@@ -98,6 +101,11 @@ func newPeer(t *testing.T, network, local, proxy, user string) *peer {
 	if err != nil {
 		t.Fatal(err)
 	}
+	return peerOn(t, conn, user)
+}
+
+func peerOn(t *testing.T, conn net.Conn, user string) *peer {
+	network := conn.LocalAddr().Network()
 	t.Cleanup(func() { _ = conn.Close() })
 	p := &peer{
 		t: t, user: user, password: "pw:" + user, addr: conn.LocalAddr().String(), transport: strings.ToUpper(network),
@@ -189,11 +197,11 @@ func (p *peer) quiet() {
 	}
 }
 
-func (p *peer) register() *peer {
+func (p *peer) register(headers ...string) *peer {
 	p.t.Helper()
 	d := p.dial("sip:" + p.user + "@" + rig.Domain)
 	d.target = "sip:" + rig.Domain
-	d.request("REGISTER", "", "Expires: 600").want(200)
+	d.request("REGISTER", "", append(headers, "Expires: 600")...).want(200)
 	return p
 }
 
@@ -255,8 +263,8 @@ func (d *dialog) confirm(ok packet, headers ...string) {
 
 func (d *dialog) compose(method, branch, to string, cseq int, body string, headers []string) string {
 	lines := []string{
-		fmt.Sprintf("Via: SIP/2.0/%s %s;branch=z9hG4bK%s", d.transport, d.addr, branch), "Max-Forwards: 70",
-		"From: " + d.from, "To: " + to, "Call-ID: " + d.callID, fmt.Sprintf("CSeq: %d %s", cseq, method), "Contact: <" + d.contact + ">",
+		fmt.Sprintf("Via: SIP/2.0/%s %s;branch=z9hG4bK%s", d.transport, cmp.Or(d.via, d.addr), branch), "Max-Forwards: 70",
+		"From: " + d.from, "To: " + to, "Call-ID: " + d.callID, fmt.Sprintf("CSeq: %d %s", cseq, method), "Contact: <" + d.contact + ">" + d.features,
 	}
 	for _, route := range d.routes {
 		lines = append(lines, "Route: "+route)

@@ -2,6 +2,7 @@ package proxy_test
 
 import (
 	"cmp"
+	"encoding/base64"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -78,7 +79,11 @@ func unstartedHook(t *testing.T) *hook {
 }
 
 func (h *hook) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	raw, _ := io.ReadAll(r.Body)
+	var body io.Reader = r.Body
+	if r.URL.Query().Get("encoding") == "base64" {
+		body = base64.NewDecoder(base64.StdEncoding, body)
+	}
+	raw, _ := io.ReadAll(body)
 	msg, err := parsePacket(string(raw))
 	if err != nil || r.Method != http.MethodPost || r.URL.Path != "/v1/hooks/sip" || r.Header.Get("Content-Type") != "message/sip" {
 		h.t.Errorf("bad hook call %s %s: %v\n%s", r.Method, r.URL, err, raw)
@@ -141,6 +146,7 @@ type world struct {
 	// senderAddr and senderIP are the proxy's address for Mayday's notifier, and the notifier's own.
 	senderAddr, senderIP string
 	kamailio             *rig.Proxy // Nil for the stand-in.
+	stock                bool
 }
 
 // starter starts one of the two proxies. The stand-in takes the timers of the options.
@@ -167,6 +173,7 @@ func kamailio(t *testing.T, o rig.KamailioOptions) *world {
 	o.Users = map[string]string{"alice": "pw:alice", "bob": "pw:bob", "desk": "pw:desk"}
 	o.HookTimeout = cmp.Or(o.HookTimeout, rig.Patience)
 	w.kamailio = rig.Kamailio(t, o)
+	w.stock = o.Stock != nil
 	w.senderAddr, w.senderIP = w.addr, rig.SenderIP
 	return w
 }
@@ -198,11 +205,19 @@ func (w *world) handset(user string) *peer { return w.handsetOn("udp", user) }
 
 func (w *world) handsetOn(network, user string) *peer {
 	w.t.Helper()
+	return w.unregistered(network, user).register()
+}
+
+func (w *world) unregistered(network, user string) *peer {
+	w.t.Helper()
 	p := newPeer(w.t, network, "127.0.0.1:0", w.addr, user)
 	if w.kamailio == nil {
 		p.password = ""
 	}
-	return p.register()
+	if w.stock {
+		p.via = "127.0.0.99:9"
+	}
+	return p
 }
 
 // call sets up a call, and returns the caller's end and the called end.

@@ -2,6 +2,7 @@ package rig
 
 import (
 	"cmp"
+	"context"
 	"crypto/rand"
 	"fmt"
 	"net"
@@ -13,6 +14,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"mcptt.example/mayday/internal/adapter/proxyinfo"
 )
 
 // The addresses by which the suite's proxy knows its peers. A handset uses any other loopback address.
@@ -54,6 +57,8 @@ type KamailioOptions struct {
 	Numbers map[string]int
 	// Config replaces deploy/kamailio/kamailio.cfg.
 	Config string
+	// Stock, if set, runs the kamailio.cfg of the installed package with stock.patch instead.
+	Stock *StockOptions
 	// Defines are further arguments of -A, such as WITH_NAT or MAYDAY_GROUPS="^sip:fire@".
 	Defines []string
 	// MediaNets gives Media as MAYDAY_MEDIA_URI and MAYDAY_MEDIA_NETS, in place of MAYDAY_MEDIA_ADDRS.
@@ -84,6 +89,9 @@ func Kamailio(t testing.TB, o KamailioOptions) *Proxy {
 	dir := t.TempDir()
 	writePasswords(t, dir, o.Users)
 	addr := net.JoinHostPort("127.0.0.1", strconv.Itoa(o.Port))
+	if o.Stock != nil {
+		o.Config = o.writeStock(t, dir, addr)
+	}
 	return StartKamailio(t, addr, append(o.settings(addr, dir), "-m", strconv.Itoa(cmp.Or(o.SharedMB, 128)), "-M", "16",
 		"-f", cmp.Or(o.Config, filepath.Join(Root(), "deploy", "kamailio", "kamailio.cfg")))...)
 }
@@ -175,6 +183,18 @@ func writePasswords(t testing.TB, dir string, users map[string]string) {
 	if err := os.WriteFile(filepath.Join(dir, "passwords"), table, 0o600); err != nil {
 		t.Fatal(err)
 	}
+}
+
+// FreeMemory returns the proxy's free and total shared memory, in bytes. SenderIP must be among its senders.
+func (p *Proxy) FreeMemory(t testing.TB) (free, total int) {
+	t.Helper()
+	ctx, cancel := context.WithTimeout(t.Context(), Patience)
+	defer cancel()
+	report, err := proxyinfo.Ask(ctx, p.Addr, SenderIP)
+	if err != nil || report.TotalMemory == 0 {
+		t.Fatalf("ask Kamailio for its memory: %+v, %v", report, err)
+	}
+	return report.FreeMemory, report.TotalMemory
 }
 
 // awaitAnswer sends OPTIONS until a worker replies: the sockets open before the workers start.
