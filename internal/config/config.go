@@ -86,6 +86,7 @@ type Phone struct {
 type SIP struct {
 	Proxy              []string      `key:"proxy" is:"peer" help:"proxies that take Mayday's own requests, as host:port in failover order"`
 	LocalIP            string        `key:"local_ip" is:"ip" help:"source address of those requests"`
+	NoticeRate         int           `key:"notice_rate" default:"2000" min:"1" help:"most of those requests that one replica sends each second"`
 	Identity           string        `key:"identity" is:"uri" help:"SIP URI that Mayday sends as"`
 	Strict             bool          `key:"strict" default:"false" help:"refuse odd combinations of indications (TS 24.379 6.3.3.1.17)"`
 	PriorityCorrection string        `key:"priority_correction" default:"update" oneof:"update response" help:"where a wrong Resource-Priority is corrected"`

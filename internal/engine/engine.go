@@ -146,6 +146,7 @@ func (e *Engine) Start(links Links) error {
 	}
 	e.loops.Go(func() { e.cfg.Store.Listen(e.alive, e.woken) })
 	e.loops.Go(e.sweep)
+	e.loops.Go(e.reviewUnits)
 	e.loops.Go(e.watchPauses)
 	return nil
 }

@@ -45,8 +45,9 @@ type MediaServer interface {
 }
 
 // Messenger tells a user of a notice by MESSAGE, and returns the final status, or 0 if none came.
+// If withdrawn is closed before the message's turn, it is not sent.
 type Messenger interface {
-	Deliver(ctx context.Context, unit, user string, notice mcptt.Notice, priority mcptt.Priority) int
+	Deliver(ctx context.Context, e mcptt.Envelope, withdrawn <-chan struct{}) (status int, sent bool)
 }
 
 // FloorSender sends a floor control message to handsets.

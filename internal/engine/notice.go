@@ -7,17 +7,59 @@ import (
 	"mcptt.example/mayday/internal/mcptt"
 )
 
+// outgoing is a MESSAGE that the Messenger has, and may not have sent yet.
+type outgoing struct {
+	notice    mcptt.Notice
+	withdrawn chan struct{}
+}
+
 func (a *actor) messageWork(id string) work {
-	e, u := a.e, a.unit
-	delivery, _ := u.Deliveries.Get(id)
-	notice, _ := u.Notices.Get(delivery.Topic)
-	notice.NoResources = notice.NoResources || delivery.NoResources
-	priority := u.Priority()
-	return func(ctx context.Context) mcptt.Event {
-		status := e.links.Messenger.Deliver(ctx, a.id, delivery.User, notice, priority)
-		e.cfg.Metrics.Request("sip", status/100 == 2)
-		return mcptt.MessageResult{Delivery: id, Seq: notice.Seq, Status: status}
+	e, envelope := a.e, a.unit.Envelope(a.e.cfg.Directory(), id)
+	message := &outgoing{envelope.Notice, make(chan struct{})}
+	if a.sending == nil {
+		a.sending = map[string]*outgoing{}
 	}
+	a.sending[id] = message
+	return func(ctx context.Context) mcptt.Event {
+		status, sent := e.links.Messenger.Deliver(ctx, envelope, message.withdrawn)
+		if !sent {
+			return nil
+		}
+		e.cfg.Metrics.Request("sip", status/100 == 2)
+		return mcptt.MessageResult{Delivery: id, Seq: envelope.Notice.Seq, Status: status}
+	}
+}
+
+// withdrawMessages takes back those of the tasks' MESSAGEs that are no longer wanted, and forgets the finished ones.
+func (a *actor) withdrawMessages(tasks []mcptt.Task, owner bool) {
+	check := func(id string) {
+		message := a.sending[id]
+		if message == nil {
+			return
+		}
+		if _, running := a.inFlight[mcptt.Task{Kind: mcptt.TaskMessage, ID: id}]; !running || !owner || !a.unit.Sending(id, &message.notice) {
+			close(message.withdrawn)
+			delete(a.sending, id)
+		}
+	}
+	if a.reloaded || !owner {
+		for id := range a.sending {
+			check(id)
+		}
+	}
+	for _, task := range tasks {
+		if task.Kind == mcptt.TaskMessage {
+			check(task.ID)
+		}
+	}
+	if len(a.sending) == 0 {
+		a.sending = nil
+	}
+}
+
+// leftToSuccessor reports whether a stopping replica leaves a task undone. A backlog would outlast the stop.
+func (a *actor) leftToSuccessor(task mcptt.Task) bool {
+	return task.Kind == mcptt.TaskMessage && a.e.draining.Load() && a.unit.Envelope(a.e.cfg.Directory(), task.ID).Class != mcptt.FirstWord
 }
 
 // nearbyWork searches around the alert's location or, without one, the user's last report.

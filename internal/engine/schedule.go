@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"sync/atomic"
 	"time"
 
 	"mcptt.example/mayday/internal/mcptt"
@@ -14,6 +15,8 @@ type schedule struct {
 	waiting  map[mcptt.Task]time.Time
 	// calling holds the esl.Call.Withdrawn of each leg that is being called.
 	calling map[string]chan struct{}
+	// sending has the MESSAGEs in flight, by delivery.
+	sending map[string]*outgoing
 	timer   *time.Timer
 	// next is when the timer fires, and is no later than anything that waits.
 	next time.Time
@@ -21,11 +24,14 @@ type schedule struct {
 	checkAt, probeAt time.Time
 	// epoch is the unit's, when its tasks were last read.
 	epoch int
+	// reviewed is the directory to which the unit was last held.
+	reviewed atomic.Pointer[mcptt.Directory]
 }
 
 // dispatch starts those of the tasks that are due, and of the waiting ones. It
 // runs only after a commit, so a replica that has lost the unit starts nothing.
 func (a *actor) dispatch(tasks []mcptt.Task, owner bool) {
+	a.withdrawMessages(tasks, owner)
 	if !owner {
 		a.waiting, a.checkAt, a.probeAt = nil, time.Time{}, time.Time{}
 		a.wakeAt(time.Time{})
@@ -84,7 +90,7 @@ func (a *actor) wakeAt(at time.Time) {
 type work func(ctx context.Context) mcptt.Event
 
 func (a *actor) start(task mcptt.Task) {
-	if a.e.alive.Err() != nil {
+	if a.e.alive.Err() != nil || a.leftToSuccessor(task) {
 		return
 	}
 	if a.inFlight == nil {

@@ -135,7 +135,7 @@ func (u *Unit) audienceOf(topic string) audience {
 }
 
 // hasBacklog is false while a replica of format 1 may run, which sends only what has a Delivery.
-func (s *step) hasBacklog() bool { return s.env.Format >= 2 && !s.Private() }
+func (s *step) hasBacklog() bool { return s.Head.Format >= 2 && !s.Private() }
 
 // openAudience gives the topic's notice its audience, and returns that as stored.
 func (s *step) openAudience(topic string, a audience) audience {

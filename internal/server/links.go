@@ -25,7 +25,7 @@ func (s *Server) connect() (engine.Links, error) {
 	l := engine.Links{Floor: s.floor, Media: s.connectMedia()}
 	watchers := presence.Config{Engine: s.engine, Store: s.store, Composer: s.composer, Now: s.now, Log: s.log}
 	if sip := s.cfg.SIP; len(sip.Proxy) > 0 {
-		sender, err := notifier.New(notifier.Config{Proxies: sip.Proxy, LocalIP: sip.LocalIP, Log: s.log})
+		sender, err := notifier.New(notifier.Config{Proxies: sip.Proxy, LocalIP: sip.LocalIP, Rate: sip.NoticeRate, Log: s.log})
 		if err != nil {
 			return l, fmt.Errorf("sip: %w", err)
 		}

@@ -26,6 +26,7 @@ func describe(d *mcptt.Directory, u *mcptt.Unit) Unit {
 		Location: locate(head.Location), Priority: u.Priority(), Owner: head.Owner,
 		Alerts: alertsOf(d, u), Call: callOf(u), Bearers: bearersOf(u), Members: membersOf(d, u),
 	}
+	view.Backlog = Backlog(u.Backlog())
 	if m := head.MBMS; m != (mcptt.MBMS{}) {
 		view.MBMS = &MBMS{Wanted: m.Wanted, Confirmed: m.Confirmed, Error: m.Error}
 	}
@@ -61,15 +62,6 @@ func locate(l *mcptt.Location) *Location {
 }
 
 func alertsOf(d *mcptt.Directory, u *mcptt.Unit) []Alert {
-	// An alert travels by itself, or in the notice of the emergency that came with it.
-	byTopic := map[string][]string{}
-	for _, delivery := range u.Deliveries.All() {
-		byTopic[delivery.Topic] = append(byTopic[delivery.Topic], delivery.User)
-	}
-	carried := byTopic[mcptt.StateTopic]
-	for _, leg := range u.Legs.All() {
-		carried = append(carried, leg.User)
-	}
 	alerts := []Alert{}
 	for user, a := range u.Alerts.All() {
 		alert := Alert{
@@ -77,7 +69,7 @@ func alertsOf(d *mcptt.Directory, u *mcptt.Unit) []Alert {
 			Location: locate(a.Location), OffNetwork: a.OffNetwork, ContactLost: a.ContactLost, Recipients: []Recipient{},
 		}
 		topic := mcptt.AlertTopic(user)
-		for _, recipient := range sortedSet(slices.Concat(byTopic[topic], carried)) {
+		for _, recipient := range u.Addressees(topic) {
 			if told := u.Told(topic, recipient); told != "" {
 				alert.Recipients = append(alert.Recipients, Recipient{recipient, told})
 			}

@@ -519,7 +519,7 @@ components:
         legs: {type: integer}
     Unit:
       type: object
-      required: [id, state, initiators, alerts, bearers, members]
+      required: [id, state, initiators, alerts, bearers, members, backlog]
       properties:
         id: {type: string, description: "A group's URI, or \"private:\" and two URIs with a space between."}
         name: {type: string}
@@ -537,6 +537,15 @@ components:
         bearers: {type: array, items: {$ref: "#/components/schemas/Bearer"}}
         mbms: {$ref: "#/components/schemas/MBMS"}
         members: {type: array, items: {$ref: "#/components/schemas/Member"}}
+        backlog: {$ref: "#/components/schemas/Backlog"}
+    Backlog:
+      type: object
+      description: What has yet to be told by MESSAGE.
+      required: [notices, users, unreachable]
+      properties:
+        notices: {type: integer, description: One for each notice and user who has yet to get it.}
+        users: {type: integer, description: Those who wait for any notice.}
+        unreachable: {type: integer, description: Those of them whose last attempt failed.}
     Location:
       type: object
       required: [latitude, longitude]

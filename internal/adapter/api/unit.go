@@ -37,6 +37,16 @@ type Unit struct {
 	Bearers []Bearer `json:"bearers"`
 	MBMS    *MBMS    `json:"mbms,omitempty"`
 	Members []Member `json:"members"`
+	Backlog Backlog  `json:"backlog"`
+}
+
+// Backlog is what has yet to be told by MESSAGE.
+type Backlog struct {
+	// Notices counts one for each notice and user who has yet to get it.
+	Notices int `json:"notices"`
+	// Users counts those who wait for any, and Unreachable those of them whose last attempt failed.
+	Users       int `json:"users"`
+	Unreachable int `json:"unreachable"`
 }
 
 // Location is in degrees of WGS 84.

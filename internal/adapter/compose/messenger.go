@@ -2,6 +2,7 @@ package compose
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 
 	"mcptt.example/mayday/internal/adapter/notifier"
@@ -21,9 +22,9 @@ type Messenger struct {
 	Log      *slog.Logger
 }
 
-// Deliver returns the final status, or 0 if none came.
-func (m *Messenger) Deliver(ctx context.Context, unit, user string, notice mcptt.Notice, priority mcptt.Priority) int {
-	c := m.Composer
+// Deliver returns the final status, or 0 if none came. If withdrawn is closed before the message's turn, it is not sent.
+func (m *Messenger) Deliver(ctx context.Context, e mcptt.Envelope, withdrawn <-chan struct{}) (status int, sent bool) {
+	c, unit, user, notice, priority := m.Composer, e.Unit, e.User, e.Notice, e.Priority
 	request := notifier.Request{Method: "MESSAGE", To: c.Directory().Address(user), From: c.Identity(user), Headers: c.Service(user)}
 	if !priority.IsZero() {
 		request.Headers = append(request.Headers, notifier.Header{Name: "Resource-Priority", Value: priority.String()})
@@ -32,9 +33,13 @@ func (m *Messenger) Deliver(ctx context.Context, unit, user string, notice mcptt
 		request.Headers = append(request.Headers, c.NoResources(user))
 	}
 	request.ContentType, request.Body = sipmsg.JoinBody(c.Parts(unit, user, "", &notice)...)
+	request.Class, request.Group, request.Withdrawn = e.Class, unit, withdrawn
 	status, err := m.Sender.Send(ctx, request)
+	if errors.Is(err, notifier.ErrWithdrawn) {
+		return 0, false
+	}
 	if err != nil {
 		m.Log.Debug("A MESSAGE had no answer", "unit", unit, "user", user, "error", err)
 	}
-	return status
+	return status, true
 }

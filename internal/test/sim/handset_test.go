@@ -23,8 +23,10 @@ type handset struct {
 	proxy int
 	// silent is set while the user is out of coverage.
 	silent atomic.Bool
-	cseq   atomic.Uint32
-	floor  chan mcptt.FloorKind
+	// messages counts the MESSAGEs that were sent to it.
+	messages atomic.Int64
+	cseq     atomic.Uint32
+	floor    chan mcptt.FloorKind
 
 	// told is the newest word of the emergency, under "", and of each user's alert. world.mu guards it.
 	told map[string]word

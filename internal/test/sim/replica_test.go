@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	sip "mcptt.example/mayday/internal/adapter/notifier"
 	"mcptt.example/mayday/internal/base/metrics"
 	"mcptt.example/mayday/internal/engine"
 	"mcptt.example/mayday/internal/mcptt"
@@ -37,6 +38,8 @@ type process struct {
 	// ids counts the IDs made at idTime.
 	ids    int
 	idTime time.Time
+	// budget is nil without options.noticeRate.
+	budget *sip.Budget
 }
 
 func newReplica(w *world, i int) *replica {
@@ -51,6 +54,9 @@ func newReplica(w *world, i int) *replica {
 func (r *replica) start() {
 	w, p := r.w, &process{replica: r, metrics: metrics.New()}
 	w.logf("%s starts", r.name)
+	if w.noticeRate > 0 {
+		p.budget = sip.NewBudget(w.noticeRate)
+	}
 	p.Engine = engine.New(engine.Config{
 		Store: &memstore.Client{Server: w.redis, Replica: r.name, Network: connection{r.store, p}}, Replica: r.name,
 		Directory: w.directory.Load, Decider: &w.policy, FloorAddr: r.floorAddr, Lease: lease, MaxCalls: w.maxCalls,
@@ -127,12 +133,24 @@ func (p pcrf) Apply(_ context.Context, r mcptt.BearerRequest) mcptt.BearerResult
 // notifier sends MESSAGEs.
 type notifier struct{ *process }
 
-func (n notifier) Deliver(_ context.Context, unit, user string, notice mcptt.Notice, _ mcptt.Priority) int {
+func (n notifier) Deliver(ctx context.Context, e mcptt.Envelope, withdrawn <-chan struct{}) (int, bool) {
+	if n.budget != nil {
+		done, err := n.budget.Acquire(ctx, e.Class, e.Unit, withdrawn)
+		if err != nil {
+			return 0, false
+		}
+		defer done()
+	}
+	return n.send(e.Unit, e.User, e.Notice), true
+}
+
+func (n notifier) send(unit, user string, notice mcptt.Notice) int {
 	h := n.w.handsets[user]
 	if h == nil {
 		return 404
 	}
 	name := fmt.Sprint("message ", unit, user, notice.Seq, notice.Actor, notice.Indications, notice.AlertReceived)
+	h.messages.Add(1)
 	if h.silent.Load() {
 		time.Sleep(n.signals.timeout + n.w.delay(name, time.Millisecond))
 		return 408

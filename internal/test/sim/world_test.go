@@ -38,6 +38,8 @@ type options struct {
 	replicas, members int
 	// maxCalls is capacity.calls.
 	maxCalls int
+	// noticeRate, if set, has MESSAGEs wait for their turn as the real notifier does.
+	noticeRate int
 	// directory, if set, changes the first directory.
 	directory func(*mcptt.Directory)
 }
