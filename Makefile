@@ -12,6 +12,7 @@ POLICY   := internal/tool/starter/files/policy
 OPA      := github.com/open-policy-agent/opa@v1.22.4
 REGAL    := github.com/open-policy-agent/regal@v0.42.0
 GOLANGCI := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+HELM     := helm.sh/helm/v4/cmd/helm@v4.3.2
 TSC      := typescript@7.0.2
 
 FUZZTIME ?= 5m
@@ -29,6 +30,7 @@ test: programs
 programs:
 	@scripts/install-packages $(PACKAGES)
 	@scripts/install-tool $(OPA)
+	@scripts/install-tool $(HELM)
 
 lint:
 	@scripts/install-tool $(OPA)
