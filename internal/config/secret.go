@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"strings"
 
 	"mcptt.example/mayday/internal/base/textfile"
@@ -25,7 +26,13 @@ func (s Secret) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, s.String(
 // MarshalText hides the value from JSON, YAML and slog.
 func (s Secret) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
 
-// ReadSecret reads a file that holds one secret. It leaves the path out of its
+var (
+	commentLine = regexp.MustCompile(`(?m)^\s*#.*$`)
+	// endComment may follow an API token, which holds no space.
+	endComment = regexp.MustCompile(`(?m)[ \t]#.*$`)
+)
+
+// ReadSecret reads a file that holds one secret, and perhaps lines of comment. It leaves the path out of its
 // errors: that may be the secret, under the wrong key.
 func ReadSecret(path string) (string, error) {
 	data, err := textfile.Read(path)
@@ -39,6 +46,12 @@ func ReadSecret(path string) (string, error) {
 	text := textfile.Trim(string(decoded))
 	if text == "" {
 		return "", errors.New("the file is empty")
+	}
+	// A file of one line is the secret, whatever it starts with.
+	if strings.Contains(text, "\n") {
+		if text = textfile.Trim(commentLine.ReplaceAllString(text, "")); text == "" {
+			return "", errors.New("the file holds only comments")
+		}
 	}
 	return text, nil
 }

@@ -117,7 +117,7 @@ func (s setting) set(text string) (err error) {
 			*target = append(*target, entry)
 		}
 	case *[]Token:
-		for _, entry := range splitList(text) {
+		for _, entry := range splitList(endComment.ReplaceAllString(text, "")) {
 			token, err := parseToken(entry)
 			if err != nil {
 				return fmt.Errorf("entry %d: %w", len(*target)+1, err)
