@@ -1,9 +1,9 @@
 <include>
   <!-- Where the SIP profile listens. Only the proxy talks to it. -->
-  <X-PRE-PROCESS cmd="set" data="ptt_sip_ip=127.0.0.1"/>
+  <X-PRE-PROCESS cmd="set" data="ptt_sip_ip=127.0.0.2"/>
   <X-PRE-PROCESS cmd="set" data="ptt_sip_port=5080"/>
   <!-- The address that handsets send audio to. -->
-  <X-PRE-PROCESS cmd="set" data="ptt_rtp_ip=127.0.0.1"/>
+  <X-PRE-PROCESS cmd="set" data="ptt_rtp_ip=127.0.0.2"/>
   <!-- Who may call in: a CIDR block, or the name of a list in acl.conf. -->
   <X-PRE-PROCESS cmd="set" data="ptt_proxy_acl=127.0.0.0/8"/>
 

@@ -6,8 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"mcptt.example/mayday/rego"
@@ -19,54 +21,70 @@ var files embed.FS
 // Write puts a config, a directory and a site policy with tests in a folder, and
 // returns their paths. If any of them exists it writes nothing.
 func Write(folder string) ([]string, error) {
-	site, err := fs.Sub(files, "files")
+	site, err := read(files, "files")
 	if err != nil {
 		return nil, err
 	}
-	return write(folder, site, func(string) bool { return true })
+	return write(folder, site)
 }
 
 // WriteBuiltin is Write for the built-in policy and its schemas. It leaves out the
 // policy's tests, which need not hold once site rules are beside it.
 func WriteBuiltin(folder string) ([]string, error) {
-	return write(folder, rego.Files(), func(name string) bool { return !strings.HasSuffix(name, "_test.rego") })
-}
-
-func write(folder string, from fs.FS, wanted func(name string) bool) (paths []string, err error) {
-	var contents [][]byte
-	err = fs.WalkDir(from, ".", func(name string, entry fs.DirEntry, err error) error {
-		if err != nil || entry.IsDir() || !wanted(name) {
-			return err
-		}
-		path := filepath.Join(folder, filepath.FromSlash(name))
-		if _, err := os.Lstat(path); err == nil {
-			return fmt.Errorf("%s exists, so nothing was written; name another folder", path)
-		} else if !errors.Is(err, fs.ErrNotExist) {
-			return err
-		}
-		content, err := fs.ReadFile(from, name)
-		paths, contents = append(paths, path), append(contents, content)
-		return err
-	})
+	builtin, err := read(rego.Files(), ".")
 	if err != nil {
 		return nil, err
 	}
+	maps.DeleteFunc(builtin, func(name string, _ file) bool { return strings.HasSuffix(name, "_test.rego") })
+	return write(folder, builtin)
+}
+
+type file struct {
+	content []byte
+	mode    fs.FileMode
+}
+
+// read returns the files below a folder, by their paths within it.
+func read(from fs.FS, folder string) (map[string]file, error) {
+	found := map[string]file{}
+	return found, fs.WalkDir(from, folder, func(name string, entry fs.DirEntry, err error) error {
+		if err != nil || entry.IsDir() {
+			return err
+		}
+		content, err := fs.ReadFile(from, name)
+		found[strings.TrimPrefix(name, folder+"/")] = file{content, 0o644}
+		return err
+	})
+}
+
+func write(folder string, all map[string]file) ([]string, error) {
+	var paths []string
+	names := slices.Sorted(maps.Keys(all))
+	for _, name := range names {
+		path := filepath.Join(folder, filepath.FromSlash(name))
+		if _, err := os.Lstat(path); err == nil {
+			return nil, fmt.Errorf("%s exists, so nothing was written; name another folder", path)
+		} else if !errors.Is(err, fs.ErrNotExist) {
+			return nil, err
+		}
+		paths = append(paths, path)
+	}
 	for i, path := range paths {
-		if err := create(path, contents[i]); err != nil {
+		if err := all[names[i]].create(path); err != nil {
 			return paths[:i], err
 		}
 	}
 	return paths, nil
 }
 
-func create(path string, content []byte) error {
+func (f file) create(path string) error {
 	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
 		return err
 	}
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
+	out, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, f.mode)
 	if err != nil {
 		return err
 	}
-	_, err = file.Write(content)
-	return errors.Join(err, file.Close())
+	_, err = out.Write(f.content)
+	return errors.Join(err, out.Close())
 }
