@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"strings"
 
 	"mcptt.example/mayday/esl"
 	"mcptt.example/mayday/internal/mcptt"
@@ -28,6 +29,8 @@ func (a *actor) perform(jobs []*job, effects []mcptt.Effect, owner bool) {
 			a.command(effect.Update, MediaServer.Update)
 		case effect.Info != "":
 			a.command(effect.Info, MediaServer.Info)
+		case effect.Confirm != nil:
+			go a.confirmMedia(a.server(), *effect.Confirm)
 		case effect.Alarm != "":
 			a.command(effect.Alarm, func(server MediaServer, ctx context.Context, channel string) error {
 				return server.Play(ctx, a.room, channel, esl.ToneAlarm)
@@ -40,7 +43,7 @@ func (a *actor) perform(jobs []*job, effects []mcptt.Effect, owner bool) {
 	}
 	floor := &a.unit.Floor
 	holder, _ := a.unit.Legs.Get(floor.Holder)
-	a.mutes.set(speaker{server: a.server(), talker: holder.Channel, burst: floor.Burst}, messages)
+	a.mutes.set(speaker{server: a.server(), talker: holder.Channel, burst: floor.Burst, duplex: strings.Join(a.unit.FullDuplex(), " ")}, messages)
 }
 
 func (a *actor) command(leg string, send func(MediaServer, context.Context, string) error) {
@@ -56,14 +59,14 @@ func (a *actor) address(signal *mcptt.FloorSignal) floorMessage {
 	if signal.To == "" {
 		for id, leg := range a.indexed {
 			if leg.floor.IsValid() && id != signal.Except {
-				c.to = append(c.to, leg.floor)
+				c.add(leg.floor, leg.ssrc)
 			}
 		}
 		return c
 	}
 	switch leg, _ := a.unit.Legs.Get(signal.To); {
 	case leg.FloorPeer().IsValid():
-		c.to = append(c.to, leg.FloorPeer())
+		c.add(leg.FloorPeer(), leg.Media.Floor.SSRC)
 	case !signal.Repeat:
 		c.phone = leg.Channel
 	}

@@ -14,6 +14,8 @@ type indexedLeg struct {
 	floor         netip.AddrPort
 	// source is where the leg's signalling came from, until it has latched.
 	source netip.Addr
+	// ssrc is the handset's mc_floor_ssrc.
+	ssrc uint32
 }
 
 type legRef struct {
@@ -21,6 +23,7 @@ type legRef struct {
 	id    string
 	user  string
 	port  uint16
+	ssrc  uint32
 }
 
 // legIndex finds the actor for a SIP message, a media server's event or a floor packet.
@@ -56,7 +59,7 @@ func (x *legIndex) add(a *actor, id string, leg indexedLeg) {
 	if leg.channel != "" {
 		x.byChannel[leg.channel] = a
 	}
-	ref := legRef{a, id, leg.user, leg.floor.Port()}
+	ref := legRef{a, id, leg.user, leg.floor.Port(), leg.ssrc}
 	if leg.floor.IsValid() {
 		x.byFloor[leg.floor] = append(x.byFloor[leg.floor], ref)
 	}
@@ -109,6 +112,7 @@ func (a *actor) indexLeg(id string, owner bool) {
 		now.channel = leg.Channel
 	}
 	if owner && leg.Phase == mcptt.Joined {
+		now.ssrc = leg.Media.Floor.SSRC
 		if now.floor = leg.FloorPeer(); now.floor.IsValid() && !leg.Latched.IsValid() && a.e.cfg.Latch {
 			now.source = leg.Source
 		}
@@ -132,16 +136,19 @@ func (a *actor) indexLeg(id string, owner bool) {
 
 // FloorLeg names the leg that may send floor packets from an address, or returns "".
 // The address belongs to the user who negotiated it first, so nobody else's SDP can take it.
-func (e *Engine) FloorLeg(from netip.AddrPort) (unit, leg string) {
+// Of that user's calls, the packet's SSRC picks one; else it is the newest. replySSRC is the leg's mc_floor_ssrc.
+func (e *Engine) FloorLeg(from netip.AddrPort, ssrc uint32) (unit, leg string, replySSRC uint32) {
 	e.legs.mu.RLock()
 	refs := e.legs.byFloor[from]
 	for _, ref := range refs {
 		if ref.user == refs[0].user {
-			unit, leg = ref.actor.id, ref.id
+			if unit, leg, replySSRC = ref.actor.id, ref.id, ref.ssrc; len(refs) > 1 && ssrc == mcptt.FloorSSRC(leg) {
+				break
+			}
 		}
 	}
 	e.legs.mu.RUnlock()
-	return unit, leg
+	return unit, leg, replySSRC
 }
 
 // LatchFloor binds an unknown address to the leg that signalled from its IP, if

@@ -63,8 +63,10 @@ func (a *actor) legWork(task mcptt.Task) work {
 	case mcptt.TaskAdmit:
 		return func(ctx context.Context) mcptt.Event {
 			err := server.Admit(ctx, channel, a.room)
-			return mcptt.Admitted{Leg: id, Failed: e.failed(err) || err != nil}
+			return mcptt.Admitted{Leg: id, Failed: errors.Is(err, esl.ErrGone), Unanswered: e.failed(err)}
 		}
+	case mcptt.TaskHearing:
+		return hearingWork(server, leg)
 	case mcptt.TaskHangUp:
 		// A call that is on its way has no channel yet. Its leg must stay known, for the hook to refuse its INVITE.
 		_, coming := a.inFlight[mcptt.Task{Kind: mcptt.TaskOriginate, ID: id}]
@@ -148,6 +150,10 @@ func (e *Engine) MediaEvent(ev esl.Event) {
 			// The cause matters for a member who was being called: a private caller is given it.
 			a.post(&job{event: mcptt.Originated{Leg: ev.Channel, Cause: ev.Cause}})
 			a.post(&job{event: mcptt.ChannelGone{Channel: ev.Channel}})
+		}
+	case esl.Talking:
+		if a := e.legs.actorOn(ev.Channel); a != nil {
+			a.post(&job{event: mcptt.MediaWithoutFloor{Channel: ev.Channel}})
 		}
 	case esl.Claimed:
 		e.claimHeard(ev)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net/netip"
+	"strings"
 	"sync"
 	"time"
 
@@ -23,6 +24,12 @@ type speaker struct {
 	server MediaServer // nil without one
 	talker string
 	burst  int
+	// duplex lists the channels that are heard beside it, in a private call without floor control.
+	duplex string
+}
+
+func (s speaker) alwaysHeard(channel string) bool {
+	return channel != "" && strings.Contains(s.duplex, channel)
 }
 
 // floorMessage is a floor signal with its recipients: handsets, or the channel of a plain phone.
@@ -30,6 +37,21 @@ type floorMessage struct {
 	signal *mcptt.FloorSignal
 	to     []netip.AddrPort
 	phone  string
+	// apart are the handsets that asked for an SSRC of their own in the header.
+	apart []floorPeer
+}
+
+type floorPeer struct {
+	addr netip.AddrPort
+	ssrc uint32
+}
+
+func (m *floorMessage) add(addr netip.AddrPort, ssrc uint32) {
+	if ssrc == 0 {
+		m.to = append(m.to, addr)
+	} else {
+		m.apart = append(m.apart, floorPeer{addr, ssrc})
+	}
 }
 
 // muteController makes a room agree with the floor. It mutes, then unmutes, then tells the
@@ -51,6 +73,8 @@ type muteController struct {
 	// These belong to the goroutine: the channel that is unmuted, if that is known.
 	open  string
 	known bool
+	// duplex is the speaker's list that has been unmuted since the room was last listed.
+	duplex string
 }
 
 // set says who should be heard, and queues the floor messages. The owner calls it after each batch.
@@ -59,6 +83,9 @@ func (m *muteController) set(wanted speaker, messages []floorMessage) {
 	defer m.mu.Unlock()
 	news := wanted.talker != m.wanted.talker || wanted.talker != "" && wanted != m.wanted
 	m.unsure = m.unsure || m.ours && wanted.server != m.wanted.server
+	if wanted.duplex != m.wanted.duplex {
+		news, m.unsure = true, true
+	}
 	m.wanted, m.ours, m.changed = wanted, true, m.actor.e.cfg.Now()
 	if len(m.messages) < maxFloorMessages {
 		m.messages = append(m.messages, messages...)
@@ -99,14 +126,14 @@ func (m *muteController) onEvent(ev esl.Event) {
 	a := m.actor
 	switch {
 	case ev.Kind == esl.Joined:
-		if ev.Channel == m.wanted.talker {
+		if ev.Channel == m.wanted.talker || m.wanted.alwaysHeard(ev.Channel) {
 			m.signal()
 		}
 	case m.expected[ev.Channel] > 1:
 		m.expected[ev.Channel]--
 	case m.expected[ev.Channel] == 1:
 		delete(m.expected, ev.Channel)
-	case ev.Channel != m.wanted.talker && !a.e.shards[a.shard].down.Load():
+	case ev.Channel != m.wanted.talker && !m.wanted.alwaysHeard(ev.Channel) && !a.e.shards[a.shard].down.Load():
 		// Somebody else did this. It may be a new owner, which only Redis can tell.
 		go a.post(&job{check: true, urgent: true})
 	}
@@ -145,7 +172,10 @@ func (m *muteController) run(wake <-chan struct{}) {
 		m.messages, m.known, m.unsure = nil, m.known && !m.unsure, false
 		m.mu.Unlock()
 
-		settled := wanted.server == nil || m.enforce(wanted)
+		if !m.known {
+			m.duplex = ""
+		}
+		settled := wanted.server == nil || m.enforce(wanted) && m.openDuplex(wanted)
 		for _, message := range messages {
 			m.deliver(wanted.server, message)
 		}
@@ -202,6 +232,27 @@ func (m *muteController) enforce(wanted speaker) bool {
 	return err == nil
 }
 
+// openDuplex reports whether all who need no floor are unmuted.
+func (m *muteController) openDuplex(wanted speaker) bool {
+	if m.duplex == wanted.duplex {
+		return true
+	}
+	a := m.actor
+	ctx, cancel := context.WithTimeout(a.e.alive, muteLimit)
+	defer cancel()
+	for channel := range strings.FieldsSeq(wanted.duplex) {
+		if !m.mayUnmute(channel) {
+			return false
+		}
+		if err := wanted.server.Unmute(ctx, a.room, channel); a.e.failed(err) || err != nil {
+			m.expectNoEvent(channel)
+			return false
+		}
+	}
+	m.duplex = wanted.duplex
+	return true
+}
+
 // silence mutes all but the talker, and reports whether that is certain.
 func (m *muteController) silence(ctx context.Context, wanted speaker) bool {
 	e, room := m.actor.e, m.actor.room
@@ -218,7 +269,7 @@ func (m *muteController) silence(ctx context.Context, wanted speaker) bool {
 	m.open = ""
 	for _, member := range members {
 		switch {
-		case !member.CanSpeak:
+		case !member.CanSpeak, wanted.alwaysHeard(member.Channel):
 		case member.Channel == wanted.talker:
 			m.open = member.Channel
 		case !m.current() || e.failed(wanted.server.Mute(ctx, room, member.Channel)):
@@ -266,6 +317,11 @@ func (m *muteController) expectNoEvent(channel string) {
 func (m *muteController) deliver(server MediaServer, message floorMessage) {
 	a := m.actor
 	a.e.links.Floor.Send(message.signal, message.to)
+	for _, peer := range message.apart {
+		own := *message.signal
+		own.HeaderSSRC = peer.ssrc
+		a.e.links.Floor.Send(&own, []netip.AddrPort{peer.addr})
+	}
 	tone := esl.ToneDeny
 	switch message.signal.Kind {
 	case mcptt.FloorGranted:

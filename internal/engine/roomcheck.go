@@ -2,8 +2,10 @@ package engine
 
 import (
 	"context"
+	"errors"
 	"time"
 
+	"mcptt.example/mayday/esl"
 	"mcptt.example/mayday/internal/mcptt"
 )
 
@@ -37,12 +39,18 @@ func (a *actor) checkDue(now time.Time) (time.Time, bool) {
 
 func (a *actor) checkWork() work {
 	e, server, now := a.e, a.server(), a.e.cfg.Now()
-	var probed []string
+	var probed []probe
+	var joined []string
+	for _, leg := range a.unit.Legs.All() {
+		if leg.Phase == mcptt.Joined && leg.Channel != "" {
+			joined = append(joined, leg.Channel)
+		}
+	}
 	if a.checkAt = (time.Time{}); !a.probeAt.IsZero() && !a.probeAt.After(now) {
 		a.probeAt = time.Time{}
 		for _, leg := range a.unit.Legs.All() {
 			if leg.Phase == mcptt.Joined && leg.Channel != "" && !leg.Offer.Open {
-				probed = append(probed, leg.Channel)
+				probed = append(probed, probe{leg.Channel, leg.Update == mcptt.False})
 			}
 		}
 	}
@@ -62,6 +70,13 @@ func (a *actor) checkWork() work {
 		for _, member := range members {
 			channels[member.Channel] = true
 		}
+		for _, channel := range joined {
+			// A slow server answers a call long before it puts it in the room. Only a channel that it denies is lost.
+			if !channels[channel] {
+				_, err := server.Packets(ctx, channel)
+				channels[channel] = !errors.Is(err, esl.ErrGone)
+			}
+		}
 		go a.probe(ctx, server, probed)
 		return mcptt.Reconcile{Channels: channels, At: now, Reached: status.Since, Core: status.CoreUUID}
 	}
@@ -76,10 +91,20 @@ func (a *actor) recheck(listed mcptt.Reconcile) {
 	}
 }
 
-// probe sends an UPDATE on each leg, one at a time. One that gets no answer ends its leg.
-func (a *actor) probe(ctx context.Context, server MediaServer, channels []string) {
-	for _, channel := range channels {
-		if a.e.failed(server.Update(ctx, channel)) {
+// probe is a leg to ask whether it is still there: by UPDATE, or by re-INVITE if it does not allow that.
+type probe struct {
+	channel  string
+	reinvite bool
+}
+
+// probe asks each leg, one at a time. A request that gets no answer ends its leg.
+func (a *actor) probe(ctx context.Context, server MediaServer, probes []probe) {
+	for _, p := range probes {
+		send := server.Update
+		if p.reinvite {
+			send = server.Renegotiate
+		}
+		if a.e.failed(send(ctx, p.channel)) {
 			return
 		}
 	}

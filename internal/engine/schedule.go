@@ -103,7 +103,7 @@ func (a *actor) start(task mcptt.Task) {
 	}
 	do := a.prepare(task)
 	// A ringing member is no reason to delay a stop: the call goes on without this replica.
-	counted := task.Kind != mcptt.TaskOriginate
+	counted := task.Kind != mcptt.TaskOriginate && task.Kind != mcptt.TaskHearing
 	if counted {
 		a.e.working.Add(1)
 	}

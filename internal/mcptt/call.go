@@ -17,33 +17,32 @@ func (s *step) requestCall(r *Request) {
 	case r.System:
 		action = SystemCall
 	}
-	d := s.authorise(action, r)
-	if !d.Allow {
-		s.deny(d, action, Indications{})
-		return
+	// The alert is judged first and by itself, so that nothing wrong with the call can lose it.
+	info := s.raiseAlertWithCall(r)
+	alerted := r.Alert == True && info.Alert == Absent
+	body := info
+	if s.Verdict = (Verdict{}); alerted {
+		body = s.standsFor(r.User)
 	}
-	if action != SystemCall && s.priorityTooHigh(r) {
-		s.refuse(r, PriorityNotAuthorised, Indications{Emergency: False})
-		return
-	}
-	// The group's limit on participants keeps nobody out of an emergency or a peril.
-	if s.group != nil && s.group.MaxParticipants > 0 && s.Head.State == Normal && action == GroupCall &&
-		s.liveLegs >= s.group.MaxParticipants && !s.inCall(r.User) {
-		s.refuse(r, TooManyParticipants, Indications{})
-		return
-	}
-	if s.connect(r, joining{takesFloor: r.System}) {
+	switch d := s.authorise(action, r); {
+	case !d.Allow:
+		s.deny(d, action, body)
+	case r.Session != "" && (!s.running() || r.Session != s.SessionID()):
+		s.refuse(r, NoSession, body)
+	case action != SystemCall && !alerted && s.priorityTooHigh(r): // An alert may come at the emergency's priority.
+		s.refuse(r, PriorityNotAuthorised, Indications{Emergency: False, Alert: info.Alert})
+	case r.Broadcast && s.running() && !s.Head.Call.Broadcast && s.Head.State == Normal && action == GroupCall:
+		s.refuse(r, NotABroadcast, body)
+	case action == GroupCall && s.full() && !s.inCall(r.User):
+		s.refuse(r, TooManyParticipants, body)
+	case s.connect(r, joining{info: info, takesFloor: r.System || r.Broadcast && !s.running()}):
 		s.affiliateImplicitly(r)
-		if info := s.raiseAlertWithCall(r); info != (Indications{}) {
-			leg := s.Legs.row(r.Leg)
-			leg.Answer.Info = info
-			s.Legs.put(leg.ID, leg)
-		}
-	} else {
-		verdict := s.Verdict
-		s.raiseAlertWithCall(r) // The call has failed; the alert need not.
-		s.Verdict = verdict
 	}
+}
+
+// full applies the group's limit on participants, which keeps nobody out of an emergency or a peril.
+func (s *step) full() bool {
+	return s.group != nil && s.group.MaxParticipants > 0 && s.Head.State == Normal && s.liveLegs >= s.group.MaxParticipants
 }
 
 // joining says how a request enters a call.
@@ -77,19 +76,17 @@ func (s *step) addCallerLeg(r *Request) bool {
 	if exists && known.Phase != Ending || r.Method == Message {
 		return true
 	}
-	var standing Indications
-	switch s.Head.State {
-	case Emergency:
-		standing.Emergency = True
-	case ImminentPeril:
-		standing.Peril = True
-	}
+	standing := s.standsFor(r.User)
 	if exists {
 		s.refuse(r, CallEnded, standing)
 		return false
 	}
 	if r.Offer == nil && r.Method == Invite {
-		s.refuse(r, NoAudio, standing)
+		reason := NoAudio
+		if r.SRTP {
+			reason = SRTPOffered
+		}
+		s.refuse(r, reason, standing)
 		return false
 	}
 	if r.Method == Invite && !s.roomForCaller(r) {
@@ -98,6 +95,8 @@ func (s *step) addCallerLeg(r *Request) bool {
 	}
 	if !s.running() {
 		s.openCall(r.User, r.AnswerMode)
+		s.Head.Call.Broadcast = r.Broadcast && !s.Private()
+		s.Head.Call.FullDuplex = s.Private() && r.Offer != nil && !r.Offer.Floor.Addr.IsValid()
 	}
 	if r.System {
 		s.Head.Call.SystemBy, s.Head.Call.Priority, s.rescanTasks = r.User, s.env.Directory.Service.System, true
@@ -156,6 +155,9 @@ func (s *step) join(leg Leg) {
 	s.Legs.put(leg.ID, leg)
 	s.admitWaitingCaller(leg.User)
 	s.restartInactivity()
+	if s.dropCallback(leg.User) {
+		s.event("called_back", leg.User, leg.User+" is back in the call.")
+	}
 	if leg.Answer.Implicit {
 		s.requestFloorImplicitly(leg)
 	} else {

@@ -11,11 +11,14 @@ type ServerSDP struct {
 	Audio netip.AddrPort
 	// Digest changes when anything but the o= version does.
 	Digest string
+	// Choice is true if it offers more than one speech codec.
+	Choice bool
 }
 
 // addMCPTTParts has the verdict turn the media server's message to a leg into an MCPTT one.
 func (s *step) addMCPTTParts(leg *Leg) *Dress {
 	d := &Dress{Unit: s.Head.ID, User: leg.User, Plain: leg.Plain, Priority: s.Priority(), Layout: leg.Media.Layout, SessionType: "private"}
+	d.Session, d.Timer = s.SessionID(), leg.Timer
 	if !s.Private() {
 		d.SessionType = string(Prearranged)
 		if s.group != nil {
@@ -34,6 +37,9 @@ func (s *step) setSDPVersion(leg *Leg, sdp *ServerSDP, dress *Dress) {
 	digest := sdp.Digest + " " + dress.Layout
 	if f := dress.Floor; f != nil {
 		digest = fmt.Sprint(digest, " ", f.Addr, f.Queueing, f.HasPriority, f.Priority, f.Implicit)
+		if f.SSRC != 0 {
+			digest += " ssrc"
+		}
 	}
 	if digest != leg.Digest {
 		leg.Digest, leg.Version = digest, leg.Version+1
@@ -56,6 +62,12 @@ type Dress struct {
 	SessionType string
 	Priority    Priority
 	AnswerMode  AnswerMode
+	// Session is the call's SessionID, and Timer the dialog's session timer.
+	Session   string
+	Timer     SessionTimer
+	Broadcast bool
+	// OneCodec keeps only the first speech codec of the offer.
+	OneCodec bool
 	// Notice is what the mcptt-info body says, if there is one.
 	Notice *Notice
 	// InfoPending asks for warning 149.

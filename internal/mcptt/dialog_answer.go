@@ -1,7 +1,5 @@
 package mcptt
 
-import "mcptt.example/mayday/internal/wire/hangup"
-
 // prepareAnswer notes what the 200 to an allowed INVITE or re-INVITE has to carry, and takes
 // its implicit floor request (10.1.2.4.1.3 steps 5 to 9).
 func (s *step) prepareAnswer(r *Request, how joining) {
@@ -15,6 +13,7 @@ func (s *step) prepareAnswer(r *Request, how joining) {
 	implicit := how.takesFloor && r.Offer != nil && r.Offer.Floor.Implicit
 	if r.Method != Message {
 		leg.Answer = Answer{CSeq: r.CSeq, Media: r.Offer, Info: how.info, Implicit: implicit}
+		s.agree(&leg, r.Terms, r.Offer)
 		s.correctPriority(r, &leg)
 	}
 	s.Legs.put(leg.ID, leg)
@@ -30,6 +29,7 @@ func (s *step) refreshSession(r *Request, info Indications) {
 		return
 	}
 	leg.Answer = Answer{CSeq: r.CSeq, Media: r.Offer, Info: info}
+	s.agree(&leg, r.Terms, r.Offer)
 	if notice, ok := s.Notices.Get(StateTopic); ok && s.announced {
 		leg.Told = notice.Seq
 	}
@@ -54,8 +54,8 @@ func (e ServerReply) apply(s *step) {
 		return
 	}
 	if e.Status >= 300 {
-		if leg.Phase != Joined && leg.Answer.CSeq == e.CSeq {
-			s.endLeg(leg.ID, hangup.Normal)
+		if leg.Answer.CSeq == e.CSeq {
+			s.mediaRefused(leg, e.Status)
 		}
 		return
 	}
@@ -96,6 +96,9 @@ func (s *step) addAnswerParts(leg *Leg, sdp *ServerSDP, implicit bool) *Dress {
 			Addr: leg.FloorAddr, Queueing: offered.Queueing, Implicit: implicit,
 			HasPriority: offered.HasPriority && !leg.ReceiveOnly, Priority: min(offered.Priority, leg.Priority),
 		}
+		if offered.SSRC != 0 {
+			dress.Floor.SSRC = FloorSSRC(leg.ID)
+		}
 	}
 	s.setSDPVersion(leg, sdp, dress)
 	return dress
@@ -105,6 +108,8 @@ func (s *step) addAnswerParts(leg *Leg, sdp *ServerSDP, implicit bool) *Dress {
 type Ack struct {
 	Leg  string
 	CSeq uint32
+	// Media is the handset's answer, if its re-INVITE had no offer.
+	Media *Media
 }
 
 func (e Ack) apply(s *step) {
@@ -113,6 +118,12 @@ func (e Ack) apply(s *step) {
 		return
 	}
 	leg.Answer.Acked = true
+	if e.Media != nil && *e.Media != leg.Media {
+		// After a hold the media server was given an offer in the handset's name, and knows only the address in that.
+		leg.Reoffer = leg.Reoffer || leg.Media.Held && e.Media.Audio != leg.Media.Audio
+		leg.setMedia(*e.Media)
+		s.wantBearer(&leg)
+	}
 	s.Legs.put(leg.ID, leg)
 	if leg.Answer.Info != (Indications{}) {
 		s.emit(Effect{Info: leg.ID})
@@ -130,28 +141,39 @@ func (e ServerInfo) apply(s *step) {
 	}
 }
 
-// HandsetUpdate is a handset's UPDATE with new SDP. It declares nothing.
+// HandsetUpdate is a handset's UPDATE, which refreshes the session. It declares nothing.
 type HandsetUpdate struct {
-	Leg   string
+	Leg string
+	// Media is zero if it has no SDP.
 	Media Media
+	Terms Terms
 }
 
 func (e HandsetUpdate) apply(s *step) {
-	if leg, ok := s.Legs.Get(e.Leg); ok && leg.Phase == Joined && leg.Media != e.Media {
+	leg, ok := s.participant(e.Leg)
+	if !ok {
+		return
+	}
+	if e.Media == (Media{}) {
+		e.Media = leg.Media
+	}
+	if s.agree(&leg, e.Terms, &e.Media); leg.Media != e.Media {
 		leg.setMedia(e.Media)
 		s.wantBearer(&leg)
-		s.Legs.put(leg.ID, leg)
 	}
+	s.Legs.put(leg.ID, leg)
 }
 
-// UpdateAnswer is the media server's SDP in its 200 to a HandsetUpdate.
+// UpdateAnswer is the media server's 200 to a HandsetUpdate. SDP is zero if it has none.
 type UpdateAnswer struct {
 	Leg string
 	SDP ServerSDP
 }
 
 func (e UpdateAnswer) apply(s *step) {
-	if leg, ok := s.Legs.Get(e.Leg); ok {
+	if leg, ok := s.Legs.Get(e.Leg); ok && e.SDP == (ServerSDP{}) {
+		s.addMCPTTParts(&leg)
+	} else if ok {
 		s.addAnswerParts(&leg, &e.SDP, false)
 		s.Legs.put(leg.ID, leg)
 	}

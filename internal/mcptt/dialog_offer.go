@@ -3,8 +3,6 @@ package mcptt
 import (
 	"net/netip"
 	"time"
-
-	"mcptt.example/mayday/internal/wire/hangup"
 )
 
 // needsReinvite reports whether a joined leg has yet to get the latest state (6.3.3.1.15),
@@ -14,7 +12,7 @@ func (u *Unit) needsReinvite(leg *Leg) bool {
 		return false
 	}
 	moved := leg.Media.Floor.Addr.IsValid() && leg.FloorAddr != u.Head.FloorAddr
-	return moved || !leg.Plain && !leg.Multicast && leg.Told < u.Notices.row(StateTopic).Seq
+	return moved || leg.Reoffer || !leg.Plain && !leg.Multicast && leg.Told < u.Notices.row(StateTopic).Seq
 }
 
 // maxPrompts is how often a re-INVITE is tried for one notice. After that a MESSAGE carries it.
@@ -34,7 +32,7 @@ func (e Prompted) apply(s *step) {
 	switch {
 	case !ok || !s.needsReinvite(&leg):
 	case e.Failed && leg.Told >= s.Notices.row(StateTopic).Seq:
-		// Only the floor address is behind, and no MESSAGE can bring that.
+		// Only the SDP is behind, and no MESSAGE can bring that.
 		leg.Offer = Offer{Due: s.after(time.Second)}
 		s.Legs.put(leg.ID, leg)
 	case e.Failed || leg.Offer.Tries >= maxPrompts:
@@ -78,7 +76,14 @@ func (e ServerInvite) apply(s *step) {
 	case initial || leg.Told < notice.Seq:
 		dress.Notice = new(notice)
 	}
-	if initial {
+	if leg.Reoffer = false; initial {
+		if leg.Codecs == "" && !leg.Plain && e.SDP != nil && e.SDP.Choice {
+			leg.Codecs = FirstCodec
+		}
+		if !leg.Plain {
+			dress.Timer.Interval = DefaultSessionInterval
+		}
+		dress.OneCodec, dress.Broadcast = leg.Codecs == FirstCodec, s.inBroadcast()
 		leg.Phase, dress.AnswerMode = Early, s.Head.Call.AnswerMode
 		dress.Notice.System, dress.Notice.NoResources = s.Head.Call.SystemBy != "", false
 		if caller := s.peer(leg.User); s.Private() && dress.Notice.Actor != caller {
@@ -89,8 +94,11 @@ func (e ServerInvite) apply(s *step) {
 			}
 		}
 	}
-	if initial && !leg.Plain || leg.Media.Floor.Addr.IsValid() {
+	if initial && !leg.Plain && !s.Head.Call.FullDuplex || leg.Media.Floor.Addr.IsValid() {
 		dress.Floor = &FloorTerms{Addr: s.Head.FloorAddr, Queueing: true, HasPriority: leg.Priority > 0 && !leg.ReceiveOnly, Priority: leg.Priority}
+		if leg.Outbound || leg.Media.Floor.SSRC != 0 {
+			dress.Floor.SSRC = FloorSSRC(leg.ID)
+		}
 	}
 	if !leg.Offer.Open || leg.Offer.CSeq != e.CSeq || leg.Offer.Seq != notice.Seq {
 		leg.Offer = Offer{CSeq: e.CSeq, Seq: notice.Seq, FloorAddr: s.Head.FloorAddr, Open: true, Due: s.after(promptLimit), Tries: leg.Offer.Tries}
@@ -106,6 +114,9 @@ type HandsetReply struct {
 	Status int
 	Source netip.Addr
 	Media  *Media
+	Terms  Terms
+	// Declined is true if the user, and not the network or a busy line, refused the call.
+	Declined bool
 }
 
 func (e HandsetReply) apply(s *step) {
@@ -119,8 +130,11 @@ func (e HandsetReply) apply(s *step) {
 		s.offerAccepted(leg, e)
 	case leg.Phase != Joined:
 		// Another device of the user may still answer; the originate's result ends the leg.
-	case e.Status == 408 || e.Status == 481 || e.Status == 500:
-		s.hangUp(leg, hangup.Normal, "") // The media server ends the leg on these.
+		if e.Declined {
+			s.dropCallback(leg.User)
+		}
+	case dialogLost(e.Status):
+		s.cutOff(leg, "the handset did not answer a re-INVITE")
 	case e.Status == 491 && offer.Tries < maxPrompts:
 		leg.Offer = Offer{Tries: offer.Tries, Due: s.after(backOff(offer.Tries, 2*time.Second))}
 		s.Legs.put(leg.ID, leg)
@@ -128,6 +142,10 @@ func (e HandsetReply) apply(s *step) {
 		s.abandonReinvite(leg)
 	}
 }
+
+// dialogLost reports the answers that end a dialog (RFC 3261 12.2.1.2). FreeSWITCH would hang up on many
+// more, which the proxy therefore turns into 488. Behind a proxy that does not, its BYE tells.
+func dialogLost(status int) bool { return status == 408 || status == 481 }
 
 // afterAnswer is the pause between a handset's answer and the next re-INVITE. The hook sees
 // the answer before the media server does, which until then would ignore the prompt.
@@ -137,8 +155,13 @@ const afterAnswer = 50 * time.Millisecond
 func (s *step) offerAccepted(leg Leg, e HandsetReply) {
 	offer := leg.Offer
 	leg.Offer, leg.FloorAddr = Offer{}, offer.FloorAddr
+	s.agree(&leg, e.Terms, e.Media)
 	if e.Media != nil {
-		leg.setMedia(*e.Media)
+		media := *e.Media
+		if leg.Media.Held { // Only the handset's own offer ends its hold.
+			media.Held, media.Resume = true, leg.Media.Resume
+		}
+		leg.setMedia(media)
 	}
 	if notice, _ := s.Notices.Get(StateTopic); notice.Seq == offer.Seq && notice.Seq > leg.Told && !leg.Plain {
 		s.markTold(StateTopic, leg.User, Delivered, e.Status)
@@ -163,6 +186,6 @@ func (s *step) abandonReinvite(leg Leg) {
 		leg.Told = notice.Seq
 		s.deliverOnce(StateTopic, leg.User)
 	}
-	leg.Offer, leg.FloorAddr = Offer{}, s.Head.FloorAddr
+	leg.Offer, leg.FloorAddr, leg.Reoffer = Offer{}, s.Head.FloorAddr, false
 	s.Legs.put(leg.ID, leg)
 }

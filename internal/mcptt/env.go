@@ -50,6 +50,8 @@ type Settings struct {
 	MaxTalk        time.Duration // T2
 	Inactivity     time.Duration // T4; zero leaves a silent call up
 	QueueSize      int
+	// DefaultFloorPriority is what a request asks for if it names no priority.
+	DefaultFloorPriority int
 
 	// TalkKey and EmergencyKeys are the DTMF keys of plain phones.
 	TalkKey, EmergencyKeys string

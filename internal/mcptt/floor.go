@@ -91,6 +91,12 @@ func (in *floorInput) request() Queued { return Queued{Leg: in.leg.ID, Priority:
 
 // floorControl gives an input to the present state. One for which it has no rule is dropped.
 func (s *step) floorControl(in floorInput) {
+	if in.trigger == onRequest && s.alwaysHeard(&in.leg) {
+		return
+	}
+	if in.trigger == onRequest || in.trigger == onRelease {
+		defer s.stopRevoking(in.leg.ID)
+	}
 	switch s.FloorState() {
 	case StartStop:
 		s.Floor = Floor{Sequence: s.Floor.Sequence} // There is no call, so no timer runs and nobody waits.
@@ -109,7 +115,7 @@ func (s *step) floorIdle(in *floorInput) {
 	switch in.trigger {
 	case onRequest:
 		switch talker := s.talker(in.request()); {
-		case in.leg.ReceiveOnly && !talker.privileged():
+		case s.listensOnly(&in.leg) && !talker.privileged():
 			s.denyFloor(in.leg.ID, denyReceiveOnly)
 		case s.liveLegs == 1 && !in.implicit && !talker.privileged():
 			s.denyFloor(in.leg.ID, denyAlone)
@@ -124,7 +130,7 @@ func (s *step) floorIdle(in *floorInput) {
 		s.signal(FloorSignal{Kind: FloorIdle, Sequence: f.Sequence, Repeat: true})
 	case onT4:
 		f.InactiveAt = s.after(s.env.Settings.Inactivity)
-		if s.CallType() == Normal {
+		if s.CallType() == Normal && s.FullDuplex() == nil {
 			s.event("call_inactive", "", "The call was ended because nobody talked.")
 			s.release(hangup.Normal, "")
 		}
@@ -154,7 +160,7 @@ func (s *step) floorTaken(in *floorInput) {
 func (s *step) pendingFloorRevoke(in *floorInput) {
 	switch in.trigger {
 	case onBurstTimer: // T3
-		s.freeFloor()
+		s.endGrace()
 	case onRepeat: // T8, which has no counter
 		s.Floor.RepeatAt = s.after(repeatPeriod)
 		s.showFloor(s.Legs.row(s.Floor.Holder))
@@ -193,7 +199,7 @@ func (s *step) requestHeldFloor(in *floorInput) {
 		s.grant(request) // 6.3.4.4.12: the talker's own upgrade starts a new burst, and overtakes a revoke.
 	case holds:
 		s.showFloor(in.leg)
-	case in.leg.ReceiveOnly && !talker.privileged():
+	case s.listensOnly(&in.leg) && !talker.privileged():
 		s.dequeue(request.Leg)
 		s.denyFloor(request.Leg, denyReceiveOnly)
 	default:
@@ -255,6 +261,6 @@ func (s *step) revoke(cause uint16, grace time.Duration) {
 		f.EndsAt = limit
 	}
 	if s.due(f.EndsAt) {
-		s.freeFloor()
+		s.endGrace()
 	}
 }

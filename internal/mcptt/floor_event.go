@@ -2,17 +2,23 @@ package mcptt
 
 import "net/netip"
 
-// FloorRequest asks for the floor. Without HasPriority it asks at the negotiated one.
+// FloorRequest asks for the floor. Without HasPriority it asks at the default.
 type FloorRequest struct {
 	Leg         string
 	Priority    int
 	HasPriority bool
+	// SSRC is that of the packet's header.
+	SSRC uint32
 }
 
 func (e FloorRequest) apply(s *step) {
 	if leg, ok := s.participant(e.Leg); ok {
 		if !e.HasPriority {
-			e.Priority = leg.Priority
+			e.Priority = s.env.Settings.DefaultFloorPriority
+		}
+		if e.SSRC != 0 && e.SSRC != leg.SSRC && e.SSRC != FloorSSRC(leg.ID) {
+			leg.SSRC = e.SSRC
+			s.Legs.put(leg.ID, leg)
 		}
 		s.requestFloor(leg, e.Priority)
 	}
@@ -79,7 +85,11 @@ func (s *step) requestFloor(leg Leg, priority int) {
 
 // requestFloorImplicitly is mc_implicit_request in an INVITE or an upgrade (6.3.4.3.6, 6.3.4.4.12).
 func (s *step) requestFloorImplicitly(leg Leg) {
-	s.floorControl(floorInput{trigger: onRequest, leg: leg, priority: leg.effectivePriority(leg.Priority), implicit: true})
+	priority := leg.Priority // mc_priority, if there is one, lowers it.
+	if terms := leg.Media.Floor; terms.Addr.IsValid() && !terms.HasPriority {
+		priority = s.env.Settings.DefaultFloorPriority
+	}
+	s.floorControl(floorInput{trigger: onRequest, leg: leg, priority: leg.effectivePriority(priority), implicit: true})
 }
 
 func (l *Leg) effectivePriority(requested int) int {

@@ -26,6 +26,10 @@ type FloorSignal struct {
 	Cause    uint16        `json:"cause,omitempty"`
 	Priority int           `json:"priority,omitempty"`
 	Duration time.Duration `json:"duration,omitempty"`
+	// TalkerSSRC is in Granted and Taken. HeaderSSRC is the recipient's mc_floor_ssrc, which the engine fills in.
+	TalkerSSRC uint32 `json:"talker_ssrc,omitempty"`
+	HeaderSSRC uint32 `json:"-"`
+	Broadcast  bool   `json:"broadcast,omitempty"`
 	// Position counts from 1; zero means not queued.
 	Position int `json:"position,omitempty"`
 	// Repeat marks a message that says nothing new, for which a plain phone hears no tone.
@@ -34,17 +38,22 @@ type FloorSignal struct {
 
 // Reject causes (TS 24.380 8.2.6.2, 8.2.10.2).
 const (
-	denyTaken       = 1
-	denyAlone       = 3
-	denyReceiveOnly = 5
-	denyQueueFull   = 7
-	denyOther       = 255
-	revokeTooLong   = 2
-	revokePreempted = 4
+	denyTaken          = 1
+	denyAlone          = 3
+	denyReceiveOnly    = 5
+	denyQueueFull      = 7
+	denyOther          = 255
+	revokeTooLong      = 2
+	revokeNoPermission = 3
+	revokePreempted    = 4
 )
 
 func (s *step) signal(m FloorSignal) {
-	m.CallType = s.CallType()
+	m.CallType, m.Broadcast = s.CallType(), s.inBroadcast()
+	if m.Kind == FloorGranted || m.Kind == FloorTaken {
+		holder := s.Legs.row(s.Floor.Holder)
+		m.TalkerSSRC = holder.talkerSSRC()
+	}
 	s.emit(Effect{Floor: &m})
 }
 

@@ -155,6 +155,7 @@ func checkStates(w *world, tr *transition) {
 	v := tr.result.Verdict
 	declares := r.Emergency == mcptt.True || r.Peril == mcptt.True || r.Alert == mcptt.True
 	callFailed := v.Code == "no_resources" || v.Code == "no_audio" || v.Code == "call_ended"
+	callFailed = callFailed || r.Method == mcptt.Invite && slices.ContainsFunc(tr.result.Records, func(record mcptt.Record) bool { return record.Code == "alert_raised" })
 	if requested && v.Refused() && (!declares || !callFailed) {
 		w.same("a refused request changed the state", substance(w, tr.before), substance(w, tr.after))
 		if len(tr.result.Effects) > 0 {

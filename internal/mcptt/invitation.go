@@ -4,7 +4,7 @@ import "mcptt.example/mayday/internal/wire/hangup"
 
 // invitees lists whom a call that declares nothing brings in.
 func (s *step) invitees(r *Request) []string {
-	if s.group != nil && s.group.Type == Chat && s.Head.State == Normal && !r.System {
+	if s.group != nil && s.group.Type == Chat && s.Head.State == Normal && !r.System && !r.Broadcast {
 		return nil
 	}
 	var users []string
@@ -54,14 +54,14 @@ func (e Originated) apply(s *step) {
 	switch {
 	case !ok || leg.Phase == Joined:
 	case e.Cause != "":
-		s.endLeg(leg.ID, e.Cause)
-	case leg.Phase != Calling:
+		s.invitationFailed(leg, e.Cause)
+	case leg.Phase == Ending, leg.Phase == Early && e.Unreachable:
 	case e.Unreachable:
 		s.Head.Recall = s.Head.State == Emergency
 		s.endLeg(leg.ID, hangup.TemporaryFailure)
 	default:
-		// Its INVITE never passed the hook, so the handset was told nothing.
-		s.hangUp(leg, hangup.Normal, "")
+		// Its INVITE or its 200 never passed the hook, so it would sit in the room with no floor and no bearer.
+		s.cutOff(leg, "the proxy put the call through without Mayday")
 	}
 }
 
@@ -77,12 +77,6 @@ func (s *step) callBack() {
 	if len(users) == 0 {
 		return
 	}
-	if !s.running() {
-		s.openCall(s.Head.Initiators[0], AnswerAuto)
-	}
 	s.event("recalled", "", "The members are called back after the media server was lost.")
-	s.inviteMembers(users)
-	if !s.running() {
-		s.callEnded()
-	}
+	s.inviteBack(users)
 }

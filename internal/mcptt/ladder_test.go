@@ -72,7 +72,7 @@ func (l *ladder) take() string {
 
 var (
 	denyCauses   = map[uint16]string{1: "another has the floor", 3: "only participant", 5: "receive only", 7: "queue full", 255: "other"}
-	revokeCauses = map[uint16]string{2: "talked too long", 4: "pre-empted", 255: "other"}
+	revokeCauses = map[uint16]string{3: "no permission", 2: "talked too long", 4: "pre-empted", 255: "other"}
 )
 
 func (l *ladder) floor(to mcptt.Leg, m *mcptt.FloorSignal) {
@@ -130,7 +130,8 @@ func dressLine(d *mcptt.Dress) string {
 	}
 	return noticeLine(d.Notice) + field("rp", d.Priority.String()) + when(d.InfoPending, "warning=149") +
 		when(d.SessionType == "private" && d.AnswerMode != "", "answer="+string(d.AnswerMode)) +
-		when(d.Floor != nil && d.Floor.Implicit, "mc_implicit_request")
+		when(d.Floor != nil && d.Floor.Implicit, "mc_implicit_request") + when(d.Broadcast, "broadcast") + when(d.OneCodec, "(one codec)") +
+		when(d.Floor == nil && d.Version != 0, "(no floor line)")
 }
 
 func verdictLine(v mcptt.Verdict) string {

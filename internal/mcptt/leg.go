@@ -59,6 +59,17 @@ type Leg struct {
 	Session string `json:"session,omitempty"`
 	Aborts  int    `json:"aborts,omitempty"`
 
+	// Update is whether the handset takes UPDATE, and is Absent if it has not said.
+	Update Indication   `json:"update,omitempty"`
+	Timer  SessionTimer `json:"timer,omitzero"`
+	Codecs CodecOffer   `json:"codecs,omitempty"`
+	NAT    NAT          `json:"nat,omitempty"`
+	// Reoffer asks for a re-INVITE that has nothing to tell.
+	Reoffer bool `json:"reoffer,omitempty"`
+	// SSRC is the handset's own, as its Floor Request had it.
+	SSRC   uint32 `json:"ssrc,omitempty"`
+	Revoke Revoke `json:"revoke,omitzero"`
+
 	// Told is the Seq of the last state notice that the leg has had.
 	Told   int64  `json:"told,omitempty"`
 	Answer Answer `json:"answer,omitzero"`
@@ -74,6 +85,11 @@ type Media struct {
 	// Layout records the order of the m-lines.
 	Layout string     `json:"layout,omitempty"`
 	Floor  FloorTerms `json:"floor,omitzero"`
+	// SSRC is that of the audio, if the SDP announces it.
+	SSRC uint32 `json:"ssrc,omitempty"`
+	// Held is true while the handset takes no audio. Resume is then the SDP offer that would end the hold.
+	Held   bool   `json:"held,omitempty"`
+	Resume string `json:"resume,omitempty"`
 }
 
 // FloorTerms is an m=application line (TS 24.380 clause 14). Addr is zero when there is none.
@@ -83,6 +99,8 @@ type FloorTerms struct {
 	HasPriority bool           `json:"has_priority,omitempty"`
 	Priority    int            `json:"priority,omitempty"`
 	Implicit    bool           `json:"implicit,omitempty"`
+	// SSRC is mc_floor_ssrc: what the other side has to put in its floor messages to this one.
+	SSRC uint32 `json:"ssrc,omitempty"`
 }
 
 // Answer is what the 200 to the handset's latest INVITE has to carry.

@@ -126,7 +126,7 @@ func (w *world) media(user string) *mcptt.Media {
 	addr := netip.AddrFrom4([4]byte{198, 51, 100, user[len("sip:")+1]})
 	m := &mcptt.Media{Audio: netip.AddrPortFrom(addr, 4000)}
 	if profile := w.env.Directory.Users[user]; profile == nil || !profile.PlainPhone {
-		m.Floor = mcptt.FloorTerms{Addr: netip.AddrPortFrom(addr, 4002), Queueing: w.answers[short(user)+":queueing"] == ""}
+		m.Floor = mcptt.FloorTerms{Addr: netip.AddrPortFrom(addr, 4002), Queueing: w.answers[short(user)+":queueing"] == "", HasPriority: true, Priority: 255}
 	}
 	return m
 }
@@ -184,12 +184,17 @@ func (w *world) start(t unitTask) {
 	}
 }
 
-var causes = map[int]string{408: "NO_USER_RESPONSE", 486: "USER_BUSY", 487: "ORIGINATOR_CANCEL", 488: "INCOMPATIBLE_DESTINATION", 491: "NORMAL_TEMPORARY_FAILURE"}
+var causes = map[int]string{
+	408: "NO_USER_RESPONSE", 486: "USER_BUSY", 487: "ORIGINATOR_CANCEL", 488: "INCOMPATIBLE_DESTINATION", 491: "NORMAL_TEMPORARY_FAILURE",
+	404: "UNALLOCATED_NUMBER", 480: "NO_USER_RESPONSE", 481: "NORMAL_TEMPORARY_FAILURE", 500: "NORMAL_TEMPORARY_FAILURE", 501: "SERVICE_NOT_IMPLEMENTED", 603: "CALL_REJECTED",
+}
 
 // offer is an INVITE or re-INVITE from the media server.
 func (w *world) offer(unit string, leg mcptt.Leg, method string, answered func(status int)) {
 	cseq := uint32(w.next())
-	v := w.step(unit, mcptt.ServerInvite{Leg: leg.ID, CSeq: cseq, SDP: serverSDP})
+	sdp := *serverSDP
+	sdp.Choice = w.answers["media:codecs"] != ""
+	v := w.step(unit, mcptt.ServerInvite{Leg: leg.ID, CSeq: cseq, SDP: &sdp})
 	if v.Refused() {
 		answered(v.Status)
 		return
@@ -197,7 +202,13 @@ func (w *world) offer(unit string, leg mcptt.Leg, method string, answered func(s
 	w.ladder.say("sip", leg.User, method+dressLine(v.Dress))
 	w.send(leg.User, func() {
 		reply := mcptt.HandsetReply{Leg: leg.ID, CSeq: cseq, Status: w.status(leg.User), Media: w.media(leg.User)}
-		if reply.Status != 200 {
+		if v.Dress.Floor == nil {
+			reply.Media.Floor = mcptt.FloorTerms{}
+		}
+		if v.Dress.OneCodec && w.answers[short(leg.User)+":codec"] != "" {
+			reply.Status = 488
+		}
+		if reply.Declined = reply.Status == 603; reply.Status != 200 {
 			w.ladder.reply("sip", leg.User, strconv.Itoa(reply.Status))
 		} else if !v.Dress.Plain {
 			w.view(unit, leg.User).hear(v.Dress.Notice)
@@ -237,6 +248,12 @@ func (w *world) ask(unit string, r mcptt.Request) {
 
 // accept is the media server's 200, and the handset's ACK.
 func (w *world) accept(unit, user, leg string, cseq uint32) {
+	if status, _ := strconv.Atoi(w.answers["media:invite"]); status != 0 {
+		v := w.step(unit, mcptt.ServerReply{Leg: leg, CSeq: cseq, Status: status})
+		v.Status = status
+		w.ladder.say("sip", user, verdictLine(v)+field("why", v.Message))
+		return
+	}
 	v := w.step(unit, mcptt.ServerReply{Leg: leg, CSeq: cseq, Status: 200, Channel: leg, SDP: serverSDP})
 	if v.Dress != nil {
 		w.ladder.say("sip", user, "200"+dressLine(v.Dress))
@@ -311,6 +328,10 @@ func (w *world) carryOut(u *mcptt.Unit, e mcptt.Effect) {
 	case e.Floor != nil:
 		for _, to := range addressees(u, e.Floor) {
 			w.ladder.floor(to, e.Floor)
+		}
+	case e.Confirm != nil:
+		if sender, _ := u.LegOnChannel(e.Confirm.Channel); w.answers[short(sender.User)+":audio"] != "" {
+			w.send("media", func() { w.step(id, *e.Confirm) })
 		}
 	case e.Alarm != "":
 		w.ladder.say("sip", leg.User, "alarm tone")

@@ -3,6 +3,7 @@ package mcptt
 import (
 	"slices"
 	"strings"
+	"time"
 
 	"mcptt.example/mayday/internal/wire/hangup"
 )
@@ -55,10 +56,15 @@ func (s *step) admitWaitingCaller(arrived string) {
 type Admitted struct {
 	Leg    string
 	Failed bool
+	// Unanswered is true if the media server was too slow, or away, so that it has to be asked again.
+	Unanswered bool
 }
 
 func (e Admitted) apply(s *step) {
-	if leg, ok := s.Legs.Get(e.Leg); ok && e.Failed {
+	if leg, ok := s.Legs.Get(e.Leg); ok && e.Unanswered {
+		leg.Offer.Due = s.after(time.Second)
+		s.Legs.put(leg.ID, leg)
+	} else if ok && e.Failed {
 		s.hangUp(leg, hangup.TemporaryFailure, "")
 	} else if ok && leg.Waiting {
 		leg.Waiting, leg.Admit = false, false

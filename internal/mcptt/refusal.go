@@ -15,6 +15,12 @@ const (
 	NoFeatureTag          Refusal = "no_feature_tag"
 	NoPrivatePeril        Refusal = "no_private_peril"
 	NoResources           Refusal = "no_resources"
+	IntervalTooSmall      Refusal = "interval_too_small"
+	NoSession             Refusal = "no_session"
+	NotABroadcast         Refusal = "call_running"
+	SRTPOffered           Refusal = "srtp"
+	Unsupported           Refusal = "unsupported"
+	UnsupportedEmergency  Refusal = "unsupported_emergency"
 	NoTarget              Refusal = "no_target"
 	NotLoggedOn           Refusal = "not_logged_on"
 	BadToken              Refusal = "bad_token"
@@ -63,7 +69,15 @@ var refusals = map[Refusal]refusalRow{
 	UnknownPriority:    {status: 417, text: "No Resource-Priority value is in the mcpttp or mcpttq namespace."}, // RFC 4412
 	WrongExpires:       {status: 423, text: "Expires must be 4294967295 to affiliate, or 0."},                   // TS 24.379 9.2.2.2.3
 	NoAudio:            {status: 488, text: "The request has no usable audio offer."},                           // RFC 3261
+	IntervalTooSmall:   {status: 422, text: "Session-Expires must be at least 90."},                             // RFC 4028
 	ReservedCallID:     {status: 403, text: "The Call-ID has the form of those that Mayday makes."},
+
+	// What Mayday does not do. The second is for a request that would have declared something.
+	Unsupported:          {status: 403, warning: 100},
+	UnsupportedEmergency: {status: 403, warning: 100},
+	SRTPOffered:          {status: 488, text: "SRTP is not supported; offer RTP/AVP."},
+	NotABroadcast:        {status: 486, text: "A call that is running cannot become a broadcast."},
+	NoSession:            {status: 404, text: "The call that the session identity names has ended."},
 
 	// The dialog (RFC 3261 12.2.2).
 	WrongDialog: {status: 403, warning: 100, text: "The dialog belongs to another user."},
@@ -180,6 +194,8 @@ func WarningText(number int) string {
 		return "SIP INFO request pending"
 	case 150:
 		return "invalid combinations of data received in MIME body"
+	case 186:
+		return "ad hoc group calls are not supported"
 	}
 	return "function not allowed"
 }

@@ -7,12 +7,22 @@ import (
 )
 
 // Bye ends a leg. User is the verified sender, if a handset sent it.
-type Bye struct{ Leg, User string }
+type Bye struct {
+	Leg, User string
+	// ByServer is true if the media server sent it.
+	ByServer bool
+}
 
 func (e Bye) apply(s *step) {
-	if leg, ok := s.Legs.Get(e.Leg); ok && e.User != "" && e.User != leg.User {
+	switch leg, ok := s.Legs.Get(e.Leg); {
+	case !ok:
+	case e.User != "" && e.User != leg.User:
 		s.Verdict = WrongDialog.Verdict(Indications{})
 		return
+	case e.ByServer:
+		s.noteCutOff(leg, "the media server hung up")
+	case s.Private() && leg.Phase != Ending:
+		s.Head.Callbacks = nil // Nobody is left to be called back to.
 	}
 	s.endLeg(e.Leg, hangup.Normal)
 }
@@ -44,6 +54,9 @@ func (e ChannelGone) apply(s *step) {
 		leg.Offer.Due = s.after(time.Second)
 		s.Legs.put(leg.ID, leg)
 	default:
+		if leg.Phase == Joined {
+			s.noteCutOff(leg, "the media server lost the call")
+		}
 		s.endLeg(leg.ID, hangup.Normal)
 	}
 }
@@ -91,7 +104,7 @@ func (s *step) endLeg(id, cause string) {
 // participantLeft closes what a leg had, and ends the call if it cannot go on without it.
 func (s *step) participantLeft(leg Leg, cause string) {
 	s.closeBearer(leg.Session)
-	if s.Private() && !s.inCall(leg.User) {
+	if s.Private() && !s.inCall(leg.User) && !s.callingBack(leg.User) || s.broadcastOver() {
 		s.Floor.Queue = nil // The call is about to end, so the floor goes to nobody.
 	}
 	s.leaveFloor(leg)
@@ -102,7 +115,7 @@ func (s *step) participantLeft(leg Leg, cause string) {
 	switch {
 	case !s.running():
 		s.callEnded()
-	case s.Private() && !s.inCall(leg.User), s.presentLegs == 0 && s.Head.State == Normal:
+	case s.Private() && !s.inCall(leg.User) && !s.callingBack(leg.User), s.presentLegs == 0 && s.Head.State == Normal, s.broadcastOver():
 		// Nobody is left to talk to. In an emergency a group's members ring on, to be told.
 		s.release(cause, "")
 	}

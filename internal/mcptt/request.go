@@ -23,7 +23,9 @@ type Request struct {
 	// UnknownGroup is set when the request names a group that has no unit of its own.
 	UnknownGroup string
 	Indications
-	System bool
+	System, Broadcast bool
+	// Session is set when the request is sent to a session identity, to join that call again.
+	Session string
 	// Priorities are the Resource-Priority values that were understood.
 	Priorities []Priority
 	// OriginatedBy is whose alert to cancel, if not the user's own.
@@ -38,6 +40,9 @@ type Request struct {
 	Source      netip.Addr
 	// Offer is nil when the request has no usable SDP.
 	Offer *Media
+	// SRTP is true when that is because it offers only SRTP.
+	SRTP  bool
+	Terms Terms
 	// Plain is true when the request has no MCPTT body.
 	Plain      bool
 	AnswerMode AnswerMode
@@ -60,6 +65,9 @@ func (r Request) apply(s *step) {
 	}
 	if leg, ok := s.Legs.Get(r.Leg); ok && r.Method == Reinvite && !s.Verdict.Refused() {
 		s.Verdict.Hold = !r.Final && leg.Answer.CSeq == r.CSeq && leg.Answer.HoldUntil.After(s.env.Now)
+		if r.Offer == nil {
+			s.Verdict.Offer = leg.Media.Resume
+		}
 	}
 }
 

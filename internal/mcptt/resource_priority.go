@@ -3,8 +3,6 @@ package mcptt
 import (
 	"slices"
 	"time"
-
-	"mcptt.example/mayday/internal/wire/hangup"
 )
 
 // priorityTooHigh finds the emergency or peril Resource-Priority on a call that is neither (10.1.1.4.2).
@@ -19,7 +17,7 @@ func (s *step) priorityTooHigh(r *Request) bool {
 func (s *step) correctPriority(r *Request, leg *Leg) {
 	settings := s.env.Settings
 	if r.Method != Reinvite || slices.Contains(r.Priorities, s.Priority()) ||
-		settings.PriorityInResponse || !settings.Links.Media || leg.Channel == "" {
+		settings.PriorityInResponse || !settings.Links.Media || leg.Channel == "" || leg.Update == False {
 		return
 	}
 	leg.Answer.HoldUntil = s.after(settings.HoldLimit)
@@ -50,8 +48,13 @@ func (e UpdateReply) apply(s *step) {
 	leg, ok := s.Legs.Get(e.Leg)
 	switch release := s.after(holdAfterUpdate); {
 	case !ok || e.Status < 200:
-	case e.Status == 408 || e.Status == 481:
-		s.hangUp(leg, hangup.Normal, "")
+	case dialogLost(e.Status):
+		s.cutOff(leg, "the handset did not answer an UPDATE")
+	case e.Status == 405 || e.Status == 501: // Whatever its Allow said, it is not sent another.
+		if leg.Update = False; leg.Answer.HoldUntil.After(release) {
+			leg.Answer.HoldUntil = release
+		}
+		s.Legs.put(leg.ID, leg)
 	case leg.Answer.HoldUntil.After(release):
 		leg.Answer.HoldUntil = release
 		s.Legs.put(leg.ID, leg)

@@ -156,15 +156,15 @@ func (w *world) userCommand(user, verb, unit string, args []string) error {
 		}
 		return nil
 	}
-	press := mcptt.FloorRequest{Leg: leg.ID}
-	if _, err := fmt.Sscanf(strings.Join(args, ""), "priority=%d", &press.Priority); err == nil {
-		press.HasPriority = true
-	}
+	press := mcptt.FloorRequest{Leg: leg.ID, Priority: 255, HasPriority: !slices.Contains(args, "priority=none")}
+	_, _ = fmt.Sscanf(strings.Join(args, ""), "priority=%d", &press.Priority) // Without a number it asks for the most.
 	burst := w.unit(unit).Floor.Burst
 	ev := map[string]mcptt.Event{
 		"bye":            mcptt.Bye{Leg: leg.ID, User: user},
 		"cancel":         mcptt.Cancel{Leg: leg.ID, CSeq: leg.Answer.CSeq},
 		"vanishes":       mcptt.ChannelGone{Channel: leg.Channel},
+		"is-cut-off":     mcptt.Bye{Leg: leg.ID, ByServer: true},
+		"sends":          mcptt.MediaWithoutFloor{Channel: leg.Channel},
 		"press":          press,
 		"release":        mcptt.FloorRelease{Leg: leg.ID},
 		"position":       mcptt.QueuePositionRequest{Leg: leg.ID},
@@ -222,6 +222,15 @@ func (w *world) request(user, verb, unit string, args []string) error {
 			r.Offer.Floor.Implicit = true
 		case "system":
 			r.System = true
+		case "broadcast":
+			r.Broadcast = true
+		case "no-floor":
+			r.Offer.Floor = mcptt.FloorTerms{}
+		case "no-update":
+			r.Terms.Update = mcptt.False
+		case "refresh", "expires":
+			r.Terms.Timer.Ours = name == "refresh"
+			r.Terms.Timer.Interval, err = time.ParseDuration(value)
 		case "no-sdp":
 			r.Offer = nil
 		case "stale":

@@ -126,6 +126,7 @@ func (s *step) returnToNormal(notice Notice) {
 	s.restartInactivity()
 	s.stateChanged()
 	s.announceState(notice, Selection{}, false)
+	s.giveUpCallbacks()
 }
 
 // outranks orders the states and call types.

@@ -20,6 +20,7 @@ const (
 	TaskHangUp                    // a leg; ChannelGone
 	TaskMessage                   // a delivery; MessageResult
 	TaskNearby                    // the user with an alert; Nearby
+	TaskHearing                   // a leg behind a NAT; AudioLatched
 )
 
 // Task is work that the stored state calls for. Tasks are read off the state and
@@ -33,7 +34,8 @@ type Task struct {
 func (u *Unit) Due(t Task, links Links) (time.Time, bool) {
 	switch t.Kind {
 	case TaskTimer:
-		at := u.Legs.row(t.ID).Deadline
+		leg := u.Legs.row(t.ID)
+		at := leg.nextTimer()
 		if t.ID == "" {
 			at = u.nextTimer()
 		}
@@ -67,6 +69,8 @@ func (u *Unit) legTask(leg *Leg) TaskKind {
 		return TaskAdmit
 	case u.needsReinvite(leg):
 		return TaskReinvite
+	case leg.Phase == Joined && leg.NAT != "":
+		return TaskHearing
 	}
 	return TaskTimer
 }

@@ -6,12 +6,12 @@ import (
 	"mcptt.example/mayday/internal/wire/hangup"
 )
 
-// Tick fires the timers of the unit that are due or, with a Leg, that leg's deadline.
+// Tick fires the timers of the unit that are due or, with a Leg, those of that leg.
 type Tick struct{ Leg string }
 
 func (e Tick) apply(s *step) {
 	if e.Leg != "" {
-		s.legDeadline(e.Leg)
+		s.legTimers(e.Leg)
 		return
 	}
 	if s.due(s.Head.LimitAt) {
@@ -25,6 +25,7 @@ func (e Tick) apply(s *step) {
 			s.release(hangup.Normal, "")
 		}
 	}
+	s.dueCallbacks()
 	s.floorTimers()
 }
 
@@ -32,6 +33,11 @@ func (u *Unit) nextTimer() (next time.Time) {
 	for _, at := range [...]time.Time{u.Head.LimitAt, u.Head.Call.EndsAt, u.Floor.EndsAt, u.Floor.RepeatAt, u.Floor.InactiveAt} {
 		if !at.IsZero() && (next.IsZero() || at.Before(next)) {
 			next = at
+		}
+	}
+	for _, c := range u.Head.Callbacks {
+		if next.IsZero() || c.Due.Before(next) {
+			next = c.Due
 		}
 	}
 	return next

@@ -76,6 +76,8 @@ type Head struct {
 	Core   string `json:"core,omitempty"`
 	// Recall is set when members could not be invited because the media server was away.
 	Recall bool `json:"recall,omitempty"`
+	// Callbacks are the users who were cut off during the emergency.
+	Callbacks []Callback `json:"callbacks,omitempty"`
 }
 
 // Call is the running call. It is zero when there is none.
@@ -90,6 +92,9 @@ type Call struct {
 	// EndsAt is TNG3.
 	EndsAt     time.Time  `json:"ends_at,omitzero"`
 	AnswerMode AnswerMode `json:"answer_mode,omitempty"`
+	// Broadcast marks a broadcast group call, and FullDuplex a private call that began without floor control.
+	Broadcast  bool `json:"broadcast,omitempty"`
+	FullDuplex bool `json:"full_duplex,omitempty"`
 }
 
 // AnswerMode is the commencement mode (RFC 5373).

@@ -41,7 +41,7 @@ func UrgencyOf(unit Standing, ev Event) Urgency {
 		}
 	case Preempt:
 		return Immediate
-	case FloorRequest, FloorRelease, QueuePositionRequest, Latch, TalkerHeard, TalkerSilent, Key, Adopt:
+	case FloorRequest, FloorRelease, QueuePositionRequest, Latch, TalkerHeard, TalkerSilent, MediaWithoutFloor, Key, Adopt:
 		return floor
 	case Tick:
 		if e.Leg == "" {

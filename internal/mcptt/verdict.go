@@ -40,6 +40,9 @@ type Verdict struct {
 	Wait   bool   `json:"wait,omitempty"`
 	// Hold asks the proxy to keep the request and ask again.
 	Hold bool `json:"-"`
+	// Offer is the SDP for the media server, in the place of a held handset's empty re-INVITE.
+	// Nothing but an offer takes FreeSWITCH off hold.
+	Offer string `json:"-"`
 	// Dress is set for a message on its way to a handset.
 	Dress *Dress `json:"-"`
 }
@@ -56,6 +59,8 @@ type Effect struct {
 	Info   string `json:"info,omitempty"`
 	// Alarm names the leg of a plain phone that should hear the alarm tone.
 	Alarm string `json:"alarm,omitempty"`
+	// Confirm is an event to post if the channel's packets go on.
+	Confirm *MediaWithoutFloor `json:"confirm,omitempty"`
 	// Preempt names a unit whose call has to end.
 	Preempt string `json:"preempt,omitempty"`
 	// Affiliated names a user whose affiliations changed.

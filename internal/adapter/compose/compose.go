@@ -51,6 +51,20 @@ func Info(i mcptt.Indications) sipmsg.Info {
 
 // Parts returns the bodies that tell a user of a unit's notice.
 func (c *Composer) Parts(unit, user, sessionType string, n *mcptt.Notice) []sipmsg.Part {
+	return noticeParts(c.info(unit, user, sessionType, n), n)
+}
+
+// InviteParts is Parts for an INVITE or re-INVITE.
+func (c *Composer) InviteParts(d *mcptt.Dress) []sipmsg.Part {
+	info := c.info(d.Unit, d.User, d.SessionType, d.Notice)
+	if info.Broadcast = d.Broadcast; info.CallingGroup == "" {
+		// Some handsets read no further in a private call's body that lacks it, and miss the emergency.
+		info.CalledParty = cmp.Or(info.CalledParty, d.User)
+	}
+	return noticeParts(info, d.Notice)
+}
+
+func (c *Composer) info(unit, user, sessionType string, n *mcptt.Notice) sipmsg.Info {
 	info := Info(n.Indications)
 	info.SessionType, info.RequestURI, info.CallingUser = sessionType, user, n.Actor
 	info.Organization, info.OriginatedBy, info.ClientID = n.Organization, n.OriginatedBy, n.ClientID
@@ -75,6 +89,10 @@ func (c *Composer) Parts(unit, user, sessionType string, n *mcptt.Notice) []sipm
 	if n.Alert == mcptt.True && !n.AlertReceived {
 		info.Notify = c.Notify(user)
 	}
+	return info
+}
+
+func noticeParts(info sipmsg.Info, n *mcptt.Notice) []sipmsg.Part {
 	parts := append(make([]sipmsg.Part, 0, 3), sipmsg.Part{Type: sipmsg.TypeInfo, Data: info.Marshal()})
 	if report := locationReport(n.Location); report != nil {
 		parts = append(parts, sipmsg.Part{Type: sipmsg.TypeLocation, Data: report})

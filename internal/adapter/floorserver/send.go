@@ -1,6 +1,7 @@
 package floorserver
 
 import (
+	"cmp"
 	"math"
 	"net/netip"
 	"time"
@@ -19,7 +20,7 @@ func (s *Server) Send(signal *mcptt.FloorSignal, to []netip.AddrPort) {
 }
 
 func (s *Server) write(m floor.Message, to ...netip.AddrPort) {
-	m.SSRC = s.ssrc
+	m.SSRC = cmp.Or(m.SSRC, s.ssrc)
 	packet := m.Append(make([]byte, 0, 128))
 	for _, addr := range to {
 		_, _ = s.conn.WriteToUDPAddrPort(packet, addr) // The protocol's timers cover a loss.
@@ -28,19 +29,22 @@ func (s *Server) write(m floor.Message, to ...netip.AddrPort) {
 
 func messageOf(signal *mcptt.FloorSignal) floor.Message {
 	m := floor.Message{Indicator: indicator(signal.CallType) | floor.IndicatorQueueing, Sequence: signal.Sequence, Cause: signal.Cause}
+	if m.SSRC, m.TalkerSSRC = signal.HeaderSSRC, signal.TalkerSSRC; signal.Broadcast {
+		m.Indicator = m.Indicator&^floor.IndicatorNormal | floor.IndicatorBroadcast
+	}
 	priority := uint8(min(max(signal.Priority, 0), math.MaxUint8))
 	switch signal.Kind {
 	case mcptt.FloorGranted:
 		m.Kind, m.Priority, m.HasPriority = floor.Granted, priority, true
 		m.Duration = uint16(min((signal.Duration+time.Second-1)/time.Second, math.MaxUint16))
 	case mcptt.FloorTaken:
-		m.Kind, m.Party, m.MayRequest = floor.Taken, signal.Party, true
+		m.Kind, m.Party, m.MayRequest = floor.Taken, signal.Party, !signal.Broadcast
 	case mcptt.FloorDenied:
-		m.Kind = floor.Deny
+		m.Kind, m.Indicator = floor.Deny, 0 // Some handsets drop a Deny or a Revoke that has one.
 	case mcptt.FloorIdle:
 		m.Kind = floor.Idle
 	case mcptt.FloorRevoked:
-		m.Kind = floor.Revoke
+		m.Kind, m.Indicator = floor.Revoke, 0
 	case mcptt.FloorPosition:
 		m.Kind, m.QueuePriority, m.QueuePosition = floor.QueuePositionInfo, priority, floor.PositionNotQueued
 		if signal.Position >= floor.PositionNotQueued {

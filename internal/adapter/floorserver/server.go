@@ -3,6 +3,7 @@
 package floorserver
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -27,7 +28,7 @@ const (
 
 // Engine is what the server needs of engine.Engine.
 type Engine interface {
-	FloorLeg(from netip.AddrPort) (unit, leg string)
+	FloorLeg(from netip.AddrPort, ssrc uint32) (unit, leg string, replySSRC uint32)
 	LatchFloor(from netip.AddrPort) (unit, leg string)
 	Post(unit string, event mcptt.Event, urgent bool) bool
 }
@@ -92,7 +93,7 @@ func (s *Server) Serve(engine Engine) {
 
 // receive returns the counter for what became of a datagram. The cheapest checks come first.
 func (s *Server) receive(engine Engine, datagram []byte, from netip.AddrPort) prometheus.Counter {
-	unit, leg := engine.FloorLeg(from)
+	unit, leg, replySSRC := engine.FloorLeg(from, headerSSRC(datagram))
 	switch {
 	case leg == "" && !s.cfg.Latch:
 		return s.unknown
@@ -114,17 +115,24 @@ func (s *Server) receive(engine Engine, datagram []byte, from netip.AddrPort) pr
 			return s.flood
 		}
 		if event != nil && m.AckWanted {
-			s.write(floor.Message{Kind: floor.Ack, Source: floor.SourceControlling, Acked: m.Kind, TrackInfo: m.TrackInfo}, from)
+			s.write(floor.Message{Kind: floor.Ack, SSRC: replySSRC, Source: floor.SourceControlling, Acked: m.Kind, TrackInfo: m.TrackInfo}, from)
 		}
 	}
 	return s.accepted
+}
+
+func headerSSRC(datagram []byte) uint32 {
+	if len(datagram) < 8 {
+		return 0
+	}
+	return binary.BigEndian.Uint32(datagram[4:])
 }
 
 // eventOf ignores the Floor Indicator: only call control says what is an emergency.
 func eventOf(m *floor.Message, leg string) mcptt.Event {
 	switch m.Kind {
 	case floor.Request:
-		return mcptt.FloorRequest{Leg: leg, Priority: int(m.Priority), HasPriority: m.HasPriority}
+		return mcptt.FloorRequest{Leg: leg, Priority: int(m.Priority), HasPriority: m.HasPriority, SSRC: m.SSRC}
 	case floor.Release:
 		return mcptt.FloorRelease{Leg: leg}
 	case floor.QueuePositionRequest:

@@ -22,18 +22,19 @@ type oneLeg struct {
 	events           []mcptt.Event
 }
 
-func (e *oneLeg) FloorLeg(from netip.AddrPort) (unit, leg string) {
+func (e *oneLeg) FloorLeg(from netip.AddrPort, _ uint32) (unit, leg string, replySSRC uint32) {
 	if from == e.known {
-		return "group", "leg"
+		return "group", "leg", 4660
 	}
-	return "", ""
+	return "", "", 0
 }
 
 func (e *oneLeg) LatchFloor(from netip.AddrPort) (unit, leg string) {
 	if from == e.latchable {
 		e.known = from
 	}
-	return e.FloorLeg(from)
+	unit, leg, _ = e.FloorLeg(from, 0)
+	return unit, leg
 }
 
 func (e *oneLeg) Post(_ string, event mcptt.Event, _ bool) bool {
@@ -67,6 +68,7 @@ func listen(t *testing.T, cfg Config) (s *Server, handset netip.AddrPort, next f
 // TS 24.380 8.2: every message that the server sends, as it arrives.
 func TestTsharkDecodesWhatIsSent(t *testing.T) {
 	const data, subtype, party = "rtcp.app_data.mcptt.", "rtcp.app.subtype", "rtcp.mcptt.granted_partys_id"
+	const source = "rtcp.ssrc.identifier"
 	const indicator, sequence, position = data + "floor_ind", data + "msg_seq_num", data + "queue_pos_inf"
 	cases := []struct {
 		signal mcptt.FloorSignal
@@ -77,14 +79,17 @@ func TestTsharkDecodesWhatIsSent(t *testing.T) {
 		{mcptt.FloorSignal{Kind: mcptt.FloorTaken, CallType: mcptt.ImminentPeril, Party: "sip:pump@mc.example", Sequence: 7},
 			rig.Dissection{subtype: "2", indicator: "3072", party: "sip:pump@mc.example", sequence: "7", data + "perm_to_req_floor": "1"}},
 		{mcptt.FloorSignal{Kind: mcptt.FloorDenied, CallType: mcptt.System, Cause: floor.DenyQueueFull},
-			rig.Dissection{subtype: "3", indicator: "9216", data + "rej_cause.floor_deny": "7"}},
+			rig.Dissection{subtype: "3", indicator: "", data + "rej_cause.floor_deny": "7"}},
 		{mcptt.FloorSignal{Kind: mcptt.FloorIdle, CallType: mcptt.Normal, Sequence: 8}, rig.Dissection{subtype: "5", indicator: "33792", sequence: "8"}},
 		{mcptt.FloorSignal{Kind: mcptt.FloorRevoked, CallType: mcptt.Emergency, Cause: floor.RevokePreempted},
-			rig.Dissection{subtype: "6", indicator: "5120", data + "rej_cause.floor_revoke": "4"}},
+			rig.Dissection{subtype: "6", indicator: "", data + "rej_cause.floor_revoke": "4"}},
 		{mcptt.FloorSignal{Kind: mcptt.FloorPosition, Position: 2, Priority: 5}, rig.Dissection{subtype: "9", position: "2", data + "queue_pri_lev": "5"}},
 		{mcptt.FloorSignal{Kind: mcptt.FloorPosition}, rig.Dissection{subtype: "9", position: "254"}},
 		{mcptt.FloorSignal{Kind: mcptt.FloorPosition, Position: 400}, rig.Dissection{subtype: "9", position: "255"}},
-		{want: rig.Dissection{subtype: "10", data + "source": "2", data + "msg_type": "4"}},
+		{mcptt.FloorSignal{Kind: mcptt.FloorGranted, TalkerSSRC: 77, HeaderSSRC: 4660}, rig.Dissection{subtype: "1", data + "rtcp": "77", source: "0x00001234"}},
+		{mcptt.FloorSignal{Kind: mcptt.FloorTaken, TalkerSSRC: 77, Broadcast: true},
+			rig.Dissection{subtype: "2", data + "rtcp": "77", indicator: "17408", data + "perm_to_req_floor": "0"}},
+		{want: rig.Dissection{subtype: "10", source: "0x00001234", data + "source": "2", data + "msg_type": "4"}},
 	}
 	s, handset, next := listen(t, Config{})
 	var packets [][]byte

@@ -12,6 +12,9 @@ import (
 // maxReport bounds a location document that is copied to every member.
 const maxReport = 2048
 
+// maxResume bounds the SDP that is kept for a leg on hold.
+const maxResume = 4096
+
 // content is a message's body, by part. The first part of each type counts.
 type content struct {
 	sdp, info, location, list, pidf []byte
@@ -60,9 +63,14 @@ func mediaOf(sdp *sipmsg.SDP) *mcptt.Media {
 	if sdp == nil {
 		return nil
 	}
-	media := &mcptt.Media{Audio: sdp.Audio, Layout: sdp.Layout}
+	media := &mcptt.Media{Audio: sdp.Audio, Layout: sdp.Layout, SSRC: sdp.AudioSSRC(), Held: sdp.Holds()}
+	if media.Held {
+		if offer := sdp.Resumed(); len(offer) <= maxResume && utf8.Valid(offer) {
+			media.Resume = string(offer)
+		}
+	}
 	if f := sdp.Floor; f != nil {
-		media.Floor = mcptt.FloorTerms{Addr: f.Addr, Queueing: f.Queueing, HasPriority: f.HasPriority, Priority: f.Priority, Implicit: f.ImplicitRequest}
+		media.Floor = mcptt.FloorTerms{Addr: f.Addr, Queueing: f.Queueing, HasPriority: f.HasPriority, Priority: f.Priority, Implicit: f.ImplicitRequest, SSRC: f.SSRC}
 	}
 	return media
 }
@@ -71,7 +79,7 @@ func serverSDPOf(sdp *sipmsg.SDP) *mcptt.ServerSDP {
 	if sdp == nil {
 		return nil
 	}
-	return &mcptt.ServerSDP{Audio: sdp.Audio, Digest: sdp.Digest()}
+	return &mcptt.ServerSDP{Audio: sdp.Audio, Digest: sdp.Digest(), Choice: len(sdp.Codecs()) > 1}
 }
 
 func locationOf(document []byte) (*mcptt.Location, error) {
@@ -120,7 +128,7 @@ func (x *exchange) answerMode() mcptt.AnswerMode {
 
 // toMedia relays a handset's message as plain audio, which is all that the media server understands.
 func (x *exchange) toMedia(sdp *sipmsg.SDP) verdict {
-	v := verdict{Action: relay, Remove: names(resourcePriority + "|Require|Proxy-Require|Accept-Contact|a|Answer-Mode|Priv-Answer-Mode|Content-Disposition")}
+	v := verdict{Action: relay, Remove: names(resourcePriority + "|" + timerHeaders + "|Require|Proxy-Require|Accept-Contact|a|Answer-Mode|Priv-Answer-Mode|Content-Disposition")}
 	if sdp != nil {
 		v.ContentType, v.Body = sipmsg.TypeSDP, string(sdp.AudioOnly())
 	} else {

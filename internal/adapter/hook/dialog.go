@@ -8,6 +8,7 @@ import (
 
 	"mcptt.example/mayday/internal/engine"
 	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/wire/sipmsg"
 )
 
 func isUUID(s string) bool {
@@ -56,16 +57,24 @@ func (x *exchange) handsetInDialog() (verdict, error) {
 	var event mcptt.Event
 	switch x.Method {
 	case "ACK":
-		event = mcptt.Ack{Leg: leg, CSeq: x.CSeq}
+		sdp := x.description()
+		if event = (mcptt.Ack{Leg: leg, CSeq: x.CSeq, Media: mediaOf(sdp)}); sdp != nil {
+			v = x.toMedia(sdp)
+		}
 	case "CANCEL":
 		event = mcptt.Cancel{Leg: leg, CSeq: x.CSeq}
 	case "BYE":
 		event = mcptt.Bye{Leg: leg, User: x.user}
 	case "UPDATE":
 		sdp := x.description()
-		if v = x.toMedia(sdp); sdp != nil {
-			event = mcptt.HandsetUpdate{Leg: leg, Media: *mediaOf(sdp)}
+		update := mcptt.HandsetUpdate{Leg: leg, Terms: x.terms(sdp)}
+		if sdp != nil {
+			update.Media = *mediaOf(sdp)
 		}
+		if refusal, refused := x.intervalTooSmall(update.Terms.Timer); refused {
+			return refusal, nil
+		}
+		v, event = x.toMedia(sdp), update
 	}
 	if event == nil {
 		return v, nil
@@ -82,11 +91,16 @@ func (x *exchange) handsetReply() (v verdict, err error) {
 	switch {
 	case x.Status < 200:
 	case x.CSeqMethod == "INVITE":
-		_, err = x.inDialog(leg, mcptt.HandsetReply{Leg: leg, CSeq: x.CSeq, Status: x.Status, Source: x.source, Media: mediaOf(sdp)})
+		_, err = x.inDialog(leg, mcptt.HandsetReply{Leg: leg, CSeq: x.CSeq, Status: x.Status, Source: x.source, Media: mediaOf(sdp), Terms: x.terms(sdp), Declined: x.declined()})
 	case x.CSeqMethod == "UPDATE":
 		_, err = x.inDialog(leg, mcptt.UpdateReply{Leg: leg, Status: x.Status})
 	}
 	return x.toMedia(sdp), err
+}
+
+// declined reports the user's own refusal of a call (TS 24.379 4.4).
+func (x *exchange) declined() bool {
+	return x.Status == 603 || x.Status == 480 && sipmsg.WarningNumber(x.Header("Warning")) == 110
 }
 
 // endedByProxy takes the proxy's own answer to a request as if the other side had given it.
@@ -96,7 +110,10 @@ func (x *exchange) endedByProxy() (v verdict, err error) {
 	case x.Method == "INVITE" && x.fromMedia:
 		_, err = x.inDialog(leg, mcptt.HandsetReply{Leg: leg, CSeq: x.CSeq, Status: x.ended})
 	case x.Method == "INVITE":
-		_, err = x.inDialog(leg, mcptt.ServerReply{Leg: leg, CSeq: x.CSeq, Status: x.ended})
+		var result mcptt.Verdict
+		if result, err = x.inDialog(leg, mcptt.ServerReply{Leg: leg, CSeq: x.CSeq, Status: x.ended}); result.Code == mcptt.MediaFailed {
+			return x.explained(verdict{Action: relay}, result), err
+		}
 	case x.Method == "UPDATE" && x.fromMedia:
 		_, err = x.inDialog(leg, mcptt.UpdateReply{Leg: leg, Status: x.ended})
 	}

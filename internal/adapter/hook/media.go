@@ -1,6 +1,7 @@
 package hook
 
 import (
+	"cmp"
 	"strings"
 	"time"
 
@@ -31,12 +32,13 @@ func (x *exchange) mediaRequest() (verdict, error) {
 		result, err := x.inDialog(leg, mcptt.ServerUpdate{Leg: leg})
 		if v.priority(result.Dress); result.Dress != nil {
 			v.GiveUpMs = min(result.Dress.GiveUp, maxUpdateWait).Milliseconds()
+			x.addTimer(&v, result.Dress.Timer)
 		}
 		return v, err
 	case x.Method == "INFO" && strings.EqualFold(x.Header("Content-Type"), placeholder):
 		return x.mediaInfo(leg)
 	case x.Method == "BYE":
-		_, err := x.inDialog(leg, mcptt.Bye{Leg: leg})
+		_, err := x.inDialog(leg, mcptt.Bye{Leg: leg, ByServer: true})
 		return verdict{Action: relay}, err
 	}
 	return verdict{Action: relay}, nil
@@ -45,10 +47,17 @@ func (x *exchange) mediaRequest() (verdict, error) {
 func (x *exchange) mediaInvite(leg string) (verdict, error) {
 	sdp := x.description()
 	result, err := x.inDialog(leg, mcptt.ServerInvite{Leg: leg, CSeq: x.CSeq, SDP: serverSDPOf(sdp)})
-	if result.Refused() && x.ToTag == "" {
-		return verdict{Action: reply, Code: result.Status, Reason: phrase(result.Status)}, nil
-	}
 	d := result.Dress
+	if d == nil && err == nil && x.ToTag == "" && isOutbound(x.CallID) {
+		// A slow media server may place a call that has been given up. Whoever answered it would be in
+		// the room with no notice, floor or bearer. In an emergency the member is called anew.
+		return verdict{Action: reply, Code: 487, Reason: phrase(487)}, nil
+	}
+	if d != nil && sdp != nil && x.ToTag == "" {
+		if sdp = sdp.AnyMode(); d.OneCodec {
+			sdp = sdp.OneCodec()
+		}
+	}
 	v := x.withMCPTTParts(d, sdp)
 	if d == nil || d.Plain {
 		return v, err
@@ -88,13 +97,17 @@ func (x *exchange) mediaReply() (verdict, error) {
 			answer.Channel = strings.Clone(channel)
 		}
 		event = answer
-	case x.CSeqMethod == "UPDATE" && x.Status/100 == 2 && sdp != nil:
-		event = mcptt.UpdateAnswer{Leg: leg, SDP: *serverSDPOf(sdp)}
+	case x.CSeqMethod == "UPDATE" && x.Status/100 == 2:
+		event = mcptt.UpdateAnswer{Leg: leg, SDP: *cmp.Or(serverSDPOf(sdp), &mcptt.ServerSDP{})}
 	default:
 		return x.withMCPTTParts(nil, nil), nil
 	}
 	result, err := x.inDialog(leg, event)
 	v := x.withMCPTTParts(result.Dress, sdp)
+	if result.Code == mcptt.MediaFailed {
+		v.DecisionID = result.DecisionID
+		return x.explained(v, result), err
+	}
 	if d := result.Dress; d != nil && !d.Plain {
 		v.header("P-Asserted-Identity", "<"+x.Composer.Identity(d.User)+">")
 		v.header("Supported", "norefersub, tdialog")
@@ -119,20 +132,23 @@ func (x *exchange) withMCPTTParts(d *mcptt.Dress, sdp *sipmsg.SDP) verdict {
 		return v
 	}
 	var parts []sipmsg.Part
-	if sdp != nil {
+	if x.addTimer(&v, d.Timer); sdp != nil {
+		if !d.Plain {
+			sdp = sdp.Speech()
+		}
 		parts = append(parts, sipmsg.Part{Type: sipmsg.TypeSDP, Data: sdp.Dress(d.Layout, floorLineOf(d.Floor)).Marshal(d.Version)})
 	}
 	if !d.Plain {
 		replaced := private + "|P-Asserted-Identity|Remote-Party-ID|Content-Disposition"
 		if contact := x.Header("Contact"); contact != "" {
 			replaced += "|Contact|m"
-			v.header("Contact", focus(contact))
+			v.header("Contact", focus(contact, d.Session))
 		}
 		v.Remove = names(replaced)
 		v.priority(d)
 		v.header("Recv-Info", infoPackage)
 		if d.Notice != nil {
-			parts = append(parts, x.Composer.Parts(d.Unit, d.User, d.SessionType, d.Notice)...)
+			parts = append(parts, x.Composer.InviteParts(d)...)
 		}
 	}
 	if len(parts) > 0 {
@@ -141,20 +157,30 @@ func (x *exchange) withMCPTTParts(d *mcptt.Dress, sdp *sipmsg.SDP) verdict {
 	return v
 }
 
-// focus gives a Contact the controlling function's feature tags (TS 24.379 6.3.3.1.2).
-func focus(contact string) string {
+// focus makes a Contact the session identity, with the controlling function's feature tags (TS 24.379 6.3.3.1.2).
+// It keeps the media server's address, by which the proxy routes the dialog.
+func focus(contact, session string) string {
 	if end := strings.LastIndexByte(contact, '>'); end >= 0 {
-		contact = contact[:end+1]
+		contact = contact[:end]
 	} else {
 		address, _, _ := strings.Cut(contact, ";")
-		contact = "<" + address + ">"
+		contact = "<" + address
 	}
-	return contact + ";" + compose.TagMCPTT + ";" + compose.TagICSI + ";isfocus"
+	return contact + sessionParameter + session + ">;" + compose.TagMCPTT + ";" + compose.TagICSI + ";isfocus"
 }
 
 func floorLineOf(f *mcptt.FloorTerms) *sipmsg.FloorLine {
 	if f == nil {
 		return nil
 	}
-	return &sipmsg.FloorLine{Addr: f.Addr, Queueing: f.Queueing, ImplicitRequest: f.Implicit, HasPriority: f.HasPriority, Priority: f.Priority}
+	return &sipmsg.FloorLine{Addr: f.Addr, Queueing: f.Queueing, ImplicitRequest: f.Implicit, HasPriority: f.HasPriority, Priority: f.Priority, SSRC: f.SSRC}
+}
+
+// explained adds to a refusal why it came, and what stands.
+func (x *exchange) explained(v verdict, result mcptt.Verdict) verdict {
+	v.header("Warning", x.warning(cmp.Or(result.Warning, 100), result.Message))
+	if result.Indications != (mcptt.Indications{}) {
+		v.setBody(sipmsg.Part{Type: sipmsg.TypeInfo, Data: compose.Info(result.Indications).Marshal()})
+	}
+	return v
 }

@@ -29,7 +29,7 @@ func TestAnswerGetsTheFloorLineAndThePriority(t *testing.T) {
 	if strings.Contains(v.Body, "mc_granted") || v.header("Resource-Priority") != "mcpttp.15" || !v.removes("X-Leg") {
 		t.Errorf("%+v", v)
 	}
-	if contact := v.header("Contact"); !v.removes("Contact") || !strings.HasPrefix(contact, "<sip:room@127.0.0.2:5080;transport=udp>;+g.3gpp.mcptt;") ||
+	if contact := v.header("Contact"); !v.removes("Contact") || !strings.HasPrefix(contact, "<sip:room@127.0.0.2:5080;transport=udp;mcptt-session=") ||
 		strings.Count(contact, "isfocus") != 1 {
 		t.Errorf("Contact: %s", contact)
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"mcptt.example/mayday/internal/engine"
@@ -11,12 +12,23 @@ import (
 	"mcptt.example/mayday/internal/wire/sipmsg"
 )
 
-var errNoCallee = errors.New("a private request must name exactly one user")
+var (
+	errNoCallee  = errors.New("a private request must name exactly one user")
+	errNoSession = errors.New("the session identity names no call of the user's groups")
+)
 
 // target finds the group or pair that a request outside a known call is about.
 // What the body names comes before the Request-URI, and that before the user's dedicated target.
 func (x *exchange) target(a *ask) (unit string, err error) {
-	if a.content.list != nil || strings.EqualFold(a.info.SessionType, "private") {
+	if a.Session != "" {
+		if group := x.groupOfSession(a.Session); group != "" {
+			return group, nil
+		} else if !a.Declares() {
+			return "", errNoSession
+		}
+	}
+	namesGroup := a.info.RequestURI != "" && (a.info.SessionType == "prearranged" || a.info.SessionType == "chat")
+	if a.content.list != nil && !namesGroup || a.info.SessionType == "private" {
 		callee, err := x.callee(a)
 		return mcptt.PairID(x.user, callee), err
 	}
@@ -69,12 +81,16 @@ func (x *exchange) callee(a *ask) (string, error) {
 			return "", err
 		}
 	}
-	if len(listed) == 1 {
-		callee, err := x.canonical(listed[0])
+	for i, entry := range listed {
+		address, err := x.canonical(entry)
 		if err != nil {
 			return "", fmt.Errorf("%w: %w", errNoCallee, err)
 		}
-		return x.userAt(callee), nil
+		listed[i] = x.userAt(address)
+	}
+	// Entries for one user, by whatever addresses, are one (RFC 5366 3).
+	if listed = slices.Compact(listed); len(listed) == 1 {
+		return listed[0], nil
 	}
 	if len(listed) == 0 {
 		for _, named := range []string{a.info.CalledParty, a.info.RequestURI, x.RequestURI, x.ToURI, x.dedicated(a, true)} {
@@ -110,6 +126,9 @@ func (x *exchange) dedicated(a *ask, private bool) string {
 func (x *exchange) noTarget(a *ask, err error) verdict {
 	if errors.Is(err, errNoCallee) {
 		return x.refuse(mcptt.NoTarget.Because(err.Error(), a.RefusalBody("")))
+	}
+	if errors.Is(err, errNoSession) {
+		return x.refuse(mcptt.NoSession.Verdict(mcptt.Indications{}))
 	}
 	return x.malformed(err)
 }

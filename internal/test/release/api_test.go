@@ -22,7 +22,7 @@ import (
 const module = "mcptt.example/mayday/"
 
 // addedNames are exported since the release, each because an outside program needs it.
-var addedNames = []string{}
+var addedNames = []string{"esl.Talking"}
 
 func TestReleasedGoAPIStillWorks(t *testing.T) {
 	t.Parallel()

@@ -167,7 +167,7 @@ func (h *handset) floorMessage(event func(leg string) mcptt.Event, wait time.Dur
 	}
 	for _, r := range h.w.replicas {
 		if p := r.process.Load(); p != nil && r.floorAddr == h.dialog().floorAddr {
-			if unit, leg := p.FloorLeg(h.media.Floor.Addr); leg != "" {
+			if unit, leg, _ := p.FloorLeg(h.media.Floor.Addr, 0); leg != "" {
 				p.Post(unit, event(leg), true)
 			}
 		}

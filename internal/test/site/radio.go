@@ -30,6 +30,7 @@ func (s *Site) Radio(t testing.TB, user string, adjust ...func(*radio.Config)) *
 		if len(profile.Groups) > 0 {
 			place := slices.IndexFunc(s.Directory.Groups[profile.Groups[0]].Members, func(m mcptt.Member) bool { return m.ID == user })
 			cfg.ToneHz = tones[place%len(tones)]
+			cfg.FloorPriority = uint8(s.Directory.Groups[profile.Groups[0]].Members[place].Priority)
 		}
 	}
 	for _, f := range adjust {

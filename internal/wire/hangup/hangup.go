@@ -11,6 +11,12 @@ const (
 	TemporaryFailure = "NORMAL_TEMPORARY_FAILURE"
 )
 
+// The causes with which a call to a member fails at the media server.
+const (
+	NoCommonCodec = "INCOMPATIBLE_DESTINATION"
+	SessionLimit  = "DESTINATION_OUT_OF_ORDER"
+)
+
 // ToCaller is the cause that gives a private caller the SIP status that the callee gave.
 func ToCaller(cause string) string {
 	if cause == "NO_USER_RESPONSE" {
