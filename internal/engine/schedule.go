@@ -128,6 +128,8 @@ func (a *actor) prepare(task mcptt.Task) work {
 		return a.mbmsWork()
 	case mcptt.TaskMessage:
 		return a.messageWork(task.ID)
+	case mcptt.TaskRecord:
+		return a.recordWork(task.ID)
 	case mcptt.TaskNearby:
 		return a.nearbyWork(task.ID)
 	case taskCheck:

@@ -4,7 +4,6 @@ import (
 	_ "embed"
 	"html/template"
 	"io"
-	"slices"
 	"strings"
 	"time"
 )
@@ -19,10 +18,6 @@ func (r *Record) WritePage(w io.Writer) error {
 		"place": Place,
 		"who":   func(user string) string { return Plain(Who(user, r.Names[user])) },
 		"words": func(code string) string { return strings.ReplaceAll(code, "_", " ") },
-		"unreached": func(user string) bool {
-			_, found := slices.BinarySearch(r.NeverReached, user)
-			return found
-		},
 		"when": func(at time.Time) string {
 			if at.IsZero() {
 				return "–"

@@ -12,7 +12,7 @@ import (
 type Record struct {
 	Summary
 	Members []Member `json:"members"`
-	// NeverReached lists the members who were to be told and, so far, were not.
+	// NeverReached lists the members who were to be told and, so far, neither confirmed it nor joined.
 	NeverReached []string         `json:"never_reached"`
 	Track        []mcptt.Sighting `json:"track"`
 	Talk         []Burst          `json:"talk"`
@@ -58,6 +58,22 @@ type Entry struct {
 	Message string         `json:"message"`
 	// DecisionID finds the audit record, for as long as the audit keeps it.
 	DecisionID string `json:"decision_id,omitempty"`
+}
+
+// Unreached reports whether a user is in NeverReached.
+func (r *Record) Unreached(user string) bool {
+	_, found := slices.BinarySearch(r.NeverReached, user)
+	return found
+}
+
+// LastSighting is zero if the track has nothing of the user.
+func (r *Record) LastSighting(user string) mcptt.Sighting {
+	for _, at := range slices.Backward(r.Track) {
+		if at.User == user {
+			return at
+		}
+	}
+	return mcptt.Sighting{}
 }
 
 // Reader puts a Record together from an incident's facts, given in the order written.
@@ -194,7 +210,7 @@ func (r *Reader) Record() Record {
 	}
 	slices.SortFunc(record.Members, func(a, b Member) int { return strings.Compare(a.User, b.User) })
 	for _, m := range record.Members {
-		if r.owed[m.User] && m.Told.IsZero() {
+		if r.owed[m.User] && m.Told.IsZero() && m.Joined.IsZero() {
 			record.NeverReached = append(record.NeverReached, m.User)
 		}
 	}

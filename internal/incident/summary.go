@@ -4,6 +4,7 @@ package incident
 
 import (
 	"slices"
+	"strings"
 	"time"
 
 	"mcptt.example/mayday/internal/mcptt"
@@ -98,6 +99,19 @@ func usersOf(raised []mcptt.Raise) []string {
 // Involves reports whether a user is known to have raised something, or is one of the pair.
 func (s *Summary) Involves(user string) bool {
 	return slices.Contains(s.Initiators, user) || slices.ContainsFunc(s.Pair, func(p mcptt.Person) bool { return p.User == user })
+}
+
+// Mentions reports whether each of some words, in lower case, is in the ID or in a name or URI.
+func (s *Summary) Mentions(words []string) bool {
+	if len(words) == 0 {
+		return true
+	}
+	texts := []string{s.ID, s.Group, s.Title(), string(s.Kind), s.Acknowledged.By, s.Acknowledged.Name}
+	for _, r := range s.Raised {
+		texts = append(texts, r.User, r.Name)
+	}
+	text := strings.ToLower(strings.Join(texts, "\n"))
+	return !slices.ContainsFunc(words, func(word string) bool { return !strings.Contains(text, word) })
 }
 
 // Event is a change of an incident, as the event stream has it.

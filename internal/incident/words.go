@@ -26,8 +26,6 @@ func (s *Summary) Outcome() string {
 		return "Cancelled by " + Who(s.EndedBy, s.EndedByName) + "."
 	case mcptt.EndedByTimeLimit:
 		return "The administrator's time limit ended it."
-	case mcptt.EndedByDirectory:
-		return "A change to the directory ended it."
 	case mcptt.EndedByRefusal:
 		return "It was refused: " + s.Failure.Message
 	case mcptt.EndedMerged:

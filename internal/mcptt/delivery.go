@@ -117,6 +117,7 @@ func (s *step) noteTold(user string) {
 	if p := s.progress.row(user); p.First.IsZero() {
 		p.First = s.env.Now
 		s.progress.put(user, p)
+		s.noticed.add(&s.noticed.told, user)
 	}
 }
 

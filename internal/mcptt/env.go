@@ -36,6 +36,8 @@ type Settings struct {
 	OriginHost string
 	// Bearers may be nil.
 	Bearers *BearerSettings
+	// KeepIncidents puts each incident on record, and has it acknowledged and escalated.
+	KeepIncidents bool
 	// Strict applies TS 24.379 6.3.3.1.17 to the indications.
 	Strict bool
 	// PriorityInResponse corrects a wrong Resource-Priority in the 200, not by UPDATE.

@@ -117,7 +117,6 @@ type EndingCause string
 const (
 	EndedByCancel    EndingCause = "cancel"
 	EndedByTimeLimit EndingCause = "time_limit"
-	EndedByDirectory EndingCause = "directory"
 	EndedByRefusal   EndingCause = "refusal"
 	EndedMerged      EndingCause = "merged"
 	EndedUnseen      EndingCause = "unknown"

@@ -27,6 +27,9 @@ type Located struct {
 
 func (e Located) apply(s *step) {
 	place := &Location{HasCoordinate: true, Latitude: e.Latitude, Longitude: e.Longitude}
+	if s.noticed.on && s.hasRaised(e.User) {
+		s.notePosition(e.User, place, e.At)
+	}
 	if at := slices.Index(s.Head.Initiators, e.User); at == 0 && place.differsFrom(s.Head.Location) || at > 0 && !s.Head.Location.known() {
 		s.Head.Location = place
 	}

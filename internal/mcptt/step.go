@@ -51,7 +51,9 @@ func (u *Unit) Step(env *Env, ev Event) Result {
 		u.Head.Base, u.rescanTasks = normal, true
 	}
 	s.stood = u.stands()
+	s.beforeEvent()
 	ev.apply(&s)
+	s.afterEvent(ev)
 	s.advanceBacklog()
 	u.dropVoidCancelRequests()
 	if !u.Active() {

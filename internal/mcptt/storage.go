@@ -41,12 +41,12 @@ type namedTable struct {
 	storable
 }
 
-func (u *Unit) tables() [9]namedTable {
+func (u *Unit) tables() [10]namedTable {
 	return [...]namedTable{
 		{LegField, &u.Legs}, {"bearer:", &u.Bearers}, {"alert:", &u.Alerts},
 		{"affiliation:", &u.Affiliations}, {"notice:", &u.Notices},
 		{"delivery:", &u.Deliveries}, {"seen:", &u.seen},
-		{"audience:", &u.audiences}, {"told:", &u.progress},
+		{"audience:", &u.audiences}, {"told:", &u.progress}, {"incident:", &u.Incidents},
 	}
 }
 
@@ -101,7 +101,10 @@ func (u *Unit) decode(name, value string) error {
 
 // Change encodes what has changed since Settle or, with all, the whole unit.
 func (u *Unit) Change(all bool) (Change, error) {
-	var change Change
+	if all {
+		u.rewriteIncident()
+	}
+	change := Change{Incidents: u.incidentWrites(all)}
 	if err := encodeSingleton(&u.storedHead, headField, &u.Head, all, &change); err != nil {
 		return change, err
 	}
@@ -129,6 +132,7 @@ func (u *Unit) Settle(saved bool) {
 	for _, table := range u.tables() {
 		table.settle(saved)
 	}
+	u.unrecorded.settle(saved)
 	if len(u.legsOf) == 0 {
 		u.legsOf, u.legByChannel = nil, nil
 	}
@@ -147,4 +151,5 @@ func (u *Unit) Rollback() {
 	for _, table := range u.tables() {
 		table.rollback()
 	}
+	u.unrecorded.rollback()
 }

@@ -20,6 +20,7 @@ const (
 	TaskHangUp                    // a leg; ChannelGone
 	TaskMessage                   // a delivery; MessageResult
 	TaskNearby                    // the user with an alert; Nearby
+	TaskRecord                    // an incident; RecordingResult
 	TaskHearing                   // a leg behind a NAT; AudioLatched
 )
 
@@ -49,6 +50,9 @@ func (u *Unit) Due(t Task, links Links) (time.Time, bool) {
 	case TaskMessage:
 		d := u.Deliveries.row(t.ID)
 		return d.Due, links.Notifier && d.State == Pending
+	case TaskRecord:
+		at, needed := u.recordingDue(t.ID)
+		return at, needed && links.Media
 	case TaskNearby:
 		alert := u.Alerts.row(t.ID)
 		return alert.SearchAt, alert.Radius > 0
@@ -95,6 +99,9 @@ func (u *Unit) Tasks(all bool) iter.Seq[Task] {
 		}
 		for id := range touched(&u.Alerts, all) {
 			more = more && yield(Task{TaskNearby, id})
+		}
+		for id, in := range u.Incidents.rows {
+			more = more && (!in.Recording.Wanted || yield(Task{TaskRecord, id}))
 		}
 	}
 }

@@ -27,10 +27,11 @@ func (e Tick) apply(s *step) {
 	}
 	s.dueCallbacks()
 	s.floorTimers()
+	s.incidentTimers()
 }
 
 func (u *Unit) nextTimer() (next time.Time) {
-	for _, at := range [...]time.Time{u.Head.LimitAt, u.Head.Call.EndsAt, u.Floor.EndsAt, u.Floor.RepeatAt, u.Floor.InactiveAt} {
+	for _, at := range [...]time.Time{u.Head.LimitAt, u.Head.Call.EndsAt, u.Floor.EndsAt, u.Floor.RepeatAt, u.Floor.InactiveAt, u.nextIncidentTimer()} {
 		if !at.IsZero() && (next.IsZero() || at.Before(next)) {
 			next = at
 		}

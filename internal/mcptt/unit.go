@@ -15,15 +15,16 @@ type Unit struct {
 	Head  Head
 	Floor Floor
 
-	Legs         Table[Leg]         // by leg ID
-	Bearers      Table[Bearer]      // by bearer ID
-	Alerts       Table[Alert]       // by user
-	Affiliations Table[Affiliation] // by user; overrides the directory
-	Notices      Table[Notice]      // by topic
-	Deliveries   Table[Delivery]    // by DeliveryID
-	audiences    Table[audience]    // by topic
-	progress     Table[progress]    // by user
-	seen         Table[answered]    // by request key
+	Legs         Table[Leg]             // by leg ID
+	Bearers      Table[Bearer]          // by bearer ID
+	Alerts       Table[Alert]           // by user
+	Affiliations Table[Affiliation]     // by user; overrides the directory
+	Notices      Table[Notice]          // by topic
+	Deliveries   Table[Delivery]        // by DeliveryID
+	audiences    Table[audience]        // by topic
+	progress     Table[progress]        // by user
+	Incidents    Table[IncidentSummary] // by ID: the open one, those with work left, and recent refusals
+	seen         Table[answered]        // by request key
 
 	storedHead, storedFloor singleton
 	unknown                 unknownFields
@@ -31,6 +32,12 @@ type Unit struct {
 	rescanTasks bool
 	// declaredUnsaved is set when a state was declared while the store was down.
 	declaredUnsaved bool
+
+	// openID names the open incident, and closingIncidents counts the ended ones that have work left.
+	openID           string
+	closingIncidents int
+	unrecorded       incidentLog
+	noticed          noticed
 
 	legsOf       map[string][]string
 	legByChannel map[string]string
@@ -126,13 +133,14 @@ func NewUnit(id string) *Unit {
 	u := &Unit{Head: Head{Format: Format, ID: id, State: Normal}}
 	u.Legs.index, u.Deliveries.index = u.indexLeg, u.indexDelivery
 	u.audiences.index, u.progress.index = u.indexAudience, u.indexProgress
+	u.watchForIncidents()
 	return u
 }
 
 // Active reports whether the unit has any state, call or unfinished work, and so needs an owner.
 func (u *Unit) Active() bool {
 	return u.Head.State != Normal || u.Legs.Len() > 0 || u.Bearers.Len() > 0 ||
-		u.Alerts.Len() > 0 || u.undelivered > 0 || u.Head.MBMS.unsettled()
+		u.Alerts.Len() > 0 || u.undelivered > 0 || u.Head.MBMS.unsettled() || u.closingIncidents > 0
 }
 
 // CallType is System during a system call, and otherwise the state.

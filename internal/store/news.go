@@ -57,6 +57,15 @@ func (c *Cursor) Pass(n *News) bool {
 	return ahead
 }
 
+// Fill takes from another cursor the places that this one lacks.
+func (c *Cursor) Fill(other Cursor) {
+	for i := range c {
+		if !c[i].known {
+			c[i] = other[i]
+		}
+	}
+}
+
 // String is short, and has only characters that are safe in a header.
 func (c Cursor) String() string {
 	var packed []byte
