@@ -10,39 +10,8 @@ import (
 	"mcptt.example/mayday/internal/store"
 )
 
-const (
-	// maxBatch is the most events that share a commit.
-	maxBatch = 256
-	// maxWaiting bounds each of an actor's two queues. Results of its own tasks are
-	// always taken, since its state bounds them.
-	maxWaiting = 4096
-	// maxActors bounds the units in memory; emergencies may take as many again.
-	maxActors = 100_000
-)
-
-// job is one piece of work for an actor. With nothing set it brings the actor up to date.
-type job struct {
-	event mcptt.Event
-	// read runs after the commit, on the actor.
-	read func(*mcptt.Unit)
-	// finished is the task whose result this is.
-	finished *mcptt.Task
-	// records and signals come from outside the unit's own steps.
-	records []mcptt.Record
-	signals []mcptt.FloorSignal
-	// check asks for the room to be compared with the unit.
-	check bool
-	// claimed tells that another replica has adopted the unit.
-	claimed bool
-	// own jobs come from the engine itself, and are never shed. Urgent ones go before all others.
-	own, urgent bool
-
-	// caller is the context of a request from outside.
-	caller  context.Context
-	done    chan struct{} // nil if nobody waits
-	verdict mcptt.Verdict
-	err     error
-}
+// maxActors bounds the units in memory; emergencies may take as many again.
+const maxActors = 100_000
 
 // actor holds one unit. Whoever finds it idle runs it, so a hook that meets no
 // contention is answered on its own goroutine.
@@ -52,20 +21,34 @@ type actor struct {
 	shard    int
 
 	mu               sync.Mutex
-	urgent, ordinary []*job
+	queues           queues
 	running, evicted bool
 	used             time.Time
+	// arrived is raised by a job that is more urgent than the running batch, and hurry by one for immediateLane.
+	arrived, hurry chan struct{}
+	// lane is that of the running batch. It is written under mu.
+	lane lane
 
 	// These three show other goroutines the end of the last batch. entry sums up the unit, pinned
 	// keeps the actor in memory, and unsaved asks for a write-back once Redis is there.
 	entry           atomic.Pointer[store.Entry]
 	pinned, unsaved atomic.Bool
+	// behind is set while Redis answers, but the unit could not be brought up to date.
+	behind atomic.Bool
 	// queuedClaims counts other replicas' claims to the room that are still in the queue.
 	queuedClaims atomic.Int32
 	mutes        muteController
 
 	// The rest belongs to the goroutine that runs the actor.
 	unit *mcptt.Unit
+	// jobs are those of the running batch, and took is how long the last one ran.
+	jobs   []*job
+	took   time.Duration
+	booked booking
+	// snapshot is the unit as last shown to a reader; nil once it has changed.
+	snapshot func() *mcptt.Unit
+	// inheritedAt is the uptime at which this replica became the owner of something that stood already.
+	inheritedAt time.Duration
 	storedCopy
 	schedule
 	indexed  map[string]indexedLeg
@@ -105,7 +88,8 @@ func (e *Engine) actor(unit string, privileged bool) *actor {
 	defer e.mu.Unlock()
 	a := e.actors[unit]
 	if a == nil && (len(e.actors) < maxActors || privileged && len(e.actors) < 2*maxActors) {
-		a = &actor{e: e, id: unit, room: mcptt.Room(unit), shard: store.Shard(unit), unit: mcptt.NewUnit(unit), used: e.cfg.Now()}
+		a = &actor{e: e, id: unit, room: mcptt.Room(unit), shard: store.Shard(unit), unit: mcptt.NewUnit(unit), used: time.Now()}
+		a.arrived, a.hurry = make(chan struct{}, 1), make(chan struct{}, 1)
 		a.mutes.actor = a
 		e.actors[unit], e.rooms[a.room] = a, a
 	}
@@ -126,19 +110,18 @@ func (e *Engine) submit(ctx context.Context, unit string, j *job) error {
 		a.mu.Unlock()
 		return e.submit(ctx, unit, j)
 	}
-	queue := &a.ordinary
-	if j.urgent {
-		queue = &a.urgent
-	}
-	// Half of a queue is kept for hooks, so that floor packets cannot crowd them out.
-	if !j.own && (len(*queue) >= maxWaiting || j.done == nil && len(*queue) >= maxWaiting/2) {
+	l := laneOf(j)
+	if !a.queues.add(l, j) {
 		a.mu.Unlock()
 		e.cfg.Metrics.Shed.WithLabelValues("queue").Inc()
 		return ErrBusy
 	}
-	*queue = append(*queue, j)
 	idle := !a.running
-	a.running = true
+	if a.running = true; !idle && l < a.lane {
+		if raise(a.arrived); l == immediateLane {
+			raise(a.hurry)
+		}
+	}
 	a.mu.Unlock()
 
 	switch {
@@ -147,10 +130,9 @@ func (e *Engine) submit(ctx context.Context, unit string, j *job) error {
 			go a.drain()
 		}
 		return nil
-	case idle:
-		a.run(a.take())
-		if jobs := a.take(); jobs != nil {
-			go func() { a.run(jobs); a.drain() }()
+	case idle && a.take():
+		if a.run(); a.take() {
+			go func() { a.run(); a.drain() }()
 		}
 	}
 	select {
@@ -164,34 +146,31 @@ func (e *Engine) submit(ctx context.Context, unit string, j *job) error {
 // post queues a job of the engine's own. If the actor has been evicted, a new one gets it.
 func (a *actor) post(j *job) {
 	j.own = true
-	_ = a.e.submit(a.e.alive, a.id, j) // Only a stop, or a full table of other units, refuses it.
+	_ = a.e.submit(a.e.alive, a.id, j) // Only a stop, or a full table of other units, refuses it. The latter is counted.
 }
 
+func (a *actor) postAfter(d time.Duration, j *job) { time.AfterFunc(d, func() { a.post(j) }) }
+
 func (a *actor) drain() {
-	for jobs := a.take(); jobs != nil; jobs = a.take() {
-		a.run(jobs)
+	for a.take() {
+		a.run()
+		a.leaveGap(a.took)
 	}
 }
 
-// take returns the next batch or, with nil, leaves the actor idle. Urgent jobs have a batch to themselves.
-func (a *actor) take() []*job {
+// take puts the next batch in a.jobs or, with false, leaves the actor idle.
+func (a *actor) take() bool {
 	a.e.yield(a.id)
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	queue := &a.urgent
-	if len(*queue) == 0 {
-		queue = &a.ordinary
+	select {
+	case <-a.hurry:
+	default:
 	}
-	n := min(len(*queue), maxBatch)
-	if n == 0 {
-		a.running, a.used = false, a.e.cfg.Now()
-		return nil
+	if a.lane, a.jobs = a.queues.take(); a.jobs == nil {
+		a.running, a.used = false, time.Now()
 	}
-	jobs := (*queue)[:n:n]
-	if *queue = (*queue)[n:]; len(*queue) == 0 {
-		*queue = nil
-	}
-	return jobs
+	return a.running
 }
 
 // owned reports whether this replica ran the unit when it was last settled.

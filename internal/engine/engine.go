@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"mcptt.example/mayday/internal/base/metrics"
+	"mcptt.example/mayday/internal/base/problems"
 	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/store"
 )
@@ -51,7 +52,8 @@ type Config struct {
 	// MaxCalls and MaxLegs are where pre-emption starts; zero is no limit.
 	MaxCalls, MaxLegs int
 
-	// Now is the wall clock. Waits use package time, which testing/synctest replaces.
+	// Now is the wall clock, which New replaces by the time that the replicas share (clock.go).
+	// Waits and durations use package time, which testing/synctest replaces.
 	Now     func() time.Time
 	NewID   func() string
 	Log     *slog.Logger
@@ -94,10 +96,13 @@ type Engine struct {
 	// working counts the requests in flight on the links, for Drain.
 	working  atomic.Int64
 	draining atomic.Bool
-	// ticked is when watchPauses last ran, and resumed when the process last woke from a long pause.
-	ticked, resumed atomic.Int64
-	// woke is when it last woke from any pause that the proxy would not wait out.
-	woke atomic.Int64
+	clock    sharedClock
+	// These are uptimes: when watchPauses last ran, when the process last woke from a long pause,
+	// and until when it counts as waking from one that the proxy would not wait out.
+	ticked, resumed, waking atomic.Int64
+	// restoreMark is the operator's mark of a restore, as syncClock last saw it.
+	restoreMark time.Time
+	problems    problems.List
 	// claimant names this process when it claims a room on the media server.
 	claimant string
 }
@@ -106,6 +111,8 @@ type Engine struct {
 func New(cfg Config) *Engine {
 	e := &Engine{cfg: cfg, actors: map[string]*actor{}, rooms: map[string]*actor{}, claimant: cfg.NewID()}
 	e.alive, e.stop = context.WithCancel(context.Background())
+	e.clock.start(cfg.Now)
+	e.cfg.Now = e.clock.now
 	e.legs.init()
 	if cfg.MaxCalls > 0 || cfg.MaxLegs > 0 {
 		e.capacity = newCapacityLedger(cfg.MaxCalls, cfg.MaxLegs)
@@ -120,9 +127,10 @@ func (e *Engine) Start(links Links) error {
 	e.cfg.Settings.Links = mcptt.Links{
 		Media: len(links.Media) > 0, Notifier: links.Messenger != nil, Rx: len(links.Bearers) > 0, MBMS: links.BMSC != nil,
 	}
-	e.ticked.Store(e.cfg.Now().UnixNano())
+	e.ticked.Store(int64(e.clock.uptime()))
 	var first [store.Shards]error
 	var beats sync.WaitGroup
+	beats.Go(func() { _ = e.syncClock() }) // Without Redis, the host's clock has to do.
 	for shard := range e.shards {
 		beats.Go(func() { _, first[shard] = e.cfg.Store.Beat(e.alive, shard, e.cfg.Lease) })
 	}
@@ -146,6 +154,7 @@ func (e *Engine) Start(links Links) error {
 	}
 	e.loops.Go(func() { e.cfg.Store.Listen(e.alive, e.woken) })
 	e.loops.Go(e.sweep)
+	e.loops.Go(e.keepClock)
 	e.loops.Go(e.reviewUnits)
 	e.loops.Go(e.watchPauses)
 	return nil

@@ -3,17 +3,23 @@ package engine
 import (
 	"log/slog"
 	"slices"
+	"time"
 
 	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/store"
 )
 
 // finish answers the jobs and starts the work that follows from them.
-func (a *actor) finish(jobs []*job, b *batch, stored bool) {
+func (a *actor) finish(b *batch, stored bool) {
+	jobs := a.jobs
+	a.damage, a.booked = nil, booking{}
 	a.report(b, stored)
 	u := a.unit
 	owner := a.owner()
-	a.reloaded = a.reloaded || owner != a.owned()
+	becameOwner := owner && !a.owned()
+	if a.reloaded = a.reloaded || owner != a.owned(); a.reloaded || b.changed() {
+		a.snapshot = nil
+	}
 	a.reindex(owner)
 	a.followDistress(owner)
 	a.withdrawCalls()
@@ -35,6 +41,10 @@ func (a *actor) finish(jobs []*job, b *batch, stored bool) {
 	if stored && owner {
 		a.claimIfAdopted(jobs)
 	}
+	if owner {
+		a.markIfRestored(becameOwner && b.inherited)
+	}
+	a.behind.Store(!stored && !a.e.shards[a.shard].down.Load())
 	a.perform(jobs, b.effects, owner)
 	// The epoch rises at a merge or an adoption, after which the room may differ from the unit.
 	check := a.epoch != u.Head.Epoch
@@ -51,17 +61,10 @@ func (a *actor) finish(jobs []*job, b *batch, stored bool) {
 			a.queuedClaims.Add(-1)
 		}
 		check = check || j.check || j.claimed
-		if j.read != nil && (a.known || a.state.unsaved()) {
-			j.read(u)
-		} else if j.read != nil {
-			j.err = ErrStoreDown
+		if adopt, ok := j.event.(mcptt.Adopt); ok && !stored && !a.known && adopt.From == a.e.cfg.Replica {
+			a.postAfter(time.Second, &job{event: adopt, urgent: true, check: true}) // No beat will name this unit again.
 		}
-		if !stored && a.e.alive.Err() != nil {
-			j.err = ErrStopped // The journal will never reach Redis.
-		}
-		if j.done != nil {
-			close(j.done)
-		}
+		j.answer(a.conclude(j, stored))
 	}
 	if check && owner {
 		a.checkAt = a.e.cfg.Now()
@@ -69,8 +72,22 @@ func (a *actor) finish(jobs []*job, b *batch, stored bool) {
 	}
 	a.dispatch(tasks, owner)
 	a.reloaded = false
-	a.unsaved.Store(a.state.unsaved())
-	a.pinned.Store(owner || a.state.unsaved() || len(a.inFlight) > 0)
+	a.unsaved.Store(a.state.unsaved() || a.held.any())
+	a.pinned.Store(owner || a.unsaved.Load() || len(a.inFlight) > 0)
+}
+
+// conclude runs a job's read, and returns the job's error.
+func (a *actor) conclude(j *job, stored bool) error {
+	switch {
+	case !stored && a.e.alive.Err() != nil:
+		return ErrStopped // The journal will never reach Redis.
+	case j.read == nil:
+	case !a.known && !a.state.unsaved():
+		return ErrStoreDown
+	default:
+		j.read(a, stored)
+	}
+	return nil
 }
 
 // report logs and counts the records, and shows the change to the observer.

@@ -13,7 +13,7 @@ const (
 	wakeGrace = 100 * time.Millisecond
 )
 
-// sweep forgets idle actors, and retries those whose state is not in Redis.
+// sweep forgets idle actors, and retries those that differ from Redis.
 func (e *Engine) sweep() {
 	mediaLost := make([]time.Time, len(e.links.Media))
 	for tick := time.Tick(time.Second); ; {
@@ -22,19 +22,19 @@ func (e *Engine) sweep() {
 		case <-e.alive.Done():
 			return
 		}
-		now := e.cfg.Now()
 		e.watchMedia(mediaLost)
-		for _, a := range e.residents(func(a *actor) bool { return !e.shards[a.shard].down.Load() && (a.unsaved.Load() || !a.pinned.Load()) }) {
-			if a.unsaved.Load() {
+		differs := func(a *actor) bool { return a.unsaved.Load() || a.behind.Load() }
+		for _, a := range e.residents(func(a *actor) bool { return !e.shards[a.shard].down.Load() && (differs(a) || !a.pinned.Load()) }) {
+			if differs(a) {
 				a.post(&job{})
 			} else {
-				a.evict(now.Add(-idleLimit))
+				a.evict(time.Now().Add(-idleLimit))
 			}
 		}
 	}
 }
 
-// watchPauses notices when this process has stood still.
+// watchPauses notices when this process has stood still. It goes by the monotonic clock, which no step of the wall clock moves.
 func (e *Engine) watchPauses() {
 	for tick := time.Tick(wakeGrace); ; {
 		select {
@@ -42,25 +42,29 @@ func (e *Engine) watchPauses() {
 		case <-e.alive.Done():
 			return
 		}
-		now := e.cfg.Now().UnixNano()
-		still := time.Duration(now - e.ticked.Load())
+		now := e.clock.uptime()
+		still := e.stillFor(now)
 		if still > longPause {
-			e.resumed.Store(now)
+			e.resumed.Store(int64(now))
 		}
 		if still > shortPause {
-			e.woke.Store(now)
+			e.waking.Store(int64(now + 2*wakeGrace))
 		}
-		e.ticked.Store(now)
+		e.ticked.Store(int64(now))
 	}
+}
+
+func (e *Engine) stillFor(now time.Duration) time.Duration {
+	return now - time.Duration(e.ticked.Load())
 }
 
 // justWoke reports whether this process has just stood still for longer than the proxy waits.
 func (e *Engine) justWoke() bool {
-	now := e.cfg.Now().UnixNano()
-	return now-e.ticked.Load() > int64(shortPause) || now-e.woke.Load() < int64(2*wakeGrace)
+	now := e.clock.uptime()
+	return e.stillFor(now) > shortPause || int64(now) < e.waking.Load()
 }
 
-// pausedSince reports whether this process has stood still for long since then.
-func (e *Engine) pausedSince(then time.Time) bool {
-	return e.cfg.Now().UnixNano()-e.ticked.Load() > int64(longPause) || then.UnixNano() < e.resumed.Load()
+// pausedSince reports whether this process has stood still for long since an uptime.
+func (e *Engine) pausedSince(then time.Duration) bool {
+	return e.stillFor(e.clock.uptime()) > longPause || int64(then) < e.resumed.Load()
 }

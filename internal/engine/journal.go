@@ -7,24 +7,40 @@ import (
 	"mcptt.example/mayday/internal/mcptt"
 )
 
-// maxHeld bounds the audit records of each class that wait for Redis. The state
-// itself waits in the actors, which maxActors bounds.
-const maxHeld = 20_000
+const (
+	// maxHeld bounds the audit records of each class that wait for Redis. The state
+	// itself waits in the actors, which maxActors bounds.
+	maxHeld = 20_000
+	// heldPage is how many of each class go with one commit.
+	heldPage = 256
+)
 
 // journal counts the audit records that the actors hold.
 type journal struct{ priority, routine atomic.Int64 }
 
-// stepWithoutStore runs a batch in memory only, and keeps its result for writeBack.
-func (a *actor) stepWithoutStore(jobs []*job) *batch {
+// heldRecords are audit records that wait for Redis, oldest first.
+type heldRecords struct{ priority, routine []mcptt.Record }
+
+func (h *heldRecords) any() bool { return len(h.priority)+len(h.routine) > 0 }
+
+func (h *heldRecords) page() heldRecords {
+	return heldRecords{h.priority[:min(len(h.priority), heldPage)], h.routine[:min(len(h.routine), heldPage)]}
+}
+
+// stepWithoutStore is step in memory only. It keeps the result for writeBack.
+func (a *actor) stepWithoutStore() *batch {
 	ownedElsewhere := a.unit.Head.Owner != "" && !a.owner()
-	b := a.step(jobs, true)
+	b := a.step(true)
+	if b == nil {
+		return nil
+	}
 	// The replica that took the latest request runs the room, so a request outweighs a claim.
 	switch {
 	case b.durable:
 		a.state.on(onDeclaration)
-	case b.changed() && slices.ContainsFunc(jobs, func(j *job) bool { return j.caller != nil }):
+	case b.changed() && slices.ContainsFunc(a.jobs, func(j *job) bool { return j.caller != nil }):
 		a.state.on(onRequest)
-	case slices.ContainsFunc(jobs, func(j *job) bool { return j.claimed }):
+	case slices.ContainsFunc(a.jobs, func(j *job) bool { return j.claimed }):
 		a.state.on(onClaim)
 	}
 	if ownedElsewhere && a.owner() {
@@ -46,8 +62,16 @@ func (a *actor) hold(held *[]mcptt.Record, records []mcptt.Record, total *atomic
 	a.e.cfg.Metrics.AuditDropped.Add(float64(len(records) - room))
 }
 
-func (j *journal) release(a *actor) {
-	j.priority.Add(-int64(len(a.held.priority)))
-	j.routine.Add(-int64(len(a.held.routine)))
-	a.held.priority, a.held.routine = nil, nil
+// release forgets a page that Redis has taken, and asks for a commit that will carry the next.
+func (a *actor) release(page heldRecords) {
+	if !page.any() {
+		return
+	}
+	a.e.journal.priority.Add(-int64(len(page.priority)))
+	a.e.journal.routine.Add(-int64(len(page.routine)))
+	if a.held = (heldRecords{a.held.priority[len(page.priority):], a.held.routine[len(page.routine):]}); a.held.any() {
+		a.post(&job{})
+	} else {
+		a.held = heldRecords{}
+	}
 }

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -19,17 +20,18 @@ type shardState struct {
 	fault  atomic.Pointer[string]
 	live   atomic.Pointer[[]string]
 	// recoveredAt is a lease after the last outage. By then the other replicas have renewed their leases and written back what they hold.
-	recoveredAt atomic.Int64
+	recoveredAt atomic.Int64 // an uptime
+	restore     atomic.Pointer[restoreWindow]
 }
 
 // recovered reports whether the shard can be taken to hold all that any replica knows.
-func (s *shardState) recovered(now time.Time) bool {
-	return !s.failed.Load() && now.UnixNano() >= s.recoveredAt.Load()
+func (s *shardState) recovered(uptime time.Duration) bool {
+	return !s.failed.Load() && int64(uptime) >= s.recoveredAt.Load()
 }
 
 // commit tries again if this process, and not Redis, was the one that stalled.
 func (e *Engine) commit(shard int, c *store.Commit) (store.Outcome, error) {
-	began := e.cfg.Now()
+	began := time.Now()
 	outcome, err := e.cfg.Store.Commit(e.alive, c)
 	if err != nil && e.stalledSince(began) {
 		outcome, err = e.cfg.Store.Commit(e.alive, c)
@@ -39,6 +41,8 @@ func (e *Engine) commit(shard int, c *store.Commit) (store.Outcome, error) {
 	}
 	result := "stored"
 	switch {
+	case errors.Is(err, store.ErrRead), errors.Is(err, store.ErrEncode):
+		result = "failed" // This concerns one unit. The lease tells whether the shard is well.
 	case err != nil:
 		result = "failed"
 		e.shardAnswered(shard, err)
@@ -52,7 +56,7 @@ func (e *Engine) commit(shard int, c *store.Commit) (store.Outcome, error) {
 }
 
 func (e *Engine) stalledSince(began time.Time) bool {
-	return e.cfg.Now().Sub(began) > e.cfg.Store.Timeout()*3/2
+	return time.Since(began) > e.cfg.Store.Timeout()*3/2
 }
 
 func (e *Engine) shardAnswered(shard int, err error) {
@@ -83,33 +87,38 @@ func (e *Engine) shardsDown() (down int) {
 }
 
 // keepLease renews the lease on a shard, and acts on what the shard then reports.
-// With resume, it has yet to adopt the units of this replica's last run.
+// With resume, it has yet to adopt the units that Redis lists under this replica's name.
 func (e *Engine) keepLease(shard int, resume bool) {
 	s, behind := &e.shards[shard], false
+	var answered time.Duration // the uptime of the last good beat
 	tick := time.NewTicker(e.cfg.Lease / 5)
 	defer tick.Stop()
 	for e.alive.Err() == nil {
-		began := e.cfg.Now()
+		began := time.Now()
 		beat, err := e.cfg.Store.Beat(e.alive, shard, e.cfg.Lease)
 		if err != nil && e.stalledSince(began) {
 			beat, err = e.cfg.Store.Beat(e.alive, shard, e.cfg.Lease)
 		}
 		if e.shardAnswered(shard, err); err == nil {
 			s.live.Store(&beat.Live)
-			if s.failed.Load() || beat.Lost {
-				s.recoveredAt.Store(e.cfg.Now().Add(e.cfg.Lease).UnixNano())
+			if beat.Lost {
+				e.wentBack(shard, answered, e.cfg.Now())
+			}
+			if answered = e.clock.uptime(); s.failed.Load() || beat.Lost {
+				s.recoveredAt.Store(int64(e.clock.uptime() + e.cfg.Lease))
 				s.failed.Store(false)
 				// An owner's copy is the newest, so it is written back first.
 				e.refresh(shard, func(a *actor) bool { return a.pinned.Load() })
 				behind = true
-			} else if behind && s.recovered(e.cfg.Now()) {
+			} else if behind && s.recovered(e.clock.uptime()) {
 				e.refresh(shard, func(a *actor) bool { return !a.pinned.Load() })
-				behind = false
+				// Redis may name this replica as the owner of units that it has finished with, or never knew it had.
+				behind, resume = false, true
 			}
 			for _, unit := range beat.Woken {
 				e.woken(unit, nil)
 			}
-			if !s.recovered(e.cfg.Now()) || e.draining.Load() {
+			if !s.recovered(e.clock.uptime()) || e.draining.Load() {
 				beat.Gone = nil
 			}
 			if resume {
@@ -137,20 +146,24 @@ func (e *Engine) scanIndex(shard int, beat store.Beat) bool {
 	if len(beat.Gone) == 0 && (e.capacity == nil || len(beat.Live) < 2 && !e.capacity.countsOthers(shard, e.cfg.Replica)) {
 		return true
 	}
-	entries, err := e.cfg.Store.Active(e.alive, shard)
+	entries, complete, err := e.index(e.alive, shard)
 	if err != nil {
+		e.cfg.Log.Debug("A shard's index could not be read; the next beat tries again", "shard", shard, "error", err)
 		return false
 	}
 	if e.capacity != nil {
 		e.capacity.noteOthers(shard, e.cfg.Replica, entries)
 	}
 	for _, entry := range entries {
+		if a := e.resident(entry.Call.ID); entry.Owner == e.cfg.Replica && a != nil && a.owned() {
+			continue
+		}
 		if slices.Contains(beat.Gone, entry.Owner) {
 			j := &job{event: mcptt.Adopt{From: entry.Owner}, own: true, urgent: true, check: true}
 			_ = e.submit(e.alive, entry.Call.ID, j) // If there is no room, another replica may have some.
 		}
 	}
-	return true
+	return complete
 }
 
 // woken is told that another replica has changed a unit.

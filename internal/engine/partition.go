@@ -37,37 +37,36 @@ func hasAlternative(ctx context.Context) bool { return ctx.Value(alternativeKey{
 func (j *job) passable() bool { return j.caller != nil && hasAlternative(j.caller) }
 
 // passOn refuses the jobs that have an alternative, unless this actor already holds what no other replica knows.
-func (a *actor) passOn(jobs []*job) []*job {
+func (a *actor) passOn() {
 	if a.state.hasServed() {
-		return jobs
+		return
 	}
 	err := ErrPass
 	if a.owner() {
 		err = ErrOwnerPass
 	}
-	return refuse(jobs, (*job).passable, err)
+	a.refuse((*job).passable, err)
 }
 
 // ownerMayKnowMore is true just after an outage, when another replica's unit may have changes that are yet to be written back.
 func (a *actor) ownerMayKnowMore() bool {
-	return a.unit.Head.Owner != "" && !a.owner() && !a.e.shards[a.shard].recovered(a.e.cfg.Now())
+	return a.unit.Head.Owner != "" && !a.owner() && !a.e.shards[a.shard].recovered(a.e.clock.uptime())
 }
 
 // dropAbandoned keeps a process that wakes from replaying requests that another replica answered long ago.
-func (a *actor) dropAbandoned(jobs []*job) []*job {
-	if !a.e.justWoke() || !slices.ContainsFunc(jobs, func(j *job) bool { return j.caller != nil }) {
-		return jobs
+func (a *actor) dropAbandoned() {
+	if !a.e.justWoke() || !slices.ContainsFunc(a.jobs, func(j *job) bool { return j.caller != nil }) {
+		return
 	}
 	time.Sleep(wakeGrace)
-	return refuse(jobs, func(j *job) bool { return j.caller != nil && j.caller.Err() != nil }, context.Canceled)
+	a.refuse(func(j *job) bool { return j.caller != nil && j.caller.Err() != nil }, context.Canceled)
 }
 
-func refuse(jobs []*job, pick func(*job) bool, err error) []*job {
-	return slices.DeleteFunc(jobs, func(j *job) bool {
+func (a *actor) refuse(pick func(*job) bool, err error) {
+	a.jobs = slices.DeleteFunc(a.jobs, func(j *job) bool {
 		picked := pick(j)
 		if picked {
-			j.err = err
-			close(j.done)
+			j.answer(err)
 		}
 		return picked
 	})
@@ -78,7 +77,7 @@ func (a *actor) owner() bool { return a.unit.Head.Owner == a.e.cfg.Replica && !a
 
 // awaitsClaimant is true just after an outage, while the replica that has claimed the unit may have yet to write it back.
 func (a *actor) awaitsClaimant() bool {
-	return a.state.isDeposed() && !a.e.shards[a.shard].recovered(a.e.cfg.Now())
+	return a.state.isDeposed() && !a.e.shards[a.shard].recovered(a.e.clock.uptime())
 }
 
 // claimIfAdopted tells the last owner of an adoption through the media server, since it may not hear of it from Redis.
@@ -115,5 +114,5 @@ func (e *Engine) claimHeard(ev esl.Event) {
 func (a *actor) mayHaveMissedClaim(server MediaServer) bool {
 	s := &a.e.shards[a.shard]
 	live := s.live.Load()
-	return s.down.Load() && live != nil && len(*live) > 1 && a.e.cfg.Now().Sub(server.Status().Since) < a.e.cfg.Lease
+	return s.down.Load() && live != nil && len(*live) > 1 && time.Since(server.Status().Since) < a.e.cfg.Lease
 }

@@ -8,7 +8,8 @@ import (
 )
 
 // Do steps an event on a unit, and returns the verdict once the change is committed
-// or, with Redis away, journalled. An urgent event goes before all others.
+// or, with Redis away, journalled. The kind of event sets its place in the queues (laneOf).
+// An urgent one is also taken when no other unit fits in memory.
 func (e *Engine) Do(ctx context.Context, unit string, event mcptt.Event, urgent bool) (mcptt.Verdict, error) {
 	j := &job{event: event, urgent: urgent, caller: ctx, done: make(chan struct{})}
 	if err := e.submit(ctx, unit, j); err != nil {
@@ -17,7 +18,7 @@ func (e *Engine) Do(ctx context.Context, unit string, event mcptt.Event, urgent 
 	return j.verdict, nil
 }
 
-// Post steps an event later, and reports whether there was room for it.
+// Post steps an event later, and reports whether there was room for it. An urgent one passes new ordinary calls.
 func (e *Engine) Post(unit string, event mcptt.Event, urgent bool) bool {
 	return e.submit(e.alive, unit, &job{event: event, urgent: urgent}) == nil
 }
@@ -26,17 +27,34 @@ func (e *Engine) Post(unit string, event mcptt.Event, urgent bool) bool {
 // not wait for the commit, unless another replica may be fitter.
 func (e *Engine) Tell(ctx context.Context, unit string, event mcptt.Event) error {
 	a := e.resident(unit)
-	if a != nil && a.owned() && !e.shards[a.shard].down.Load() && !e.draining.Load() && !e.justWoke() && e.Post(unit, event, false) {
+	if a != nil && a.owned() && !e.shards[a.shard].down.Load() && !e.draining.Load() && !e.justWoke() && e.Post(unit, event, true) {
 		return nil
 	}
 	_, err := e.Do(ctx, unit, event, false)
 	return err
 }
 
-// Read shows read the current state of a unit, which it must neither keep nor change.
-// After an error, read may yet be called.
+// Read shows read the current state of a unit, which it must neither keep nor change. It holds up
+// the unit, so anything but a glance belongs on a Snapshot. After an error, read may yet be called.
 func (e *Engine) Read(ctx context.Context, unit string, read func(*mcptt.Unit)) error {
-	return e.submit(ctx, unit, &job{read: read, done: make(chan struct{})})
+	return e.submit(ctx, unit, &job{read: func(a *actor, _ bool) { read(a.unit) }, done: make(chan struct{})})
+}
+
+// Snapshot returns a copy of a unit, which other readers share and none may change. If Redis
+// could not be asked, it is stale: another replica may know more.
+func (e *Engine) Snapshot(ctx context.Context, unit string) (u *mcptt.Unit, stale bool, err error) {
+	var build func() *mcptt.Unit
+	var current bool
+	err = e.submit(ctx, unit, &job{urgent: true, done: make(chan struct{}), read: func(a *actor, stored bool) {
+		if a.snapshot == nil {
+			a.snapshot = a.unit.Snapshot()
+		}
+		build, current = a.snapshot, stored
+	}})
+	if err != nil {
+		return nil, false, err
+	}
+	return build(), !current, nil
 }
 
 // Decide asks the policy about an action that concerns no unit, and audits the answer.
@@ -72,7 +90,7 @@ func (e *Engine) FindLeg(ctx context.Context, leg string) (string, error) {
 	if a := e.legs.actorOf(leg); a != nil {
 		return a.id, nil
 	}
-	shards, now, sure := make([]int, 0, store.Shards), e.cfg.Now(), true
+	shards, now, sure := make([]int, 0, store.Shards), e.clock.uptime(), true
 	for shard := range e.shards {
 		s := &e.shards[shard]
 		if !s.down.Load() {

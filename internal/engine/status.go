@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 	"strings"
+	"time"
 
 	"mcptt.example/mayday/internal/store"
 )
@@ -20,11 +21,15 @@ type Status struct {
 	// Owned describes the units that this replica runs.
 	Owned    []store.Entry
 	Draining bool
+	// Problems names the faults and unreadable records of the last hour.
+	Problems []string
+	// ClockAhead is how far this host's clock is ahead of the time that the replicas share.
+	ClockAhead time.Duration
 }
 
 // Status never waits for Redis.
 func (e *Engine) Status() Status {
-	status := Status{Draining: e.draining.Load()}
+	status := Status{Draining: e.draining.Load(), Problems: e.problems.All(), ClockAhead: e.clock.wallAhead()}
 	for i := range e.shards {
 		s := &e.shards[i]
 		if s.down.Load() {
@@ -51,8 +56,8 @@ func (e *Engine) Active(ctx context.Context) (entries []store.Entry, complete bo
 	byID := map[string]store.Entry{}
 	for shard := range e.shards {
 		if missing[shard] = e.shards[shard].down.Load(); !missing[shard] {
-			stored, err := e.cfg.Store.Active(ctx, shard)
-			missing[shard] = err != nil
+			stored, whole, _ := e.index(ctx, shard)
+			missing[shard] = !whole
 			for _, entry := range stored {
 				byID[entry.Call.ID] = entry
 			}

@@ -11,6 +11,7 @@ import (
 // Store is what the engine needs of Redis. Each method is documented on store.Store.
 type Store interface {
 	Timeout() time.Duration
+	Clock(ctx context.Context, reading time.Time, change *store.ClockChange) (store.Clock, error)
 	Commit(ctx context.Context, c *store.Commit) (store.Outcome, error)
 	Beat(ctx context.Context, shard int, lease time.Duration) (store.Beat, error)
 	Active(ctx context.Context, shard int) ([]store.Entry, error)

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"errors"
 	"slices"
 	"time"
 
@@ -19,11 +20,12 @@ type storedCopy struct {
 	history []store.Version
 	// known is set once Redis has answered for this unit. synced is its last answer, and changed the last new version.
 	known           bool
-	synced, changed time.Time
+	synced, changed time.Duration // uptimes
 	// reloaded is set when the unit has changed other than by the open batch, so that all its legs and tasks need a look.
 	reloaded bool
-	// held are the audit records that wait for Redis.
-	held struct{ priority, routine []mcptt.Record }
+	// damage lists the stored records that could not be read, until a batch has repaired the unit.
+	damage []mcptt.BadRecord
+	held   heldRecords
 }
 
 func (l *storedCopy) remember(v store.Version) {
@@ -35,7 +37,7 @@ func (l *storedCopy) remember(v store.Version) {
 
 // reached notes that the unit is now what Redis holds at v.
 func (a *actor) reached(v store.Version) {
-	a.known, a.synced = true, a.e.cfg.Now()
+	a.known, a.synced = true, a.e.clock.uptime()
 	if v != a.version {
 		a.version, a.changed = v, a.synced
 		a.remember(v)
@@ -45,22 +47,26 @@ func (a *actor) reached(v store.Version) {
 // catchUp takes in what a refused commit has revealed.
 func (a *actor) catchUp(o store.Outcome) {
 	a.reloaded = true
+	var bad []mcptt.BadRecord
 	stored, err := a.unit, error(nil)
-	switch {
-	case !o.Whole:
-		err = stored.CatchUp(o.Fields)
-	case o.Version.IsZero():
-		stored = mcptt.NewUnit(a.id)
-	default:
-		stored, err = mcptt.DecodeUnit(o.Fields)
+	if o.Whole {
+		stored, bad, err = a.decode(o)
+	} else {
+		bad, err = stored.Salvage(o.Fields)
+		a.e.reportBad(a.id, bad)
+		// What another replica has written anew is no longer damaged.
+		bad = append(bad, slices.DeleteFunc(a.damage, func(r mcptt.BadRecord) bool { _, again := o.Fields[r.Field]; return again })...)
 	}
+	a.damage = nil
 	switch {
 	case err != nil:
 		a.unreadable(err)
 	case o.Whole && a.expectsStored() && (!o.Version.MayFollow(a.version) || stored.Lacks(a.unit)):
 		a.state.on(onLoss)
 	default:
-		a.unit = stored
+		if a.unit = stored; len(bad) > 0 {
+			a.damage = bad
+		}
 		a.reached(o.Version)
 	}
 }
@@ -71,14 +77,15 @@ func (a *actor) expectsStored() bool {
 	if a.version.IsZero() || a.e.pausedSince(a.synced) {
 		return false
 	}
-	return a.unit.Active() || a.unit.Affiliations.Len() > 0 || a.e.cfg.Now().Sub(a.changed) < store.IdleLife/2
+	return a.unit.Active() || a.unit.Affiliations.Len() > 0 || a.e.clock.uptime()-a.changed < store.IdleLife/2
 }
 
-// unreadable goes on from memory, and never overwrites what it cannot read.
+// unreadable goes on from memory, and never overwrites a unit of a later format.
 func (a *actor) unreadable(err error) {
 	if !a.state.unsaved() {
 		a.e.cfg.Log.Error("Stored state cannot be read, so this unit is served from memory", "unit", a.id, "error", err)
 	}
+	a.e.problems.Addf("%q is served from memory: %v", a.id, err)
 	a.e.cfg.Metrics.Commits.WithLabelValues("unreadable").Inc()
 	a.state.on(onUnsaved)
 }
@@ -86,23 +93,36 @@ func (a *actor) unreadable(err error) {
 // writeBack writes to Redis what only this actor holds. It overwrites a stored version that
 // the unit in memory descends from, and merges with any other.
 func (a *actor) writeBack() {
-	b := &batch{}
-	a.encode(a.unit, b, true)
+	b, held := &batch{}, a.held.page()
+	if err := encode(a.unit, b, true); err != nil {
+		a.reportFault(nil, err)
+		return
+	}
 	c := store.Commit{
 		Unit: a.unit, Version: a.version, Next: a.version.Next(), Change: b.change, Replace: true,
-		Priority: a.held.priority, Routine: a.held.routine, Durable: true,
+		Priority: held.priority, Routine: held.routine, Durable: true,
 	}
 	for range 8 {
 		if c.Replace {
 			a.remember(c.Next)
 		}
 		o, err := a.e.commit(a.shard, &c)
-		stored := mcptt.NewUnit(a.id)
-		switch {
-		case err != nil:
-			return
-		case !o.Conflict:
+		if err == nil && !o.Conflict {
+			a.release(held)
 			a.wroteBack(&c, b)
+			return
+		}
+		if !errors.Is(err, store.ErrEncode) {
+			a.undo()
+		}
+		switch {
+		case errors.Is(err, store.ErrEncode):
+			// The state matters more than its records.
+			a.reportFault(nil, err)
+			a.e.cfg.Metrics.AuditDropped.Add(float64(len(c.Priority) + len(c.Routine)))
+			c.Priority, c.Routine, c.Change.Incidents = nil, nil, nil
+			continue
+		case err != nil:
 			return
 		case a.state.isDeposed() && !a.state.hasServed() && o.Version.IsZero(): // The new owner has finished with it.
 		case c.Replace && (o.Version.IsZero() || slices.Contains(a.history, o.Version)):
@@ -110,21 +130,42 @@ func (a *actor) writeBack() {
 			continue
 		case o.Version.IsZero():
 			return // Redis was emptied during the merge; the next attempt replaces.
-		default:
-			if stored, err = mcptt.DecodeUnit(o.Fields); err != nil {
-				a.unreadable(err)
-				return
-			}
 		}
-		env := a.env(false)
-		b = &batch{}
-		a.apply(stored, &env, a.mergeEvent(o.Version), b)
-		a.encode(stored, b, false)
+		var merged *mcptt.Unit
+		if merged, b = a.merge(o); merged == nil {
+			return
+		}
 		c = store.Commit{
-			Unit: stored, Version: o.Version, Next: o.Version.Next(), Change: b.change, Whole: true, Durable: true,
-			Priority: slices.Concat(a.held.priority, b.priority), Routine: slices.Concat(a.held.routine, b.routine),
+			Unit: merged, Version: o.Version, Next: o.Version.Next(), Change: b.change, Whole: true, Durable: true,
+			Priority: slices.Concat(held.priority, b.priority), Routine: slices.Concat(held.routine, b.routine),
 		}
 	}
+}
+
+// merge steps mergeEvent on the stored unit. It returns nil if it cannot.
+func (a *actor) merge(o store.Outcome) (*mcptt.Unit, *batch) {
+	stored, bad, err := a.decode(o)
+	if err != nil {
+		a.unreadable(err)
+		return nil, nil
+	}
+	env, b, event := a.env(false), &batch{}, a.mergeEvent(o.Version)
+	if len(bad) > 0 {
+		_, err = a.apply(stored, &env, mcptt.Repair{Bad: bad}, b, true)
+	}
+	if err == nil {
+		_, err = a.apply(stored, &env, event, b, true)
+	}
+	if err == nil {
+		err = encode(stored, b, false)
+	}
+	if err != nil {
+		a.reportFault(event, err)
+		a.undo()
+		return nil, nil
+	}
+	b.deleteUnreadable(bad)
+	return stored, b
 }
 
 // mergeEvent is the event that joins the unit in memory to a stored one that has changed meanwhile.
@@ -140,7 +181,7 @@ func (a *actor) wroteBack(c *store.Commit, b *batch) {
 	a.unit = c.Unit
 	a.unit.Settle(true)
 	a.reached(c.Next)
-	a.e.journal.release(a)
+	a.damage, a.booked = nil, booking{}
 	a.state, a.reloaded = inSync, true
 	a.e.cfg.Metrics.Commits.WithLabelValues("restored").Inc()
 	a.report(b, true)

@@ -105,15 +105,18 @@ func Age(since, now time.Time) int { return max(0, int(now.Sub(since)/time.Secon
 
 // policy is the session of this step.
 func (s *step) policy() Session {
-	if s.session != nil {
-		return s.session
-	}
-	if decider, ok := s.env.Decider.(SessionDecider); ok {
-		s.session = decider.Begin()
-	} else {
-		s.session = plainSession{s.env.Decider}
+	if s.session == nil {
+		s.session = BeginSession(s.env.Decider)
 	}
 	return s.session
+}
+
+// BeginSession gives a session of any Decider.
+func BeginSession(d Decider) Session {
+	if decider, ok := d.(SessionDecider); ok {
+		return decider.Begin()
+	}
+	return plainSession{d}
 }
 
 // addFacts adds to a request's input what the rules for its action read.

@@ -109,6 +109,7 @@ type storable interface {
 	encode(prefix string, all bool, into *Change) error
 	settle(saved bool)
 	rollback()
+	share(into storable) func()
 }
 
 func (t *Table[T]) decode(id, value string) error {

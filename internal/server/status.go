@@ -27,7 +27,10 @@ func (s *Server) Status() api.Status {
 	if engine.ShardsDown > 0 {
 		status.Store.State = api.Down
 	}
-	status.Problems = problems(&status)
+	status.Problems = append(problems(&status), slices.Concat(engine.Problems, s.store.Problems())...)
+	if skew := engine.ClockAhead; skew.Abs() > 2*store.ClockTolerance {
+		status.Problems = append(status.Problems, fmt.Sprintf("This host's clock differs by %v from the time that the replicas share", skew.Round(time.Second)))
+	}
 	return status
 }
 

@@ -67,10 +67,12 @@ func (s *Store) searchStream(ctx context.Context, key string, q AuditQuery) ([]m
 			if entry.ID == to {
 				continue // Pages overlap, since miniredis mistakes an exclusive bound in reverse.
 			}
+			to = entry.ID
 			var record mcptt.Record
 			text, _ := entry.Values["record"].(string)
 			if err := json.Unmarshal([]byte(text), &record); err != nil {
-				return nil, fmt.Errorf("%w: %s entry %s: %w", mcptt.ErrFormat, key, entry.ID, err)
+				s.problems.Addf("The audit record %s in %s cannot be read, and is passed over: %v", entry.ID, key, err)
+				continue
 			}
 			if record.Format > mcptt.Format {
 				return nil, otherFormat("the audit", record.Format)
@@ -78,7 +80,6 @@ func (s *Store) searchStream(ctx context.Context, key string, q AuditQuery) ([]m
 			if (q.Unit == "" || record.Unit == q.Unit) && !record.Time.Before(q.Since) && (q.Match == nil || q.Match(&record)) {
 				records = append(records, record)
 			}
-			to = entry.ID
 		}
 		more = len(page) == auditPage && (q.Limit == 0 || len(records) < q.Limit)
 	}

@@ -20,7 +20,7 @@ mayRaise = mayRaise and tonumber(redis.call('HGET', formats, 'emptied') or 0) <=
 
 local live, isLive, leases = {}, {}, redis.call('HGETALL', replicas)
 for i = 1, #leases, 2 do
-  local name, ends = leases[i], tonumber(leases[i + 1])
+  local name, ends = leases[i], tonumber(leases[i + 1]) or 0
   if mayRaise and ends > now - patience then
     local reads, its = string.match(redis.call('HGET', formats, name) or '', '^(%d+) (%d+)$')
     mayRaise = its == leases[i + 1] and tonumber(reads) >= newest

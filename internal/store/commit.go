@@ -5,6 +5,7 @@ import (
 	"context"
 	_ "embed"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"strconv"
 	"strings"
@@ -25,7 +26,7 @@ const (
 	// logLength is how many commits a replica may be behind and still get only what changed.
 	logLength = 16
 	// maxLogged is the most field names that the log keeps of one commit.
-	maxLogged = 300
+	maxLogged = 1024
 )
 
 // Commit is one atomic write. With Next equal to Version it changes no field, and
@@ -45,7 +46,12 @@ type Commit struct {
 	Signals []mcptt.FloorSignal
 	// Durable waits for Config.WaitReplicas.
 	Durable bool
+	// Hurry, when it gives a value, lets the commit pass ordinary ones, since an urgent one has to follow it.
+	Hurry <-chan struct{}
 }
+
+// ErrEncode means that a commit holds a value that cannot be stored. Nothing was sent.
+var ErrEncode = errors.New("redis: a record cannot be encoded")
 
 // Outcome is the result of a Commit that reached Redis.
 type Outcome struct {
@@ -61,17 +67,35 @@ type Outcome struct {
 
 // Commit writes c if the unit is still at c.Version. After an error it may have been written.
 func (s *Store) Commit(ctx context.Context, c *Commit) (Outcome, error) {
-	args, err := s.commitArgs(c)
-	if err != nil {
-		return Outcome{}, err
-	}
-	shard := &s.shards[Shard(c.Unit.Head.ID)]
-	p := shard.prefix
+	p := s.shards[Shard(c.Unit.Head.ID)].prefix
 	keys := []string{
 		p + "unit:" + mcptt.Room(c.Unit.Head.ID), p + "legs", p + "active", p + "owners", p + "marks", p + "wake",
 		p + priorityStream, p + routineStream,
 	}
-	ctx, cancel := s.bounded(ctx)
+	switch {
+	case c.Replace && s.embedded != nil:
+		return s.send(ctx, c, keys, "replace at once")
+	case c.Replace:
+		if len(c.Change.Set) <= pageSize {
+			if o, err := s.send(ctx, c, keys, "replace"); !errors.Is(err, errLarge) {
+				return o, err
+			}
+		}
+		return s.replaceInPages(ctx, c, keys)
+	case c.Whole:
+		return s.send(ctx, c, keys, "whole")
+	}
+	return s.send(ctx, c, keys, "change")
+}
+
+// send runs the commit script in one of its modes.
+func (s *Store) send(unbounded context.Context, c *Commit, keys []string, mode string) (Outcome, error) {
+	args, err := s.commitArgs(c, mode)
+	if err != nil {
+		return Outcome{}, fmt.Errorf("%w: %w", ErrEncode, err)
+	}
+	shard := &s.shards[Shard(c.Unit.Head.ID)]
+	ctx, cancel := s.bounded(unbounded)
 	defer cancel()
 	before, replicated := shard.mark.Load(), true
 	var reply []any
@@ -81,15 +105,20 @@ func (s *Store) Commit(ctx context.Context, c *Commit) (Outcome, error) {
 	case cluster: // One hung node would hold up a pipeline for all the others.
 		reply, err = s.commit.Run(ctx, s.client, keys, args...).Slice()
 	case c.ordinary():
-		reply, err = s.commitInPipeline(ctx, &s.ordinary, keys, args)
+		reply, err = s.commitInPipeline(ctx, &s.ordinary, keys, args, c.Hurry)
 	default:
-		reply, err = s.commitInPipeline(ctx, &s.urgent, keys, args)
+		reply, err = s.commitInPipeline(ctx, &s.urgent, keys, args, nil)
 	}
 	switch {
+	case err != nil && strings.Contains(err.Error(), "WRONGTYPE"):
+		s.problems.Addf("%q is served from memory, since %s or another of its keys has the wrong type", c.Unit.Head.ID, keys[0])
+		return Outcome{}, fmt.Errorf("%w: %w", ErrRead, err)
 	case err != nil:
 		return Outcome{}, fmt.Errorf("redis: %w", err)
-	case len(reply) == 3:
-		return conflict(reply)
+	case isConflict(reply):
+		return s.finishRead(unbounded, keys[0], reply)
+	case len(reply) == 1:
+		return Outcome{}, errLarge
 	case len(reply) != 2:
 		return Outcome{}, errReply
 	}
@@ -99,15 +128,10 @@ func (s *Store) Commit(ctx context.Context, c *Commit) (Outcome, error) {
 	return Outcome{Version: c.Next, Unreplicated: !replicated}, nil
 }
 
-func (s *Store) commitArgs(c *Commit) ([]any, error) {
+func (s *Store) commitArgs(c *Commit, mode string) ([]any, error) {
 	u, set, next := c.Unit, c.Change.Set, c.Next.String()
 	var own []mcptt.Field
-	mode, ttl, entry, note := "change", "", "", ""
-	if c.Replace {
-		mode = "replace"
-	} else if c.Whole {
-		mode = "whole"
-	}
+	var ttl, entry, note string
 	if c.Next != c.Version {
 		own = []mcptt.Field{{Name: "version", Value: []byte(next)}, c.log()}
 		if u.Head.Owner != "" {
@@ -188,19 +212,4 @@ func (s *Store) commitAndWait(ctx context.Context, keys []string, args []any) (r
 	}
 	confirmed, _ := wait.Int()
 	return reply, confirmed >= s.cfg.WaitReplicas, err
-}
-
-func conflict(reply []any) (Outcome, error) {
-	head, pairs := texts(reply), texts(reply[2])
-	version, err := parseVersion(head[1])
-	if err != nil {
-		return Outcome{}, err
-	}
-	fields := make(map[string]string, len(pairs)/2)
-	for i := 0; i+1 < len(pairs); i += 2 {
-		if name := pairs[i]; name != "version" && !strings.HasPrefix(name, "~") {
-			fields[name] = pairs[i+1]
-		}
-	}
-	return Outcome{Conflict: true, Version: version, Fields: fields, Whole: head[0] == "whole"}, nil
 }

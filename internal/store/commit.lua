@@ -5,37 +5,19 @@ local owner, entry, ttl, note, auditLength = ARGV[6], ARGV[7], ARGV[8], ARGV[9],
 local sets, deletes, priorities = tonumber(ARGV[11]), tonumber(ARGV[12]), tonumber(ARGV[13])
 local at = 14
 
--- Field ~N lists a version, its successor and the names that changed between them.
-local function changesUpTo(stored)
-  local reached, changed = expected, {}
-  for _ = 1, 16 do
-    local count = string.match(reached, '%-(%d+)%-')
-    local log = count and redis.call('HGET', unit, '~' .. string.format('%d', (count + 1) % 16))
-    if not log then return nil end
-    local lines = {}
-    for line in string.gmatch(log, '[^\n]+') do lines[#lines + 1] = line end
-    if lines[1] ~= reached then return nil end
-    for i = 3, #lines do changed[lines[i]] = true end
-    reached = lines[2]
-    if reached == stored then
-      local fields = {}
-      for name in pairs(changed) do
-        fields[#fields + 1] = name
-        fields[#fields + 1] = redis.call('HGET', unit, name) or ''
-      end
-      return fields
-    end
-  end
-end
+local stored = storedVersion(unit)
+if stored ~= expected then return readUnit(unit, stored, mode == 'change' and expected, '0') end
 
-local stored = redis.call('HGET', unit, 'version') or ''
-if stored ~= expected then
-  local fields = mode == 'change' and changesUpTo(stored)
-  if fields then return {'changes', stored, fields} end
-  return {'whole', stored, redis.call('HGETALL', unit)}
+-- replace.go has the steps that come before and after a swap.
+local pages, old = string.match(mode, '^swap (%d+)$'), nil
+if pages and redis.call('HGET', KEYS[9], '~pages') ~= pages then return redis.error_reply('ERR the staged pages are gone') end
+if mode == 'replace at once' then
+  old = redis.call('HGETALL', unit)
+elseif mode == 'replace' then
+  local cursor
+  cursor, old = scan(unit, '0')
+  if cursor ~= '0' then return {'large'} end
 end
-
-local function isLeg(name) return string.sub(name, 1, 4) == 'leg:' end
 
 -- unpack takes only so many values at once.
 local function callWith(command, first, last)
@@ -45,11 +27,18 @@ local function callWith(command, first, last)
 end
 
 local function write()
-  if mode == 'replace' then
-    for _, name in ipairs(redis.call('HKEYS', unit)) do
-      if isLeg(name) then redis.call('HDEL', legs, string.sub(name, 5)) end
+  if old then
+    for i = 1, #old, 2 do
+      if isLeg(old[i]) then redis.call('HDEL', legs, string.sub(old[i], 5)) end
     end
     redis.call('DEL', unit)
+  elseif pages then
+    if redis.call('EXISTS', unit) == 1 then
+      redis.call('RENAME', unit, KEYS[10])
+      redis.call('EXPIRE', KEYS[10], 60)
+    end
+    redis.call('RENAME', KEYS[9], unit)
+    redis.call('HDEL', unit, '~pages')
   end
   callWith('HSET', at, at + 2 * sets - 1)
   for _ = 1, sets do
@@ -70,6 +59,11 @@ local function index()
   if before == entry then return owner end
   if entry == '' then redis.call('HDEL', active, id) else redis.call('HSET', active, id, entry) end
   local earlier = string.match(before, '^[^\n]*')
+  if earlier ~= owner and before ~= '' and not redis.call('HGET', owners, earlier) then
+    -- The entry was damaged. Its owner is most likely this one, and counted already.
+    if owner ~= '' and not redis.call('HGET', owners, owner) then redis.call('HSET', owners, owner, 1) end
+    return owner
+  end
   if earlier ~= owner then
     if owner ~= '' then redis.call('HINCRBY', owners, owner, 1) end
     if earlier ~= '' then

@@ -37,23 +37,66 @@ func encodeEntry(u *mcptt.Unit) string {
 	return u.Head.Owner + "\n" + string(text)
 }
 
-// Active lists a shard's units that have an owner.
+// BadEntries is the error for entries of an index that cannot be read.
+type BadEntries []BadEntry
+
+// BadEntry is the stored text of one such entry.
+type BadEntry struct{ Unit, Value, Error string }
+
+func (b BadEntries) Error() string {
+	return fmt.Sprintf("%v: the index entry of %q: %s", mcptt.ErrFormat, b[0].Unit, b[0].Error)
+}
+
+func (BadEntries) Unwrap() error { return mcptt.ErrFormat }
+
+// Active lists a shard's units that have an owner. With the error BadEntries, it still returns all the others.
 func (s *Store) Active(ctx context.Context, shard int) ([]Entry, error) {
-	ctx, cancel := s.bounded(ctx)
-	defer cancel()
-	values, err := s.client.HVals(ctx, s.shards[shard].prefix+"active").Result()
+	values, err := s.readHash(ctx, s.shards[shard].prefix+"active")
 	if err != nil {
 		return nil, fmt.Errorf("redis: %w", err)
 	}
-	entries := make([]Entry, len(values))
-	for i, value := range values {
-		owner, text, _ := strings.Cut(value, "\n")
-		if err := json.Unmarshal([]byte(text), &entries[i]); err != nil {
-			return nil, fmt.Errorf("%w: index of shard %d: %w", mcptt.ErrFormat, shard, err)
+	entries := make([]Entry, 0, len(values))
+	var bad BadEntries
+	for unit, value := range values {
+		if entry, err := decodeEntry(unit, value); err == nil {
+			entries = append(entries, entry)
+		} else {
+			bad = append(bad, BadEntry{unit, value, err.Error()})
 		}
-		entries[i].Owner = owner
+	}
+	if bad != nil {
+		return entries, bad
 	}
 	return entries, nil
+}
+
+func decodeEntry(unit, value string) (entry Entry, err error) {
+	owner, text, _ := strings.Cut(value, "\n")
+	if err = json.Unmarshal([]byte(text), &entry); err == nil && (entry.Call.ID != unit || owner == "") {
+		err = errors.New("it names no owner, or another unit")
+	}
+	entry.Owner = owner
+	return entry, err
+}
+
+// readHash reads a page at a time or, under the first release's ACL, all at once.
+func (s *Store) readHash(ctx context.Context, key string) (map[string]string, error) {
+	values := map[string]string{}
+	for cursor, more := uint64(0), true; more; more = cursor != 0 {
+		bounded, cancel := s.bounded(ctx)
+		pairs, next, err := s.client.HScan(bounded, key, cursor, "", pageSize).Result()
+		if goredis.HasErrorPrefix(err, "NOPERM") {
+			values, err = s.client.HGetAll(bounded, key).Result()
+			s.checkPaged(len(values))
+		}
+		if cancel(); err != nil {
+			return nil, err
+		}
+		for cursor = next; len(pairs) >= 2; pairs = pairs[2:] {
+			values[pairs[0]] = pairs[1]
+		}
+	}
+	return values, nil
 }
 
 // FindLeg returns the ID of the unit that has a leg, or "", asking the given shards.

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"slices"
 	"sync"
 
 	goredis "github.com/redis/go-redis/v9"
@@ -40,7 +41,7 @@ func (c *Commit) ordinary() bool {
 }
 
 // commitInPipeline runs the commit script at once if no other commit of c is on its way.
-func (s *Store) commitInPipeline(ctx context.Context, c *commitPipeline, keys []string, args []any) ([]any, error) {
+func (s *Store) commitInPipeline(ctx context.Context, c *commitPipeline, keys []string, args []any, hurry <-chan struct{}) ([]any, error) {
 	c.mu.Lock()
 	if !c.busy {
 		c.busy = true
@@ -54,15 +55,32 @@ func (s *Store) commitInPipeline(ctx context.Context, c *commitPipeline, keys []
 	p := &queuedCommit{ctx: ctx, keys: keys, args: args, done: make(chan *goredis.Cmd, 1)}
 	c.waiting = append(c.waiting, p)
 	c.mu.Unlock()
-	select {
-	case reply := <-p.done:
-		if goredis.HasErrorPrefix(reply.Err(), "NOSCRIPT") {
-			reply = s.commit.Run(ctx, s.client, keys, args...)
+	for {
+		select {
+		case reply := <-p.done:
+			if goredis.HasErrorPrefix(reply.Err(), "NOSCRIPT") {
+				reply = s.commit.Run(ctx, s.client, keys, args...)
+			}
+			return reply.Slice()
+		case <-hurry:
+			if hurry = nil; c.withdraw(p) {
+				return s.commitInPipeline(ctx, &s.urgent, keys, args, nil)
+			}
+		case <-ctx.Done():
+			return nil, ctx.Err()
 		}
-		return reply.Slice()
-	case <-ctx.Done():
-		return nil, ctx.Err()
 	}
+}
+
+// withdraw takes a commit out of the queue, unless it has been sent.
+func (c *commitPipeline) withdraw(p *queuedCommit) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	i := slices.Index(c.waiting, p)
+	if i >= 0 {
+		c.waiting = slices.Delete(c.waiting, i, i+1)
+	}
+	return i >= 0
 }
 
 // next takes the commits to send together or, with nil, marks the pipeline idle.

@@ -13,6 +13,7 @@ import (
 
 	goredis "github.com/redis/go-redis/v9"
 
+	"mcptt.example/mayday/internal/base/problems"
 	"mcptt.example/mayday/internal/mcptt"
 )
 
@@ -57,6 +58,9 @@ type Store struct {
 	ordinary, urgent commitPipeline
 
 	commit, beat, locate, subscribe *goredis.Script
+	read, stage, clear, clock       *goredis.Script
+
+	problems problems.List
 }
 
 type shard struct {
@@ -76,7 +80,9 @@ func Open(cfg Config) (*Store, error) {
 		cfg:      cfg,
 		auditLen: strconv.Itoa((cmp.Or(cfg.AuditRetention, 100_000) + Shards - 1) / Shards),
 		ordinary: commitPipeline{length: ordinaryLength}, urgent: commitPipeline{length: urgentLength},
-		commit: goredis.NewScript(incidentScript + commitScript), beat: goredis.NewScript(beatScript),
+		read: goredis.NewScript(readFunctions + readScript), stage: goredis.NewScript(readFunctions + stageScript),
+		clear: goredis.NewScript(readFunctions + clearScript), clock: goredis.NewScript(clockScript),
+		commit: goredis.NewScript(readFunctions + incidentScript + commitScript), beat: goredis.NewScript(beatScript),
 		locate: goredis.NewScript(locateScript), subscribe: goredis.NewScript(subscribeScript),
 	}
 	for i := range s.shards {

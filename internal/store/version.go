@@ -13,18 +13,20 @@ type Version struct {
 	// two histories that part after a loss never have a version in common again.
 	origin, token uint32
 	count         uint64
+	// malformed is the stored text, if it is no version. A commit can still name it, and so mends it.
+	malformed string
 }
 
 // Next is a version to follow v.
 func (v Version) Next() Version {
-	if v.IsZero() {
+	if v.count == 0 {
 		v.origin = rand.Uint32()
 	}
 	return Version{origin: v.origin, count: v.count + 1, token: rand.Uint32()}
 }
 
 // IsZero reports whether the unit is not stored.
-func (v Version) IsZero() bool { return v.count == 0 }
+func (v Version) IsZero() bool { return v == Version{} }
 
 // MayFollow reports whether v can have come from earlier by further commits.
 func (v Version) MayFollow(earlier Version) bool {
@@ -32,10 +34,18 @@ func (v Version) MayFollow(earlier Version) bool {
 }
 
 func (v Version) String() string {
-	if v.IsZero() {
-		return ""
+	if v.count == 0 {
+		return v.malformed
 	}
 	return strconv.FormatUint(uint64(v.origin), 10) + "-" + strconv.FormatUint(v.count, 10) + "-" + strconv.FormatUint(uint64(v.token), 10)
+}
+
+func versionOf(text string) Version {
+	v, err := parseVersion(text)
+	if err != nil || v.String() != text {
+		return Version{malformed: text}
+	}
+	return v
 }
 
 func parseVersion(text string) (Version, error) {

@@ -68,7 +68,7 @@ func (m *Metrics) startAtZero() {
 	for counter, values := range map[*prometheus.CounterVec][]string{
 		m.Events:  {"emergency_started", "imminent_peril_started", "alert_raised", "no_resources", "preempted", "not_told", "bearer_failed"},
 		m.Shed:    {"ordinary", "user", "queue", "units"},
-		m.Commits: {"stored", "failed", "journalled", "restored", "unreplicated", "unreadable"},
+		m.Commits: {"stored", "failed", "journalled", "restored", "unreplicated", "unreadable", "fault"},
 	} {
 		for _, value := range values {
 			counter.WithLabelValues(value)

@@ -3,6 +3,7 @@ package memstore
 import (
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"slices"
 	"strconv"
@@ -55,7 +56,7 @@ func (c *Client) write(shard int, name string, do func() int64) error {
 func (c *Client) Commit(_ context.Context, commit *store.Commit) (store.Outcome, error) {
 	r, err := encode(c.Replica, commit)
 	if err != nil {
-		return store.Outcome{}, err
+		return store.Outcome{}, fmt.Errorf("%w: %w", store.ErrEncode, err)
 	}
 	var outcome store.Outcome
 	err = c.write(store.Shard(r.id), "commit "+r.id, func() (mark int64) {
@@ -84,7 +85,7 @@ func (c *Client) Beat(_ context.Context, shard int, lease time.Duration) (store.
 	return beat, nil
 }
 
-// read makes a call that changes nothing.
+// read makes a call that changes no unit.
 func read[T any](c *Client, name string, from func(*Snapshot) T) (none T, err error) {
 	var value T
 	err = c.Call(name, func() {
@@ -96,6 +97,11 @@ func read[T any](c *Client, name string, from func(*Snapshot) T) (none T, err er
 		return none, err
 	}
 	return value, nil
+}
+
+// Clock is store.Store.Clock.
+func (c *Client) Clock(_ context.Context, reading time.Time, change *store.ClockChange) (store.Clock, error) {
+	return read(c, "clock", func(d *Snapshot) store.Clock { return d.readClock(c.Server.now(), reading, change) })
 }
 
 // Active is store.Store.Active.

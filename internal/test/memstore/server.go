@@ -28,6 +28,7 @@ type Server struct {
 type Snapshot struct {
 	shards [store.Shards]shard
 	audit  []mcptt.Record
+	clock  store.Clock
 }
 
 type shard struct {
@@ -117,6 +118,23 @@ func (s *Server) unit(id string) unit {
 		return unit{}
 	}
 	return u
+}
+
+// MarkRestored is the operator's step after a restore.
+func (s *Server) MarkRestored() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.data.clock.Restored = s.now().Add(s.data.clock.Offset).Truncate(time.Millisecond)
+}
+
+func (d *Snapshot) readClock(now, reading time.Time, change *store.ClockChange) store.Clock {
+	c := &d.clock
+	if c.Time = now; change != nil && change.From == c.Offset {
+		c.Offset, c.Confirmed = change.To.Truncate(time.Millisecond), now
+	} else if !c.Confirmed.IsZero() && now.Add(c.Offset).Sub(reading).Abs() <= store.ClockTolerance {
+		c.Confirmed = now
+	}
+	return *c
 }
 
 func (s *Server) beat(replica string, number int, lease time.Duration) (beat store.Beat, mark int64) {

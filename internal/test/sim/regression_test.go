@@ -1,0 +1,92 @@
+package sim
+
+import (
+	"math"
+	"testing"
+	"time"
+
+	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/test/memstore"
+)
+
+// The group leaves memory after 30 s, so the emergency's first commit meets a conflict.
+func TestARetryDoesNotCompeteWithItselfForRoom(t *testing.T) {
+	simulate(t, options{replicas: 1, maxCalls: 1}, func(w *world) {
+		w.member(fire, 0).call()
+		time.Sleep(time.Second)
+		w.endCall(fire)
+		time.Sleep(34 * time.Second)
+		w.member(fire, 0).declare()
+	})
+}
+
+func TestAPanicCostsOnlyItsOwnRequest(t *testing.T) {
+	simulate(t, options{replicas: 1}, func(w *world) {
+		w.policy.setRule(func(in *mcptt.Input) {
+			if in.User.ID == userOf(fire, 4) {
+				panic("a bug in a step")
+			}
+		})
+		if a := w.member(fire, 4).call(); a.ok() {
+			w.failf("the call that panicked got %v", a)
+		}
+		w.member(fire, 0).declare()
+	})
+}
+
+func TestASlowPreemptionDecisionDelaysNoOtherGroup(t *testing.T) {
+	simulate(t, options{replicas: 1, maxCalls: 2}, func(w *world) {
+		w.member(police, 0).declare()
+		w.member(works, 0).call()
+		time.Sleep(time.Second)
+		w.policy.preemptTakes.Store(int64(100 * time.Millisecond))
+		w.users.Go(func() { w.member(fire, 0).declare() })
+		time.Sleep(10 * time.Millisecond)
+		w.within(10*time.Millisecond, "a floor request in another group", func() { w.member(police, 1).press() })
+	})
+}
+
+func TestAChangeThatCannotBeEncodedIsNotCommittedInPart(t *testing.T) {
+	simulate(t, options{replicas: 1}, func(w *world) {
+		h := w.member(fire, 0)
+		r := h.request(mcptt.Message, mcptt.Indications{Alert: mcptt.True})
+		r.Location = &mcptt.Location{HasCoordinate: true, Latitude: math.NaN()}
+		w.refusalExpected.Store(true)
+		if a := h.send(r); a.ok() || w.redis.Fields(fire) != nil {
+			w.failf("the alert got %v, and %d fields are stored", a, len(w.redis.Fields(fire)))
+		}
+		w.refusalExpected.Store(false)
+		w.member(fire, 1).alert()
+	})
+}
+
+func TestAClockThatSteppedStillSeesRedisComeBackEmpty(t *testing.T) {
+	simulate(t, options{replicas: 1}, func(w *world) {
+		w.member(fire, 0).declare()
+		w.stepClock(w.replicas[0], 2*time.Minute)
+		time.Sleep(time.Second)
+		w.stepClock(w.replicas[0], -2*time.Minute)
+		time.Sleep(5 * time.Second)
+		w.restoreStore(memstore.Snapshot{})
+	})
+}
+
+func TestAClockThatSteppedDelaysNoHook(t *testing.T) {
+	simulate(t, options{replicas: 1}, func(w *world) {
+		w.stepClock(w.replicas[0], 5*time.Second)
+		time.Sleep(time.Second)
+		w.stepClock(w.replicas[0], -5*time.Second)
+		time.Sleep(time.Second)
+		w.member(fire, 0).declare()
+	})
+}
+
+func TestAReplicaThatIsAnHourAheadKeepsTheEmergencyThatItAdopts(t *testing.T) {
+	simulate(t, options{}, func(w *world) {
+		w.kill(w.replicas[1])
+		w.stepClock(w.replicas[1], time.Hour)
+		w.replicas[1].start()
+		w.member(fire, 0).declare()
+		w.kill(w.replicas[0])
+	})
+}
