@@ -86,7 +86,7 @@ func (m *muteController) set(wanted speaker, messages []floorMessage) {
 	if wanted.duplex != m.wanted.duplex {
 		news, m.unsure = true, true
 	}
-	m.wanted, m.ours, m.changed = wanted, true, m.actor.e.cfg.Now()
+	m.wanted, m.ours, m.changed = wanted, true, time.Now()
 	if len(m.messages) < maxFloorMessages {
 		m.messages = append(m.messages, messages...)
 	}
@@ -116,7 +116,7 @@ func (m *muteController) relist() {
 func (m *muteController) pause(d time.Duration) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.resume, m.unsure = m.actor.e.cfg.Now().Add(d), true
+	m.resume, m.unsure = time.Now().Add(d), true
 }
 
 // onEvent takes the media server's word that a channel has joined or was unmuted.
@@ -144,10 +144,7 @@ func (m *muteController) signal() {
 		m.wake = make(chan struct{}, 1)
 		go m.run(m.wake)
 	}
-	select {
-	case m.wake <- struct{}{}:
-	default:
-	}
+	raise(m.wake)
 }
 
 func (m *muteController) run(wake <-chan struct{}) {
@@ -163,7 +160,7 @@ func (m *muteController) run(wake <-chan struct{}) {
 		}
 		e.yield(m.actor.room)
 		m.mu.Lock()
-		if left := m.resume.Sub(e.cfg.Now()); left > 0 {
+		if left := time.Until(m.resume); left > 0 {
 			m.mu.Unlock()
 			again = time.After(left)
 			continue
@@ -286,7 +283,7 @@ func (m *muteController) silence(ctx context.Context, wanted speaker) bool {
 func (m *muteController) current() bool {
 	a := m.actor
 	m.mu.Lock()
-	current := m.ours && a.e.cfg.Now().Sub(m.changed) < a.e.cfg.Lease/2
+	current := m.ours && time.Since(m.changed) < a.e.cfg.Lease/2
 	m.mu.Unlock()
 	if !current {
 		a.post(&job{urgent: true})

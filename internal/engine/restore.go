@@ -2,6 +2,8 @@ package engine
 
 import (
 	"time"
+
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // When Redis goes back to a snapshot, the replicas write back the units that they have in memory. But the
@@ -42,6 +44,6 @@ func (a *actor) markIfRestored(inherited bool) {
 	}
 	if w := a.e.shards[a.shard].restore.Load(); w != nil && a.inheritedAt > w.from && a.inheritedAt < w.until {
 		a.inheritedAt = 0
-		a.post(&job{urgent: true, check: true})
+		a.post(&job{event: mcptt.Restored{At: w.at}, urgent: true, check: true})
 	}
 }

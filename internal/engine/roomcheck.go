@@ -57,7 +57,7 @@ func (a *actor) checkWork() work {
 	return func(ctx context.Context) mcptt.Event {
 		status := server.Status()
 		if !status.Up {
-			if other, _ := e.pickServer(a.room); other.Status().Up && other.MediaServer != server && now.Sub(status.Since) > giveUpAfter {
+			if other, _ := e.pickServer(a.room); other.Status().Up && other.MediaServer != server && time.Since(status.Since) > giveUpAfter {
 				return mcptt.Reconcile{At: now, Reached: now}
 			}
 			return nil
@@ -78,7 +78,7 @@ func (a *actor) checkWork() work {
 			}
 		}
 		go a.probe(ctx, server, probed)
-		return mcptt.Reconcile{Channels: channels, At: now, Reached: status.Since, Core: status.CoreUUID}
+		return mcptt.Reconcile{Channels: channels, At: now, Reached: e.cfg.Now().Add(-time.Since(status.Since)), Core: status.CoreUUID}
 	}
 }
 

@@ -73,6 +73,9 @@ type Head struct {
 	// CancelRequests is kept only while a site rule reads it.
 	CancelRequests []CancelRequest `json:"cancel_requests,omitempty"`
 
+	// Restored is when the unit was last found to have come back with older data of the store.
+	Restored time.Time `json:"restored,omitzero"`
+
 	// Owner is the replica that runs this unit's tasks and floor, at FloorAddr.
 	Owner     string         `json:"owner,omitempty"`
 	FloorAddr netip.AddrPort `json:"floor_addr,omitzero"`

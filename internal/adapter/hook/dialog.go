@@ -3,10 +3,8 @@ package hook
 import (
 	"crypto/sha256"
 	"encoding/hex"
-	"errors"
 	"strings"
 
-	"mcptt.example/mayday/internal/engine"
 	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/wire/sipmsg"
 )
@@ -45,9 +43,6 @@ func (x *exchange) inDialog(leg string, event mcptt.Event) (mcptt.Verdict, error
 		err = x.Engine.Tell(x.ctx, unit, event) // Nothing can refuse it, so the proxy's worker need not wait.
 	} else {
 		result, err = x.Engine.Do(x.ctx, unit, event, false)
-	}
-	if errors.Is(err, engine.ErrBusy) {
-		err = nil
 	}
 	return result, err
 }

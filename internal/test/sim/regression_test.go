@@ -1,10 +1,15 @@
 package sim
 
 import (
+	"context"
 	"math"
+	"net/http/httptest"
+	"strings"
 	"testing"
 	"time"
 
+	"mcptt.example/mayday/internal/adapter/compose"
+	"mcptt.example/mayday/internal/adapter/hook"
 	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/memstore"
 )
@@ -43,6 +48,34 @@ func TestASlowPreemptionDecisionDelaysNoOtherGroup(t *testing.T) {
 		w.users.Go(func() { w.member(fire, 0).declare() })
 		time.Sleep(10 * time.Millisecond)
 		w.within(10*time.Millisecond, "a floor request in another group", func() { w.member(police, 1).press() })
+	})
+}
+
+// A BYE goes through the real hook while the group's queues are full.
+func TestAMessageInACallIsNeverPassedOnUnread(t *testing.T) {
+	simulate(t, options{replicas: 1}, func(w *world) {
+		h, p := w.member(fire, 0), w.replicas[0].process.Load()
+		h.call()
+		time.Sleep(time.Second)
+		leg := h.dialog().id
+		w.failStore(stalled, storeTimeout/2)
+		for _, waiting := range []int{1, 4200} {
+			for range waiting {
+				w.users.Go(func() { _, _ = p.Do(context.Background(), fire, mcptt.Ack{Leg: "none"}, false) })
+			}
+			time.Sleep(time.Millisecond)
+		}
+
+		bye := "BYE sip:room@mc.example SIP/2.0\r\nVia: SIP/2.0/UDP 10.0.0.0;branch=z9hG4bK1\r\nFrom: <" + h.user + ">;tag=1\r\n" +
+			"To: <" + fire + ">;tag=2\r\nCall-ID: " + h.user + "1\r\nCSeq: 2 BYE\r\nContent-Length: 0\r\n\r\n"
+		request, response := httptest.NewRequest("POST", hook.Path+"?side=handset", strings.NewReader(bye)), httptest.NewRecorder()
+		request.Header.Set("Content-Type", "message/sip")
+		composer := &compose.Composer{Directory: w.directory.Load}
+		hook.New(hook.Config{Engine: p.Engine, Composer: composer, Now: time.Now, Metrics: p.metrics}).ServeHTTP(response, request)
+		time.Sleep(time.Second)
+		if _, kept := w.stored(fire).Legs.Get(leg); kept != (response.Code != 200) {
+			w.failf("the hook answered %d %s, and the leg is kept: %t", response.Code, strings.TrimSpace(response.Body.String()), kept)
+		}
 	})
 }
 
