@@ -3,19 +3,15 @@
 package bench
 
 import (
-	"bytes"
 	"fmt"
-	"net"
 	"slices"
-	"strings"
 	"sync"
 	"testing"
-	"time"
 
 	"github.com/emiago/sipgo"
 	"github.com/emiago/sipgo/sip"
-	"github.com/icholy/digest"
 
+	"mcptt.example/mayday/internal/test/handsets"
 	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/internal/wire/sipmsg"
 )
@@ -26,60 +22,20 @@ type fleet struct {
 	alerts sync.Map // each user's latest, as it came
 }
 
-// usersPerSocket is few enough that no socket's buffer overflows in a fan-out.
-const usersPerSocket = 20
+func (p population) users() (all []string) {
+	for i := range p.groups * p.members {
+		all = append(all, p.user(0, i))
+	}
+	return all
+}
 
 func startFleet(t testing.TB, proxy string, people population) *fleet {
 	f := new(fleet)
-	var names []string
-	for name := range people.passwords() {
-		names = append(names, name)
-	}
-	for some := range slices.Chunk(names, usersPerSocket) {
-		socket, err := net.Dial("udp", proxy)
-		must(t, err)
-		t.Cleanup(func() { _ = socket.Close() })
-		for _, name := range some {
-			challenge, err := digest.ParseChallenge(register(t, socket, name, 1, "", 401).Header("WWW-Authenticate"))
-			must(t, err)
-			proof, err := digest.Digest(challenge, digest.Options{Method: "REGISTER", URI: "sip:" + rig.Domain, Username: name, Password: password})
-			must(t, err)
-			register(t, socket, name, 2, "Authorization: "+proof.String()+"\r\n", 200)
-		}
-		must(t, socket.SetDeadline(time.Time{}))
-		go f.answer(socket)
-	}
-	return f
-}
-
-func register(t testing.TB, socket net.Conn, name string, cseq int, credentials string, want int) *sipmsg.Message {
-	must(t, socket.SetDeadline(time.Now().Add(rig.Patience)))
-	fmt.Fprintf(socket, "REGISTER sip:%s SIP/2.0\r\nVia: SIP/2.0/UDP %s;branch=z9hG4bK%s.%d\r\nMax-Forwards: 70\r\n"+
-		"From: <sip:%[3]s@%[1]s>;tag=1\r\nTo: <sip:%[3]s@%[1]s>\r\nCall-ID: %[3]s\r\nCSeq: %[4]d REGISTER\r\n"+
-		"Contact: <sip:%[3]s@%[2]s>\r\n%[5]sContent-Length: 0\r\n\r\n", rig.Domain, socket.LocalAddr(), name, cseq, credentials)
-	buffer := make([]byte, 2048)
-	n, err := socket.Read(buffer)
-	must(t, err)
-	reply, err := sipmsg.Parse(buffer[:n])
-	if must(t, err); reply.Status != want {
-		t.Fatalf("%s got %d to its REGISTER, want %d", name, reply.Status, want)
-	}
-	return reply
-}
-
-func (f *fleet) answer(socket net.Conn) {
-	buffer := make([]byte, 8192)
-	for n, err := socket.Read(buffer); err == nil; n, err = socket.Read(buffer) {
-		raw := bytes.Clone(buffer[:n])
-		m, err := sipmsg.Parse(raw)
-		if err != nil {
-			continue // Its user never passes the finish line.
-		}
-		fmt.Fprintf(socket, "SIP/2.0 200 OK\r\nVia: %s\r\nFrom: %s\r\nTo: %s;tag=1\r\nCall-ID: %s\r\nCSeq: %d MESSAGE\r\nContent-Length: 0\r\n\r\n",
-			strings.Join(m.List("Via"), "\r\nVia: "), m.Header("From"), m.Header("To"), m.CallID, m.CSeq)
+	handsets.Start(t, handsets.Config{Proxy: proxy, Password: password, Users: people.users(), Heard: func(m *sipmsg.Message, raw []byte) {
 		f.alerts.Store(m.ToURI, raw)
 		f.pass(m.ToURI)
-	}
+	}})
+	return f
 }
 
 // copies makes new requests with the content of those that the fleet last got.

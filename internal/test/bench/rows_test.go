@@ -29,6 +29,7 @@ func BenchmarkRows(b *testing.B) {
 	}{
 		{"hook", hookRow}, {"rate", rateRow}, {"upgrade", upgradeRow}, {"alert", alertRow}, {"floor", floorRow},
 		{"overload", overloadRow}, {"directory", directoryRow}, {"legs", legsRow}, {"soak", soakRow}, {"access", accessRow},
+		{"mass", massRow},
 	} {
 		b.Run(row.name, func(b *testing.B) {
 			if b.N > 1 {

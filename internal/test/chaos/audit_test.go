@@ -7,19 +7,20 @@ import (
 	"mcptt.example/mayday/internal/lab/pcrf"
 	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/tool/radio"
+	"mcptt.example/mayday/internal/tool/radio/state"
 )
 
 // harm lists, one line for each, the things that must never be left after a fault.
-type harm struct{ lost, undone, wrongBearers, twoTalkers, leaked []string }
+type harm struct{ lost, undone, untold, wrongBearers, twoTalkers, leaked []string }
 
 func (h harm) all() []string {
-	return slices.Concat(h.lost, h.undone, h.wrongBearers, h.twoTalkers, h.leaked)
+	return slices.Concat(h.lost, h.undone, h.untold, h.wrongBearers, h.twoTalkers, h.leaked)
 }
 
 func (h *harm) add(more harm) {
 	h.lost, h.undone = append(h.lost, more.lost...), append(h.undone, more.undone...)
 	h.wrongBearers, h.leaked = append(h.wrongBearers, more.wrongBearers...), append(h.leaked, more.leaked...)
-	h.twoTalkers = append(h.twoTalkers, more.twoTalkers...)
+	h.twoTalkers, h.untold = append(h.twoTalkers, more.twoTalkers...), append(h.untold, more.untold...)
 }
 
 // audit asks Mayday nothing. It holds what the handsets were told against Redis, the PCRF and the media server.
@@ -42,6 +43,9 @@ func (r *run) audit() (h harm) {
 		}
 		for _, handset := range s.radios() {
 			calls += len(handset.Calls())
+			if shows := handset.States(s.group).MEG == state.InProgress; shows != (s.initiator != nil) {
+				h.untold = append(h.untold, fmt.Sprintf("%s has not been told: it shows an emergency: %t", handset.User(), shows))
+			}
 			h.auditBearers(handset, sessions[handset.User()], priority)
 		}
 	}

@@ -30,6 +30,8 @@ type plan struct {
 	// teams is 1 by default, and service is as for site.Directory.
 	teams   int
 	service string
+	// extend, if set, adds to the text of the directory.
+	extend func(directory string) string
 	// relayed puts a relay in each link of each replica, except to a Sentinel or a Cluster.
 	relayed bool
 	// tamper replaces the passing on of commands to Redis.
@@ -62,6 +64,9 @@ func deploy(t *testing.T, p plan) *deployment {
 		d.teams = append(d.teams, site.Team(fmt.Sprint(i+1)))
 	}
 	p.Directory = site.Directory(p.service, d.teams...)
+	if p.extend != nil {
+		p.Directory = p.extend(p.Directory)
+	}
 	if p.relayed {
 		p.ReplicaFlags = func(s *site.Site, i int) []string { return d.interpose(t, s, s.Replicas[i], p.tamper) }
 	}

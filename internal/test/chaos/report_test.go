@@ -42,6 +42,7 @@ func (r *report) String() string {
 	w := tabwriter.NewWriter(&text, 0, 0, 3, ' ', 0)
 	fmt.Fprintf(w, "\nfaults\t%d\nacknowledged emergencies\t%d\n", r.faults, len(r.admissions))
 	fmt.Fprintf(w, "acknowledged emergencies lost\t%d\nacknowledged cancels undone\t%d\n", len(r.lost), len(r.undone))
+	fmt.Fprintf(w, "members not told of an emergency or its end\t%d\n", len(r.untold))
 	fmt.Fprintf(w, "bearers left at the wrong priority\t%d\nrooms with two talkers\t%d\n", len(r.wrongBearers), len(r.twoTalkers))
 	fmt.Fprintf(w, "leaked sessions\t%d\ndeclarations that had to be repeated\t%d\n", len(r.leaked), len(r.refusals))
 	fmt.Fprintf(w, "declaration to its 200, median / longest (s)\t%s\n", spread(r.admissions))

@@ -41,7 +41,7 @@ func TestChaosFindsABrokenCommit(t *testing.T) {
 	r.squads[1].endEmergency(true)
 	r.patience = time.Second
 	r.settle()
-	if t.Log(r.report); len(r.report.lost) != len(r.squads)-1 || len(r.report.leaked) == 0 || len(r.report.wrongBearers) == 0 {
+	if t.Log(r.report); len(r.report.lost) != len(r.squads)-1 || len(r.report.untold) == 0 || len(r.report.leaked) == 0 || len(r.report.wrongBearers) == 0 {
 		t.Error("the audit missed some of the harm")
 	}
 }
