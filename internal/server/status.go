@@ -141,7 +141,7 @@ func (s *Server) countUnfinished(r *metrics.Reading) {
 			continue
 		}
 		if unit, err := api.Read(ctx, s.engine, s.directory.Current(), entry.Call.ID); err == nil {
-			r.Unconverged, r.Untold = r.Unconverged+unit.Unconverged(), r.Untold+unit.Untold()
+			r.Unconverged, r.Untold = r.Unconverged+unit.Totals.Unconverged, r.Untold+unit.Totals.Untold
 		}
 	}
 }

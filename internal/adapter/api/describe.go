@@ -16,8 +16,8 @@ func summarise(d *mcptt.Directory, id string, entry store.Entry) Summary {
 	}
 }
 
-// describe copies what it needs, since the unit belongs to its actor. Every list
-// is sorted, so that a unit that has not changed gives the same bytes.
+// describe leaves the counts and the alerts' recipients to view.go. Every list is
+// sorted, so that a unit that has not changed gives the same bytes.
 func describe(d *mcptt.Directory, u *mcptt.Unit) Unit {
 	head := &u.Head
 	view := Unit{
@@ -67,12 +67,6 @@ func alertsOf(d *mcptt.Directory, u *mcptt.Unit) []Alert {
 		alert := Alert{
 			Unit: u.Head.ID, User: user, Name: userName(d, user), Since: a.Since, Organization: a.Organization,
 			Location: locate(a.Location), OffNetwork: a.OffNetwork, ContactLost: a.ContactLost, Recipients: []Recipient{},
-		}
-		topic := mcptt.AlertTopic(user)
-		for _, recipient := range u.Addressees(topic) {
-			if told := u.Told(topic, recipient); told != "" {
-				alert.Recipients = append(alert.Recipients, Recipient{recipient, told})
-			}
 		}
 		alerts = append(alerts, alert)
 	}

@@ -6,22 +6,10 @@ import (
 	"net/url"
 	"slices"
 
-	"mcptt.example/mayday/internal/engine"
 	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/store"
 	"mcptt.example/mayday/internal/wire/uri"
 )
-
-// Read describes a unit as Redis has it now or, failing that, as this replica last knew it.
-func Read(ctx context.Context, e *engine.Engine, d *mcptt.Directory, id string) (Unit, error) {
-	described := make(chan Unit, 1)
-	if err := e.Read(ctx, id, func(u *mcptt.Unit) { described <- describe(d, u) }); err != nil {
-		return Unit{}, err
-	}
-	unit := <-described
-	unit.Stale = !e.Reachable(id)
-	return unit, nil
-}
 
 // groupID also finds a group that has left the directory with its emergency standing.
 func (h *Handler) groupID(r *request) (string, error) {
@@ -44,7 +32,11 @@ func (h *Handler) unit(find func(*request) (string, error)) func(*request) (Unit
 		if err != nil {
 			return Unit{}, err
 		}
-		return Read(r.Context(), h.Engine, h.Directory(), id)
+		w, err := windowOf(r)
+		if err != nil {
+			return Unit{}, err
+		}
+		return w.read(r.Context(), h.Engine, h.Directory(), id)
 	}
 }
 

@@ -16,7 +16,7 @@ func TestGroup(t *testing.T) {
 	r, c := start(t)
 	equal(t, "a group never used", c.unit(rescue), api.Unit{
 		ID: rescue, Name: "Rescue", State: mcptt.Normal, Initiators: []string{}, Alerts: []api.Alert{}, Bearers: []api.Bearer{},
-		Members: []api.Member{{User: ladder, Name: "Ladder 2", Affiliated: true}, {User: pump, Name: "Pump 1"}},
+		Members: []api.Member{{User: ladder, Name: "Ladder 2", Affiliated: true}, {User: pump, Name: "Pump 1"}}, Totals: api.Totals{Members: 2},
 	})
 	for _, id := range []string{"sip:absent@mc.example", pump, "unknown", "%00"} {
 		c.refused("GET /v1/groups/"+id, "", 404, "unknown_group")
@@ -31,7 +31,7 @@ func TestGroup(t *testing.T) {
 	equal(t, "minutes to the limit", u.LimitAt.Sub(u.Since).Minutes(), 30)
 	equal(t, "location", math.Hypot(u.Location.Latitude-51.5, u.Location.Longitude+0.125) < 1e-4, true)
 	equal(t, "alert", u.Alerts[0].User+" "+u.Alerts[0].Organization, pump+" North County Fire")
-	equal(t, "with no SIP link", u.Members[0], api.Member{User: cadet, Name: "Cadet", Affiliated: true, Told: mcptt.Unsent})
+	equal(t, "with no SIP link", u.Members[0], api.Member{User: cadet, Name: "Cadet", Affiliated: true, Told: mcptt.Unsent, Alerts: api.Tally{Unsent: 1}})
 	equal(t, "the initiator's leg", u.Call.Legs[1].CallID, first.CallID)
 }
 

@@ -105,10 +105,12 @@ paths:
     get:
       operationId: getGroup
       summary: A group's state, alerts, call, floor, bearers and members
+      parameters: [$ref: "#/components/parameters/UserLimit", $ref: "#/components/parameters/After", $ref: "#/components/parameters/OneAlert"]
       responses:
         "200":
           description: The group.
           content: {application/json: {schema: {$ref: "#/components/schemas/Unit"}}}
+        "400": {$ref: "#/components/responses/BadRequest"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "404": {$ref: "#/components/responses/NotFound"}
@@ -152,10 +154,12 @@ paths:
     get:
       operationId: getPair
       summary: The same for two users, in either order
+      parameters: [$ref: "#/components/parameters/UserLimit", $ref: "#/components/parameters/After", $ref: "#/components/parameters/OneAlert"]
       responses:
         "200":
           description: The pair.
           content: {application/json: {schema: {$ref: "#/components/schemas/Unit"}}}
+        "400": {$ref: "#/components/responses/BadRequest"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "404": {$ref: "#/components/responses/NotFound"}
@@ -371,6 +375,8 @@ components:
     A: {name: a, in: path, required: true, schema: {type: string}, description: One user.}
     B: {name: b, in: path, required: true, schema: {type: string}, description: The other.}
     Limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 10000, default: 100}}
+    UserLimit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 10000}, description: "Show only so many members, with their alerts, legs and bearers."}
+    OneAlert: {name: alert, in: query, schema: {type: string}, description: "Show only this user's alert, with all its recipients."}
     After: {name: after, in: query, schema: {type: string}, description: The `next` of the page before.}
     DecisionID: {name: decision_id, in: query, schema: {type: string}}
     CallID: {name: call_id, in: query, schema: {type: string}, description: A SIP Call-ID.}
@@ -538,6 +544,28 @@ components:
         mbms: {$ref: "#/components/schemas/MBMS"}
         members: {type: array, items: {$ref: "#/components/schemas/Member"}}
         backlog: {$ref: "#/components/schemas/Backlog"}
+        totals: {$ref: "#/components/schemas/Totals"}
+        restored: {type: boolean, description: "What stands came back with older data of Redis, and may have been cancelled since."}
+        next: {type: string, description: The `after` of the next page.}
+    Totals:
+      type: object
+      description: Counts over the whole group or pair, whichever page is shown.
+      required: [members, alerts, legs, untold, unconverged]
+      properties:
+        members: {type: integer}
+        alerts: {type: integer}
+        legs: {type: integer}
+        untold: {type: integer, description: "Users to whom word of the state, or of an alert, is still on its way."}
+        unconverged: {type: integer, description: Bearers that are not confirmed as wanted.}
+    Tally:
+      type: object
+      description: Counts by how far word has come.
+      required: [delivered, pending, unconfirmed, unsent]
+      properties:
+        delivered: {type: integer}
+        pending: {type: integer}
+        unconfirmed: {type: integer}
+        unsent: {type: integer}
     Backlog:
       type: object
       description: What has yet to be told by MESSAGE.
@@ -565,6 +593,8 @@ components:
         off_network: {type: boolean, description: "It was overheard, and its sender is not authenticated."}
         contact_lost: {type: boolean}
         recipients: {type: array, items: {$ref: "#/components/schemas/Recipient"}}
+        recipients_omitted: {type: boolean, description: "The list is left empty, since the older alerts have 20,000 recipients between them."}
+        told: {$ref: "#/components/schemas/Tally"}
     Recipient:
       type: object
       required: [user, told]
@@ -635,6 +665,7 @@ components:
         affiliated: {type: boolean}
         told: {$ref: "#/components/schemas/Told"}
         joined: {type: boolean}
+        alerts: {$ref: "#/components/schemas/Tally"}
         bearer: {$ref: "#/components/schemas/BearerStatus"}
         raised: {type: boolean, description: Each of the user's bearers was granted a raised priority by a peer that acts on it.}
         priority_ignored: {type: boolean, description: A raised priority was granted by a peer that ignores it.}

@@ -38,6 +38,11 @@ type Unit struct {
 	MBMS    *MBMS    `json:"mbms,omitempty"`
 	Members []Member `json:"members"`
 	Backlog Backlog  `json:"backlog"`
+	Totals  Totals   `json:"totals"`
+	// Restored is set while anything stands that came back with older data of Redis, and may have been cancelled since.
+	Restored bool `json:"restored,omitempty"`
+	// Next is the "after" parameter of the next page, if a page was asked for and there is another.
+	Next string `json:"next,omitempty"`
 }
 
 // Backlog is what has yet to be told by MESSAGE.
@@ -67,6 +72,9 @@ type Alert struct {
 	ContactLost  bool      `json:"contact_lost"`
 	// Recipients includes users outside the group who were near enough to be told.
 	Recipients []Recipient `json:"recipients"`
+	// RecipientsOmitted is set when the list is left empty to keep the answer small. Told counts them in any case.
+	RecipientsOmitted bool  `json:"recipients_omitted,omitempty"`
+	Told              Tally `json:"told"`
 }
 
 // Recipient is how far an alert has come with one user.
@@ -130,6 +138,8 @@ type Member struct {
 	// Told is about the present emergency or peril. It is empty for a user who is not to be told.
 	Told   mcptt.DeliveryState `json:"told,omitempty"`
 	Joined bool                `json:"joined"`
+	// Alerts counts the standing alerts that are for this user.
+	Alerts Tally `json:"alerts,omitzero"`
 	// Bearer is the worst status among the user's bearers. It is empty for a user who needs none.
 	Bearer mcptt.BearerStatus `json:"bearer,omitempty"`
 	// Raised is true when each was granted a priority above normal, by a peer that acts on it.
@@ -149,24 +159,6 @@ func (u *Unit) Unconverged() (n int) {
 		n++
 	}
 	return n
-}
-
-// Untold counts the users to whom word of the state, or of an alert, is still on its way.
-func (u *Unit) Untold() int {
-	untold := map[string]bool{}
-	for _, m := range u.Members {
-		if m.Told == mcptt.Pending {
-			untold[m.User] = true
-		}
-	}
-	for _, alert := range u.Alerts {
-		for _, r := range alert.Recipients {
-			if r.Told == mcptt.Pending {
-				untold[r.User] = true
-			}
-		}
-	}
-	return len(untold)
 }
 
 // Gravity orders units for an operator: emergencies, then alerts, then perils. It is zero for all others.
