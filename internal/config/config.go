@@ -42,9 +42,15 @@ type Config struct {
 	APIHosts  []string  `key:"api_hosts" is:"host" help:"names allowed in the Host header"`
 	APITokens []Token   `key:"api_tokens" help:"tokens of the API, each ROLE:TOKEN or ROLE:TOKEN:USER"`
 
+	XCAPListen string    `key:"xcap_listen" is:"listen" help:"TCP address at which handsets fetch their configuration documents; off if unset"`
+	XCAPTLS    ServerTLS `key:"xcap_tls"`
+	XCAP       XCAP      `key:"xcap"`
+
 	FloorListen string `key:"floor_listen" default:"127.0.0.1:8082" is:"listen" help:"UDP address of floor control"`
 	Floor       Floor  `key:"floor"`
 
+	IdMS       IdMS       `key:"idms"`
+	Location   Location   `key:"location"`
 	Phone      Phone      `key:"phone"`
 	SIP        SIP        `key:"sip"`
 	FreeSWITCH FreeSWITCH `key:"freeswitch"`

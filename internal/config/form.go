@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"net/url"
 	"slices"
 	"strconv"
 	"strings"
@@ -36,6 +37,9 @@ func parseForm(form, s string) (string, error) {
 	case "host":
 		s = strings.ToLower(strings.Trim(s, "[]"))
 		return want(isHost(s), "a host name or IP address with no scheme or port")
+	case "url":
+		u, err := url.Parse(s)
+		return want(err == nil && (u.Scheme == "http" || u.Scheme == "https") && u.Host != "", "an http or https URL")
 	case "domain":
 		return want(isName(s), "a domain name")
 	case "name":

@@ -38,6 +38,7 @@ func (c *Config) Validate() error {
 	p.checkTLS("redis_tls", c.RedisTLS.Config)
 
 	c.checkListeners(&p)
+	c.checkHandsets(&p)
 	talk, sequence := c.Phone.TalkKey, c.Phone.EmergencyKeys
 	p.check(sequence != talk && !strings.HasPrefix(sequence, talk+talk),
 		"phone.emergency_keys: taking and releasing the floor with %s would start the sequence", talk)

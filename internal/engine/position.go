@@ -15,6 +15,9 @@ func (e *Engine) Moved(user string, p mcptt.Position) {
 	}
 }
 
+// InDistress reports whether a user's emergency, peril or alert stands in a unit that this replica owns.
+func (e *Engine) InDistress(user string) bool { return len(e.distress.actorsOf(user)) > 0 }
+
 // distressIndex finds the owned units in which a user is in distress, so that no other report touches a unit.
 type distressIndex struct {
 	mu     sync.Mutex

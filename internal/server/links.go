@@ -23,7 +23,7 @@ type links struct {
 // connect starts the links. Until the engine has started it has no units, so their callbacks do nothing.
 func (s *Server) connect() (engine.Links, error) {
 	l := engine.Links{Floor: s.floor, Media: s.connectMedia()}
-	watchers := presence.Config{Engine: s.engine, Store: s.store, Composer: s.composer, Now: s.now, Log: s.log}
+	watchers := presence.Config{Roster: s.handsets.roster, Engine: s.engine, Store: s.store, Composer: s.composer, Now: s.now, Log: s.log}
 	if sip := s.cfg.SIP; len(sip.Proxy) > 0 {
 		sender, err := notifier.New(notifier.Config{Proxies: sip.Proxy, LocalIP: sip.LocalIP, Rate: sip.NoticeRate, Log: s.log})
 		if err != nil {
@@ -34,7 +34,8 @@ func (s *Server) connect() (engine.Links, error) {
 		l.Messenger = &compose.Messenger{Composer: s.composer, Sender: sender, Log: s.log}
 	}
 	s.presence = presence.New(s.alive, watchers)
-	l.Affiliated = s.presence.Changed
+	s.startLogon(watchers.Sender)
+	l.Affiliated, l.Distressed = s.presence.Changed, s.handsets.logon.AskPosition
 
 	err := s.connectCore(&l)
 	return l, err

@@ -49,6 +49,7 @@ type Server struct {
 	composer  *compose.Composer
 	presence  *presence.Service
 	links     links
+	handsets  handsets
 
 	floor     *floorserver.Server
 	hook, api *listener
@@ -64,7 +65,7 @@ type Server struct {
 func Start(cfg config.Config, options Options) (*Server, error) {
 	s := &Server{cfg: cfg, options: options, log: options.Log, now: time.Now, metrics: metrics.New()}
 	s.alive, s.stop = context.WithCancel(context.Background())
-	for _, step := range []func() error{s.load, s.listen, s.openStore, s.startEngine, s.startGateway, s.serve} {
+	for _, step := range []func() error{s.load, s.listen, s.openStore, s.openRoster, s.startEngine, s.startGateway, s.serveHandsets, s.serve} {
 		if err := step(); err != nil {
 			s.Close()
 			return nil, err
@@ -148,6 +149,7 @@ func (s *Server) startEngine() error {
 	s.composer = &compose.Composer{Directory: s.directory.Current, Preferences: compose.NewPreferences(s.store), PSI: cfg.SIP.Identity}
 	s.engine = engine.New(engine.Config{
 		Store: s.store, Replica: s.replica, Directory: s.directory.Current, Decider: s.policy, Settings: settings(cfg),
+		Devices: s.handsets.roster.Devices, Position: s.handsets.positions.Last,
 		FloorAddr: s.FloorAddr(), Latch: cfg.Floor.Latch, Lease: cfg.Lease, Silence: cfg.Floor.Silence, ProbeInterval: cfg.SIP.ProbeInterval,
 		MaxCalls: cfg.Capacity.Calls, MaxLegs: cfg.Capacity.Legs, Format: func() int { return store.AgreedFormat(s.store) },
 		Now: s.now, NewID: uuid.NewString, Log: s.log, Metrics: s.metrics, OnChange: s.options.OnChange,
@@ -179,6 +181,7 @@ func (s *Server) serve() error {
 	s.loops.Go(func() { s.floor.Serve(s.engine) })
 	s.serveHTTP(s.hook, hook.New(hook.Config{
 		Engine: s.engine, Presence: s.presence, Composer: s.composer, Token: string(cfg.HookToken), Strict: cfg.SIP.Strict,
+		Logon: s.handsets.logon, Roster: s.handsets.roster, Positions: s.handsets.positions, Documents: s.handsets.documents,
 		Ordinary: cfg.Overload.Ordinary, PerUser: cfg.Overload.PerUser, Now: s.now, Log: s.log, Metrics: s.metrics,
 	}))
 	s.serveHTTP(s.api, s.apiHandler())

@@ -14,5 +14,9 @@
 //	audit:priority, audit:routine   streams of policy.Record
 //	places, placed                  positions, and when each was reported
 //	notify, subscriptions:USER      users' choices and dialogs
+//	publications:USER               what each client has published and been shown of its affiliations
+//	subscriptions-EVENT:USER, subscribers:EVENT   dialogs of other event packages, and who has any
+//	bindings, bindings:*            in shard 0: SIP identity to MCPTT ID and clients, and the order of changes
+//	issuers                         in shard 0: the public keys of the OpenID provider
 //	format        string  policy.Format
 package store

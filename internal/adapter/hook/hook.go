@@ -20,11 +20,14 @@ import (
 	"time"
 
 	"mcptt.example/mayday/internal/adapter/compose"
+	"mcptt.example/mayday/internal/adapter/logon"
 	"mcptt.example/mayday/internal/adapter/presence"
+	"mcptt.example/mayday/internal/adapter/subscription"
 	"mcptt.example/mayday/internal/base/metrics"
 	"mcptt.example/mayday/internal/base/ratelimit"
 	"mcptt.example/mayday/internal/engine"
 	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/roster"
 	"mcptt.example/mayday/internal/wire/sipmsg"
 )
 
@@ -33,9 +36,14 @@ const Path = "/v1/hooks/sip"
 
 // Config is what a Handler needs.
 type Config struct {
-	Engine   *engine.Engine
-	Presence *presence.Service
-	Composer *compose.Composer
+	Engine    *engine.Engine
+	Presence  *presence.Service
+	Logon     *logon.Service
+	Roster    *roster.Roster
+	Positions *roster.Positions
+	// Documents is nil if no configuration documents are served.
+	Documents *subscription.Notifier
+	Composer  *compose.Composer
 	// Token, if set, must come as a bearer token or as the password of basic authentication.
 	Token  string
 	Strict bool
@@ -77,7 +85,11 @@ type exchange struct {
 	verified, user string
 	// asserted says that a trusted peer wrote the P-Asserted-Identity, so that each of its values is verified.
 	asserted bool
-	source   netip.Addr
+	// address is the verified identity in canonical form. proven is true if an access token bound the user to it.
+	address string
+	proven  bool
+	source  netip.Addr
+	port    string
 	// ended is the status with which the proxy itself has ended this request.
 	ended int
 	final bool
@@ -163,7 +175,7 @@ func (h *Handler) read(r *http.Request) (*exchange, error) {
 	query := r.URL.Query()
 	x := &exchange{
 		Handler: h, ctx: r.Context(), directory: h.Composer.Directory(), class: "dialog",
-		verified: query.Get("user"), final: query.Get("final") == "1", toTag: query.Get("totag"),
+		verified: query.Get("user"), final: query.Get("final") == "1", toTag: query.Get("totag"), port: headerSafe(query.Get("port")),
 	}
 	x.asserted = query.Get("asserted") == "1"
 	if query.Get("others") == "1" {

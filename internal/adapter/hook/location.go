@@ -2,30 +2,67 @@ package hook
 
 import (
 	"context"
+	"errors"
+	"fmt"
 
 	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/wire/sipmsg"
 )
+
+// place is where a request says that its sender is: in an MCPTT report or, failing that, in PIDF-LO.
+func (c content) place() (place *mcptt.Location, err error) {
+	if c.location != nil {
+		place, err = locationOf(c.location)
+	}
+	if c.pidf == nil || place != nil && place.HasCoordinate {
+		return place, err
+	}
+	other, bad := placeInPIDF(c.pidf)
+	if other != nil && (other.HasCoordinate || place == nil) {
+		return other, nil
+	}
+	if place == nil && err == nil {
+		err = bad
+	}
+	return place, err
+}
+
+// placeInPIDF returns nil for a pidf that is no location object.
+func placeInPIDF(pidf []byte) (*mcptt.Location, error) {
+	l, err := sipmsg.ParsePIDFLO(pidf)
+	switch {
+	case errors.Is(err, sipmsg.ErrNoGeopriv):
+		return nil, nil
+	case err != nil:
+		return nil, fmt.Errorf("pidf: %w", err)
+	}
+	return &mcptt.Location{HasCoordinate: l.HasCoordinate, Latitude: l.Latitude, Longitude: l.Longitude}, nil
+}
 
 // report takes a MESSAGE with no indication: a location report (TS 24.379 13.2.4), or none of Mayday's business.
 func (x *exchange) report(a *ask) (verdict, error) {
-	switch {
-	case a.Location == nil:
+	if a.Location == nil {
 		return verdict{Action: relay}, nil
-	case x.directory.Users[x.user] == nil:
-		return x.refuse(mcptt.Verdict{Status: 403, Warning: 141, Code: "unknown_user", Message: "The user is not in the directory."}), nil
 	}
-	if why := x.admit(a.Key, false); why != "" {
-		return x.shed(why), nil
+	take := func() (verdict, error) { return x.answer(x.locate(a.Location)), nil }
+	if x.Engine.InDistress(x.user) && x.everyday.Allow(x.user, a.Key, x.Now()) {
+		return take() // Rescuers go by it, so no load sheds it.
 	}
-	defer x.leave(false)
-	if a.Location.HasCoordinate && x.Engine.Locate(x.ctx, x.user, a.Location) != nil {
-		return x.answer(mcptt.Verdict{Status: 503, Message: "The position cannot be stored now; try again."}), nil
+	if v, refused := x.stranger(); refused {
+		return v, nil
 	}
-	return x.answer(mcptt.Verdict{Status: 200}), nil
+	return x.ordinary(take)
+}
+
+func (x *exchange) locate(place *mcptt.Location) mcptt.Verdict {
+	if place.HasCoordinate && x.Positions.Report(x.ctx, x.user, place) != nil {
+		return mcptt.StoreDown.Because("The position cannot be stored now; try again.", mcptt.Indications{})
+	}
+	return mcptt.Verdict{Status: 200}
 }
 
 // locateLater keeps the position that came with an allowed request, which does not wait for it.
 func (x *exchange) locateLater(l *mcptt.Location) {
-	engine, user, ctx := x.Engine, x.user, context.WithoutCancel(x.ctx)
-	go func() { _ = engine.Locate(ctx, user, l) }() // The next report replaces it anyway.
+	positions, user, ctx := x.Positions, x.user, context.WithoutCancel(x.ctx)
+	go func() { _ = positions.Report(ctx, user, l) }() // The next report replaces it anyway.
 }

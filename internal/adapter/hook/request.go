@@ -22,7 +22,9 @@ func (x *exchange) handsetRequest() (verdict, error) {
 	case "INVITE", "MESSAGE":
 		return x.callControl()
 	case "PUBLISH", "SUBSCRIBE":
-		return x.presence()
+		return x.event()
+	case "REGISTER":
+		return x.register(), nil
 	}
 	return x.handsetInDialog()
 }
@@ -31,7 +33,8 @@ func (x *exchange) handsetRequest() (verdict, error) {
 func (x *exchange) identify() error {
 	address, err := uri.Canonical(x.verified)
 	if err == nil {
-		x.user = x.userAt(address)
+		x.address, x.user = strings.Clone(address), x.userAt(address)
+		x.applyBinding()
 	}
 	return err
 }
@@ -90,11 +93,9 @@ func (x *exchange) readAsk() (a *ask, err error) {
 		}
 		a.OriginatedBy = x.userAt(owner)
 	}
-	if a.content.location != nil {
-		// An unreadable location must not lose the request that it came with.
-		if a.Location, err = locationOf(a.content.location); err != nil && a.Method == mcptt.Message && a.Indications == (mcptt.Indications{}) {
-			return nil, err
-		}
+	// An unreadable location must not lose the request that it came with.
+	if a.Location, err = a.content.place(); err != nil && a.Method == mcptt.Message && a.Indications == (mcptt.Indications{}) {
+		return nil, err
 	}
 	return a, nil
 }
@@ -107,6 +108,8 @@ func (x *exchange) callControl() (verdict, error) {
 		return x.malformed(err), nil
 	case a.Method == mcptt.Message && a.Indications == mcptt.Indications{}:
 		return x.report(a)
+	case x.needsLogOn() && !a.Declares():
+		return x.notLoggedOn(a.RefusalBody("")), nil
 	}
 	if v, refused := x.checkForm(a); refused {
 		return v, nil

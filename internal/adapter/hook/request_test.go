@@ -206,7 +206,7 @@ func TestAlertAndCancelByMessage(t *testing.T) {
 func TestOtherTrafficIsLeftToTheProxy(t *testing.T) {
 	p := start(t)
 	watch := message{method: "SUBSCRIBE", uri: ladder}.with("Event: presence")
-	for _, m := range []message{text(part{"text/plain", "hello"}), watch, message{method: "PUBLISH"}.with("Event: poc-settings")} {
+	for _, m := range []message{text(part{"text/plain", "hello"}), watch, message{method: "PUBLISH"}.with("Event: dialog")} {
 		if v := p.from(pump, m); v != (verdict{Action: "relay"}) {
 			t.Errorf("%s: %+v", m.method, v)
 		}
@@ -232,6 +232,10 @@ func TestPublishSetsTheWholeSet(t *testing.T) {
 	if v := p.from(pump, publish("4294967295", "sip:nowhere@mc.example")); v.Code != 404 || callFire() != 0 {
 		t.Errorf("a refused PUBLISH changed something: %+v", v)
 	}
+	if p.from(pump, publish("4294967295", rescue)); callFire() != 0 {
+		t.Error("a first PUBLISH took away a group that the client had never been shown")
+	}
+	p.from(pump, publish("4294967295", rescue, fire))
 	if v := p.from(pump, publish("4294967295", rescue)); v.Code != 200 || v.header("Expires") != "4294967295" || callFire() != 403 {
 		t.Errorf("the group that was left out is still affiliated: %+v", v)
 	}

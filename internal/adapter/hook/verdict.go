@@ -136,6 +136,8 @@ func phrase(status int) string {
 		return "Forbidden"
 	case 404:
 		return "Not Found"
+	case 412:
+		return "Conditional Request Failed"
 	case 417:
 		return "Unknown Resource-Priority"
 	case 423:

@@ -4,14 +4,16 @@ package presence
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"slices"
-	"sync"
 	"time"
 
 	"mcptt.example/mayday/internal/adapter/compose"
+	"mcptt.example/mayday/internal/adapter/subscription"
 	"mcptt.example/mayday/internal/engine"
 	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/roster"
 	"mcptt.example/mayday/internal/store"
 )
 
@@ -20,6 +22,7 @@ type Config struct {
 	Engine   *engine.Engine
 	Store    *store.Store
 	Composer *compose.Composer
+	Roster   *roster.Roster
 	Sender   compose.Sender
 	Now      func() time.Time
 	Log      *slog.Logger
@@ -28,52 +31,75 @@ type Config struct {
 // Service is safe for concurrent use.
 type Service struct {
 	Config
-	alive context.Context
-
-	mu sync.Mutex
-	// news has a user while their NOTIFYs are being sent, and says whether more are due.
-	news map[string]*news
+	// Subscriptions is the notifier of the presence event package.
+	Subscriptions *subscription.Notifier
 }
 
 // New returns a service that works until ctx ends.
 func New(ctx context.Context, cfg Config) *Service {
-	return &Service{Config: cfg, alive: ctx, news: map[string]*news{}}
+	s := &Service{Config: cfg}
+	s.Subscriptions = subscription.New(ctx, subscription.Config{
+		Event: store.PresenceEvent, Compose: s.notifications,
+		Store: cfg.Store, Composer: cfg.Composer, Roster: cfg.Roster, Sender: cfg.Sender, Now: cfg.Now, Log: cfg.Log,
+	})
+	return s
 }
 
-// Publish makes wanted the whole set of one client's groups. If none of them is allowed,
-// it changes nothing and returns a refusal. The id is echoed in the NOTIFY.
-func (s *Service) Publish(ctx context.Context, user, client, id string, wanted []string) (mcptt.Verdict, error) {
+// Changed has the user's subscribers told. It does not block.
+func (s *Service) Changed(user string) { s.Subscriptions.Changed(user, "") }
+
+// Arrived shows a device to each of its user's groups, which tell it what stands.
+func (s *Service) Arrived(ctx context.Context, arrival mcptt.DeviceArrived) (failure error) {
+	user := arrival.User
+	if arrival.LogsOn {
+		// The client has started afresh, and knows of no group.
+		s.note(user, s.Store.ForgetPublication(ctx, user, arrival.Device.ClientID))
+		defer s.Changed(user)
+	}
+	for _, group := range groupsOf(s.Composer.Directory(), user) {
+		_, err := s.Engine.Do(ctx, group, arrival, false)
+		failure = errors.Join(failure, err)
+	}
+	return failure
+}
+
+// LoggedOff ends a client's own affiliations (TS 24.379 7.3.5). Those that the directory gives stay.
+func (s *Service) LoggedOff(ctx context.Context, user, client string) error {
+	held, err := s.Affiliations(ctx, user)
+	if err != nil || client == "" {
+		return err
+	}
 	directory := s.Composer.Directory()
-	change := mcptt.ChangeAffiliation{Via: mcptt.ViaSIP, User: user, Client: client, Affiliated: true}
-	result := mcptt.Verdict{Status: 404, Warning: 113, Code: "unknown_group", Message: "No such group is in the directory."}
-	if len(wanted) == 0 {
-		result = mcptt.Verdict{Status: 200}
-	}
-	for _, group := range wanted {
-		if directory.Groups[group] == nil {
-			continue
-		}
-		verdict, err := s.Engine.Do(ctx, group, change, false)
-		if err != nil {
-			return verdict, err
-		}
-		if result.Refused() {
-			result = verdict
+	own := slices.DeleteFunc(held[client], func(group string) bool { return given(directory, group, user) || slices.Contains(held[""], group) })
+	s.note(user, s.Store.ForgetPublication(ctx, user, client))
+	defer s.Changed(user)
+	return s.leave(ctx, user, client, own)
+}
+
+func (s *Service) leave(ctx context.Context, user, client string, groups []string) error {
+	for _, group := range groups {
+		if _, err := s.Engine.Do(ctx, group, mcptt.ChangeAffiliation{Via: mcptt.ViaSIP, User: user, Client: client}, false); err != nil {
+			return err
 		}
 	}
-	if result.Refused() {
-		return result, nil
+	return nil
+}
+
+// note logs the loss of a client's history. Without that, a PUBLISH can only withdraw less than it meant to.
+func (s *Service) note(user string, err error) {
+	if err != nil {
+		s.Log.Debug("A client's publication was not read or stored", "user", user, "error", err)
 	}
-	change.Affiliated = false
-	for _, group := range groupsOf(directory, user) {
-		if !slices.Contains(wanted, group) {
-			if _, err := s.Engine.Do(ctx, group, change, false); err != nil {
-				return result, err
-			}
-		}
+}
+
+// given reports whether the directory affiliates a user to a group.
+func given(directory *mcptt.Directory, group, user string) bool {
+	g := directory.Groups[group]
+	if g == nil {
+		return false
 	}
-	s.tell(user, id)
-	return result, nil
+	member, _ := g.Member(user)
+	return member.Affiliated
 }
 
 func groupsOf(directory *mcptt.Directory, user string) []string {

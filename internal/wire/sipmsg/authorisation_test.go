@@ -131,3 +131,8 @@ func FuzzPIDFLO(f *testing.F) {
 		}
 	})
 }
+
+func FuzzXCAPDiff(f *testing.F) {
+	f.Add([]byte(`<d:xcap-diff xmlns:d="urn:ietf:params:xml:ns:xcap-diff" xcap-root="http://x/"><d:document new-etag="1" sel="a&amp;b"/></d:xcap-diff>`))
+	f.Fuzz(func(t *testing.T, data []byte) { roundTrip(t, data, ParseXCAPDiff, XCAPDiff.Marshal) })
+}
