@@ -147,13 +147,10 @@ func (s *step) locationInput(r *Request) *LocationInput {
 
 // openIncident tells when what stands began.
 func (u *Unit) openIncident() (started time.Time, acknowledged, ok bool) {
-	started, ok = u.Head.Since, u.Head.State != Normal
-	for _, alert := range u.Alerts.All() {
-		if !ok || alert.Since.Before(started) {
-			started, ok = alert.Since, true
-		}
+	if in := u.Incidents.rows[u.openID]; in != nil {
+		return in.Started, in.Acknowledged.By != "", true
 	}
-	return started, false, ok
+	return u.firstStanding(), false, u.stands()
 }
 
 // AddAttributes gives the users and the group of an input their attributes.

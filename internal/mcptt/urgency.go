@@ -39,6 +39,10 @@ func UrgencyOf(unit Standing, ev Event) Urgency {
 		if e.Declares() || e.Cancels() || e.System {
 			return Immediate
 		}
+	case AcknowledgeIncident:
+		return Immediate
+	case Refused:
+		return Incident
 	case Preempt:
 		return Immediate
 	case FloorRequest, FloorRelease, QueuePositionRequest, Latch, TalkerHeard, TalkerSilent, MediaWithoutFloor, Key, Adopt:
