@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -36,6 +37,53 @@ func TestConformanceTable(t *testing.T) {
 	if rows == 0 {
 		t.Error("the page has no table of four columns")
 	}
+}
+
+// TestConformanceNamesTheCode fails when the page names code that is not there, or claims a clause of
+// TS 24.379 or TS 24.380 without saying where its code is.
+func TestConformanceNamesTheCode(t *testing.T) {
+	page, err := os.ReadFile("../../docs/conformance.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	number, place := regexp.MustCompile(`\d+(\.\d+)+`), regexp.MustCompile("`([\\w/]+\\.go): (\\w+)`")
+	var section string
+	located := map[string]bool{}
+	for line := range strings.Lines(string(page)) {
+		if title, ok := strings.CutPrefix(strings.TrimSpace(line), "## "); ok {
+			section = title
+		}
+		cells := strings.Split(line, "|")
+		switch {
+		case len(cells) < 5:
+		case section == "Where the code is":
+			for _, named := range place.FindAllStringSubmatch(cells[3], -1) {
+				declaration := regexp.MustCompile(`(?m)^(func( \(.*?\))?|type|var) ` + named[2] + `\b`)
+				if source, _ := os.ReadFile(filepath.Join(codeFolder(named[1]), named[1])); !declaration.Match(source) {
+					t.Errorf("%s does not declare %s", named[1], named[2])
+				}
+				for _, clause := range number.FindAllString(cells[2], -1) {
+					located[strings.TrimSpace(cells[1])+" "+clause] = true
+				}
+			}
+		case section == "TS 24.379" || section == "TS 24.380":
+			for _, clause := range number.FindAllString(cells[1], -1) {
+				if !located[section+" "+clause] {
+					t.Errorf(`%s %s needs a row under "Where the code is"`, section, clause)
+				}
+			}
+		}
+	}
+	if len(located) == 0 {
+		t.Error("the page names no code")
+	}
+}
+
+func codeFolder(file string) string {
+	if strings.Contains(file, "/") {
+		return ".."
+	}
+	return "."
 }
 
 // testExists finds a transcript, a demo given as demo:name, or a Go test given as folder.TestName.

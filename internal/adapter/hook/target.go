@@ -64,9 +64,12 @@ func (x *exchange) unitOf(id string) string {
 	return ""
 }
 
-// unknown lets a cancel reach a group that has left the directory in an emergency.
+// unknown lets a cancel reach a group, or a private callee, that has left the directory in an emergency.
 func (x *exchange) unknown(a *ask, group string) string {
 	if group = strings.Clone(group); a.Cancels() && !a.Declares() {
+		if pair := mcptt.PairID(x.user, group); x.Engine.Urgency(pair, nil) > mcptt.Routine {
+			return pair
+		}
 		return group
 	}
 	a.UnknownGroup = group
@@ -98,6 +101,10 @@ func (x *exchange) callee(a *ask) (string, error) {
 			if other := x.userAt(id); x.directory.Users[other] != nil && other != x.user {
 				return other, nil
 			}
+		}
+		// A reload may have removed the callee of what is being cancelled.
+		if id, err := x.canonical(cmp.Or(a.info.CalledParty, a.info.RequestURI)); err == nil && a.Cancels() && !a.Declares() && x.directory.Groups[id] == nil {
+			return x.userAt(id), nil
 		}
 	}
 	return "", errNoCallee
