@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"log/slog"
+	"net/netip"
 	"time"
 
 	goredis "github.com/redis/go-redis/v9"
@@ -24,6 +25,7 @@ func doctorCommands() []*cli.Command {
 			&cli.BoolFlag{Name: "json", Usage: "print the findings as JSON"},
 			&cli.BoolFlag{Name: "strict", Usage: "exit with 1 on a warning too"},
 			&cli.BoolFlag{Name: "own-identity", Usage: "use the replica's Diameter Origin-Host, if it is stopped, and not doctor.ORIGIN_HOST"},
+			&cli.StringFlag{Name: "handset", Usage: "IP address of an attached handset, for which a trial bearer is opened and ended"},
 			&cli.DurationFlag{Name: "patience", Value: 5 * time.Second, Usage: "wait for one link"},
 		),
 		Action: doctorRun,
@@ -37,12 +39,16 @@ func doctorRun(c *cli.Context) error {
 	if c.Duration("patience") <= 0 {
 		return cli.Exit("--patience must be more than 0", 2)
 	}
+	handset, err := netip.ParseAddr(c.String("handset"))
+	if err != nil && c.IsSet("handset") {
+		return cli.Exit(fmt.Sprintf("--handset wants an IP address, not %q", c.String("handset")), 2)
+	}
 	goredis.SetLogger(redisLog{slog.New(slog.DiscardHandler)})
 	var report doctor.Report
 	if cfg, err := config.Load(c); err != nil {
 		report = doctor.Refused(err)
 	} else {
-		report = doctor.Run(c.Context, cfg, doctor.Options{Patience: c.Duration("patience"), OwnIdentity: c.Bool("own-identity"), Now: time.Now()})
+		report = doctor.Run(c.Context, cfg, doctor.Options{Patience: c.Duration("patience"), OwnIdentity: c.Bool("own-identity"), Handset: handset, Now: time.Now()})
 	}
 	if err := c.Err(); err != nil {
 		return fmt.Errorf("interrupted: %w", err) // The links that were cut short are not at fault.

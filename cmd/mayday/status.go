@@ -11,6 +11,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"mcptt.example/mayday/internal/adapter/api"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 func statusCommand() *cli.Command {
@@ -48,7 +49,7 @@ func printStatus(w io.Writer, s api.Status) error {
 	t.row("replicas", strings.Join(s.Replicas, ", "))
 	t.row("store", string(s.Store.State)+when(!s.Store.Durable, ", embedded and not durable"))
 	for _, name := range slices.Sorted(maps.Keys(s.Links)) {
-		t.row(name, string(s.Links[name].State))
+		t.row(name, string(s.Links[name].State)+priorityNotes(s.Links[name]))
 	}
 	t.row("directory", fmt.Sprintf("revision %s: %s, %s", s.Directory.Revision, directoryCount(s.Directory.Users, "user"), directoryCount(s.Directory.Groups, "group")))
 	t.row("policy", "revision "+s.Policy.Revision+when(s.Policy.Faults > 0, fmt.Sprintf("; site rules failed %d times, last: %s", s.Policy.Faults, s.Policy.LastFault)))
@@ -58,4 +59,15 @@ func printStatus(w io.Writer, s api.Status) error {
 		t.row("PROBLEM", problem)
 	}
 	return t.Flush()
+}
+
+// priorityNotes says of each PCRF or PCF whether it acts on the priority, where that is known.
+func priorityNotes(link api.Link) (notes string) {
+	for _, peer := range slices.Sorted(maps.Keys(link.Priority)) {
+		notes += "; " + peer + map[mcptt.PriorityBasis]string{
+			mcptt.ByFeature: " supports MCPTT priority", mcptt.ByDeclaration: " is declared to map the priority",
+			mcptt.ByReference: " is given a qosReference", mcptt.PriorityIgnored: " ignores the priority",
+		}[link.Priority[peer]]
+	}
+	return notes
 }

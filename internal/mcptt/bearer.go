@@ -120,7 +120,7 @@ func (s *step) wantBearer(leg *Leg) {
 	s.closeBearer(leg.Session)
 	leg.Session = ""
 	settings := s.bearerSettings()
-	if link, needed := settings.linkFor(flows.UE.Addr()); needed {
+	if link, needed := settings.LinkFor(flows.UE.Addr()); needed {
 		leg.Session = s.newBearerID()
 		s.Bearers.put(leg.Session, Bearer{
 			Link: link, Leg: leg.ID, User: leg.User, Priority: leg.Priority, Flows: flows, Epoch: s.Head.Epoch,
@@ -157,7 +157,7 @@ func (s *step) renewBearer(session string, b Bearer) {
 		return
 	}
 	leg.Session = ""
-	if link, needed := s.bearerSettings().linkFor(b.Flows.UE.Addr()); needed {
+	if link, needed := s.bearerSettings().LinkFor(b.Flows.UE.Addr()); needed {
 		b.Link, b.Epoch, b.Opened, b.Resource, b.Confirmed, b.Allocated = link, s.Head.Epoch, false, Resource{}, Grant{}, Grant{}
 		leg.Session = s.newBearerID()
 		s.Bearers.put(leg.Session, b)

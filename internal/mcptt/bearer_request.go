@@ -45,8 +45,8 @@ type HandsetNetwork struct {
 	Link   BearerLink
 }
 
-// linkFor goes by the longest prefix. An address outside them all needs no bearer.
-func (c *BearerSettings) linkFor(ue netip.Addr) (link BearerLink, ok bool) {
+// LinkFor goes by the longest prefix. An address outside them all needs no bearer.
+func (c *BearerSettings) LinkFor(ue netip.Addr) (link BearerLink, ok bool) {
 	longest := -1
 	for _, n := range c.Networks {
 		if n.Prefix.Bits() > longest && n.Prefix.Contains(ue.Unmap().WithZone("")) {

@@ -30,7 +30,7 @@ const (
 
 // Config says where the PCF is, and how it is to be asked.
 type Config struct {
-	// URL is the PCF's API root. NotifyURL is where it reaches this replica's [Client.Notifications].
+	// URL is the PCF's API root. NotifyURL is where it reaches this replica's [Notifications].
 	URL, NotifyURL string
 	TLS            *tls.Config
 	Timeout        time.Duration
@@ -84,6 +84,15 @@ func (c *Client) Close() {
 
 // Status is the health of the link.
 func (c *Client) Status() Status { return c.link.snapshot() }
+
+// Await is Status once the first attempt to connect has ended, or ctx has.
+func (c *Client) Await(ctx context.Context) Status {
+	select {
+	case <-c.link.tried:
+	case <-ctx.Done():
+	}
+	return c.Status()
+}
 
 // Basis is why the PCF is taken to act on the priority. It is empty until that is known.
 func (c *Client) Basis() mcptt.PriorityBasis {
@@ -154,8 +163,8 @@ func (c *Client) authorize(ctx context.Context, r *mcptt.BearerRequest, result *
 		c.basis.Store(new(seen))
 	}
 	// A reference that an ordinary call has too raises nothing.
-	reference := c.cfg.References.of(r.Grant.Priority)
-	referenced := reference != "" && (!r.Raised() || reference != c.cfg.References.of(r.Normal))
+	reference := c.cfg.References.Of(r.Grant.Priority)
+	referenced := reference != "" && (!r.Raised() || reference != c.cfg.References.Of(r.Normal))
 	result.Peer, result.Basis = c.link.root.Host, c.basisOf(cmp.Or(seen, *cmp.Or(c.basis.Load(), &seen)), referenced)
 	return nil
 }

@@ -37,6 +37,10 @@ func Notifications(take func(mcptt.BearerTrouble) error) http.Handler {
 				refuse(w, http.StatusBadRequest, err)
 				return
 			}
+			if len(body) == 0 && r.TLS == nil {
+				// That is Open5GS. With libcurl 7.88.1 it fails a second request on a clear-text connection.
+				w.Header().Set("Connection", "close")
+			}
 			deliver(w, string(session), reports, take)
 		})
 	}

@@ -35,7 +35,8 @@ type Slice struct {
 // References gives priorities a qosReference. Each holds from its level up to the next one listed.
 type References map[mcptt.Priority]string
 
-func (refs References) of(p mcptt.Priority) string {
+// Of is a priority's qosReference, or empty.
+func (refs References) Of(p mcptt.Priority) string {
 	for ; p.Level >= 0; p.Level-- {
 		if reference, ok := refs[p]; ok {
 			return reference
@@ -106,7 +107,7 @@ func (c *Client) describe(r *mcptt.BearerRequest) *requestData {
 	priority, flows := "PRIO_"+strconv.Itoa(r.Grant.Priority.Level+1), r.Flows
 	audio := mediaComponent{
 		Number: 1, Type: "AUDIO", Status: "ENABLED", bandwidth: eachWay(audioBandwidth),
-		Reference: c.cfg.References.of(r.Grant.Priority), Priority: priority, Capability: "NOT_PREEMPT", Vulnerability: "NOT_PREEMPTABLE",
+		Reference: c.cfg.References.Of(r.Grant.Priority), Priority: priority, Capability: "NOT_PREEMPT", Vulnerability: "NOT_PREEMPTABLE",
 		Flows: map[string]subComponent{"1": {Number: 1, Filters: filters(flows.UE, flows.Server, 0)}},
 	}
 	if r.MayPreempt {

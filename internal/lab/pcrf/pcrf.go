@@ -123,12 +123,19 @@ func (p *PCRF) Refuse(user string, code uint32) {
 	}
 }
 
-// Detach takes a handset's IP session away, so that its AARs get 5065. It sends no ASR.
-func (p *PCRF) Detach(ue netip.Addr) {
+// Detach takes a handset's IP session away, so that its AARs get 5065. It returns the sessions that it has dropped.
+func (p *PCRF) Detach(ue netip.Addr) (ended []Session) {
+	defer p.Touch()
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.detached[ue] = true
-	maps.DeleteFunc(p.sessions, func(_ string, s Session) bool { return s.UE == ue })
+	for id, s := range p.sessions {
+		if s.UE == ue {
+			ended = append(ended, s)
+			delete(p.sessions, id)
+		}
+	}
+	return ended
 }
 
 // Attach undoes Detach.
@@ -225,11 +232,20 @@ func (p *PCRF) SendASR(ctx context.Context, session string) error {
 	return p.tell(ctx, session, diam.AbortSession, ds.AVPs{ds.Number(abortCause, ds.TGPP, 0)})
 }
 
+// Abort is SendASR for a session that Detach has dropped.
+func (p *PCRF) Abort(ctx context.Context, s Session) error {
+	return p.tellOf(ctx, s, diam.AbortSession, ds.AVPs{ds.Number(abortCause, ds.TGPP, 0)})
+}
+
 func (p *PCRF) tell(ctx context.Context, session string, command uint32, rest ds.AVPs) error {
 	s, ok := p.Session(session)
 	if !ok {
 		return fmt.Errorf("pcrf: no session %q", session)
 	}
+	return p.tellOf(ctx, s, command, rest)
+}
+
+func (p *PCRF) tellOf(ctx context.Context, s Session, command uint32, rest ds.AVPs) error {
 	return p.Tell(ctx, s.via, command, append(ds.AVPs{
 		ds.Text(avp.SessionID, 0, s.ID),
 		ds.Number(avp.AuthApplicationID, 0, rxApp),

@@ -116,7 +116,7 @@ func readAAR(aar ds.AVPs) (Session, uint32) {
 		for _, sub := range c.Groups(mediaSubComponent, ds.TGPP) {
 			flow.RTCP = sub.Number(flowUsage, ds.TGPP) == 1
 			for _, rule := range sub.All(flowDescription, ds.TGPP) {
-				if flow.Rule = string(rule.Data.Serialize()); !validFilter(flow.Rule) {
+				if flow.Rule = string(rule.Data.Serialize()); !ValidFilter(flow.Rule) {
 					return s, filterRestrictions
 				}
 				s.Flows = append(s.Flows, flow)
@@ -136,9 +136,9 @@ func readUE(aar ds.AVPs) netip.Addr {
 	return netip.Addr{}
 }
 
-// validFilter applies TS 29.214 5.3.8: permit, one family, and single ports, of
+// ValidFilter applies TS 29.214 5.3.8: permit, one family, and single ports, of
 // which only the source's may be left out.
-func validFilter(rule string) bool {
+func ValidFilter(rule string) bool {
 	rest, ok := strings.CutPrefix(rule, "permit in 17 from ")
 	if !ok {
 		rest, ok = strings.CutPrefix(rule, "permit out 17 from ")

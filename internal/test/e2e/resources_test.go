@@ -80,7 +80,7 @@ func TestSlowMediaServerStillCallsMembersIn(t *testing.T) {
 func TestPerilRaisesMBMSAndPolicySelectsUnicast(t *testing.T) {
 	t.Parallel()
 	const stadium, alice, bob, carol = "sip:stadium@mc.example", "sip:alice@mc.example", "sip:bob@mc.example", "sip:carol@mc.example"
-	s, _ := startDemoSite(t, site.Options{Policy: `package mayday.site
+	s, _ := startDemoSite(t, site.Options{Flags: []string{"--mb2c-carries-audio"}, Policy: `package mayday.site
 raise := {"except": ["` + carol + `"]} if input.action == "imminent_peril_call"`})
 	c := crew{T: t, site: s}
 	caller, multicast, passedOver := c.member(alice), c.member(bob), c.member(carol)

@@ -10,7 +10,9 @@ import (
 	"time"
 
 	"mcptt.example/mayday/diameter"
+	"mcptt.example/mayday/internal/adapter/epc"
 	"mcptt.example/mayday/internal/config"
+	"mcptt.example/mayday/internal/mcptt"
 )
 
 // guestPrefix makes the doctor's Origin-Host. A peer takes one link from each host, and
@@ -19,7 +21,7 @@ const guestPrefix = "doctor."
 
 func (e *exam) checkRx(ctx context.Context, r *Report) {
 	if len(e.cfg.Rx.Peers) == 0 {
-		r.off("rx", "no bearer is raised")
+		r.off("rx", "no bearer is raised in a 4G core")
 	}
 	e.checkPeers(ctx, r, "rx", e.cfg.Rx.Diameter, func(ctx context.Context, r *Report, subject string, cfg diameter.Config) error {
 		rx, err := diameter.NewRx(cfg, nil)
@@ -39,6 +41,7 @@ func (e *exam) checkRx(ctx context.Context, r *Report) {
 			r.fail(subject, host+" takes the link, but not a request: "+err.Error(), "Check rx.destination_realm and rx.destination_host, and a relay's route to the PCRF.")
 		default:
 			r.ok(subject, fmt.Sprintf("%s takes %s, and realm %s answers", host, cfg.OriginHost, cfg.DestinationRealm))
+			e.checkPriority(ctx, r, subject, mcptt.OverRx, &epc.Rx{Client: rx, MapsPriority: e.cfg.Rx.MapsPriority})
 		}
 		return nil
 	})
@@ -47,7 +50,7 @@ func (e *exam) checkRx(ctx context.Context, r *Report) {
 func (e *exam) checkMB2(ctx context.Context, r *Report) {
 	if len(e.cfg.MB2C.Peers) == 0 {
 		if n := e.multicastGroups(); n > 0 {
-			r.warn("mb2c", "not set, so the MBMS bearer of "+count(n, "group")+" is never raised", "Set mb2c.peers; see docs/diameter.md.")
+			r.warn("mb2c", "not set, so the MBMS bearer of "+count(n, "group")+" is never raised", "Set mb2c.peers; see docs/bearers.md.")
 		} else {
 			r.off("mb2c", "no MBMS bearer is raised")
 		}

@@ -4,6 +4,7 @@ package doctor
 
 import (
 	"context"
+	"net/netip"
 	"slices"
 	"strings"
 	"sync"
@@ -19,7 +20,9 @@ type Options struct {
 	Patience time.Duration
 	// OwnIdentity tries the Diameter peers under the replica's own Origin-Host, unless it is running.
 	OwnIdentity bool
-	Now         time.Time
+	// Handset, if set, is an attached handset, for which a bearer is opened and ended at once.
+	Handset netip.Addr
+	Now     time.Time
 }
 
 // exam is one run. The first checks fill in what the later ones build on.
@@ -37,7 +40,7 @@ type exam struct {
 func Run(ctx context.Context, cfg config.Config, options Options) Report {
 	e := &exam{Options: options, cfg: cfg}
 	first := together(ctx, e.checkSettings, e.checkDirectory, e.checkListeners, e.checkCertificates, e.checkRedis)
-	second := together(ctx, e.checkPolicy, e.checkProxies, e.checkMedia, e.checkRx, e.checkMB2, e.checkOffnet)
+	second := together(ctx, e.checkPolicy, e.checkProxies, e.checkMedia, e.checkRx, e.checkN5, e.checkMB2, e.checkOffnet)
 	return slices.Concat(first, second)
 }
 

@@ -101,7 +101,7 @@ func (e *exam) checkCertificates(_ context.Context, r *Report) {
 		read func() (*tls.Config, error)
 	}{
 		{"hook_tls", e.cfg.HookTLS.Config}, {"api_tls", e.cfg.APITLS.Config}, {"redis_tls", e.cfg.RedisTLS.Config},
-		{"rx.tls", e.cfg.Rx.TLS.Config}, {"mb2c.tls", e.cfg.MB2C.TLS.Config},
+		{"rx.tls", e.cfg.Rx.TLS.Config}, {"mb2c.tls", e.cfg.MB2C.TLS.Config}, {"n5.tls", e.cfg.N5.TLS.Config}, {"n5.notify_tls", e.cfg.N5.NotifyTLS.Config},
 	} {
 		secure, _ := section.read() // The settings were refused if a file is bad.
 		if secure == nil || len(secure.Certificates) == 0 {
