@@ -86,7 +86,15 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} has bearers in an emergency, peril or alert that are not at their priority."
-          description: "The console shows whose, and what the PCRF said."
+          description: "The console shows whose, and what the PCRF or PCF said."
+
+      - alert: MaydayPriorityIgnored
+        expr: mayday_peers_ignoring_priority > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has a PCRF or PCF that accepts the priority and ignores it."
+          description: "No emergency raises a bearer there. mayday status says what to set."
 
       - alert: MaydayMembersNotTold
         expr: mayday_members_untold > 0

@@ -39,6 +39,8 @@ tests:
       - {series: 'mayday_link_peers_down{instance="b", link="esl"}', values: 0x7 1 0}
       - {series: 'mayday_bearers_unconverged{instance="a"}', values: 0 3x8}
       - {series: 'mayday_bearers_unconverged{instance="b"}', values: 0x7 3 0}
+      - {series: 'mayday_peers_ignoring_priority{instance="a"}', values: 0 1x8}
+      - {series: 'mayday_peers_ignoring_priority{instance="b"}', values: 0x7 1 0}
       - {series: 'mayday_members_untold{instance="a"}', values: 0 1x8}
       - {series: 'mayday_members_untold{instance="b"}', values: 0x7 1 0}
       - {series: 'mayday_reload_error{instance="a", source="policy"}', values: 0 1x8}
@@ -57,6 +59,7 @@ tests:
           - {labels: '{alertname="MaydayLinkDown", instance="a"}', value: 1}
           - {labels: '{alertname="MaydayPeerDown", instance="a"}', value: 1}
           - {labels: '{alertname="MaydayBearersNotRaised", instance="a"}', value: 1}
+          - {labels: '{alertname="MaydayPriorityIgnored", instance="a"}', value: 1}
           - {labels: '{alertname="MaydayMembersNotTold", instance="a"}', value: 1}
           - {labels: '{alertname="MaydayReloadRefused", instance="a"}', value: 1}
     alert_rule_test:

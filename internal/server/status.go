@@ -116,6 +116,7 @@ func (s *Server) reading() metrics.Reading {
 		ShardsDown: status.Store.ShardsDown, Unsaved: status.Store.Unsaved, Durable: status.Store.Durable,
 		Emergencies: owned.Emergencies, Perils: owned.Perils, Alerts: owned.Alerts, Calls: owned.Calls, Legs: owned.Legs,
 		DirectoryError: status.Directory.LastError != "", PolicyError: status.Policy.LastError != "",
+		IgnoringPeers: len(ignoredPriorities(status.Links)),
 	}
 	for name, link := range status.Links {
 		for _, peer := range link.Peers {

@@ -17,6 +17,8 @@ type Reading struct {
 	// These two count only within its emergencies, perils and alerts.
 	Unconverged, Untold         int
 	DirectoryError, PolicyError bool
+	// IgnoringPeers counts the PCRFs and PCFs that accept the priority and ignore it.
+	IgnoringPeers int
 }
 
 // Peers counts the far ends of a link.
@@ -57,6 +59,7 @@ func (m *Metrics) Watch(read func() Reading) {
 			{desc("calls", "Calls that this replica owns."), func(r *Reading) int { return r.Calls }},
 			{desc("legs", "Legs of those calls."), func(r *Reading) int { return r.Legs }},
 			{desc("bearers_unconverged", "Bearers, in owned emergencies, perils and alerts, that are not confirmed as wanted."), func(r *Reading) int { return r.Unconverged }},
+			{desc("peers_ignoring_priority", "PCRFs and PCFs that accept the priority and ignore it."), func(r *Reading) int { return r.IgnoringPeers }},
 			{desc("members_untold", "Members whom word of an owned emergency, peril or alert has yet to reach."), func(r *Reading) int { return r.Untold }},
 		},
 	})

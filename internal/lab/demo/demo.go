@@ -14,7 +14,7 @@ import (
 )
 
 const legend = "Mayday is real, and so are the loopback sockets. The SIP proxy (for Kamailio), " +
-	"media server (for FreeSWITCH), PCRF, BM-SC, Redis and radios are stand-ins. " +
+	"media server (for FreeSWITCH), PCRF, PCF, BM-SC, Redis and radios are stand-ins. " +
 	"The upright line is Mayday behind the proxy. A radio's answer is in brackets, " +
 	"and effects that run side by side are shown one after the other."
 

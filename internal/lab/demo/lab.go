@@ -17,6 +17,7 @@ import (
 	"mcptt.example/mayday/internal/directory"
 	"mcptt.example/mayday/internal/lab/bmsc"
 	"mcptt.example/mayday/internal/lab/mediaserver"
+	"mcptt.example/mayday/internal/lab/pcf"
 	"mcptt.example/mayday/internal/lab/pcrf"
 	"mcptt.example/mayday/internal/lab/proxy"
 	"mcptt.example/mayday/internal/mcptt"
@@ -40,6 +41,7 @@ type lab struct {
 
 	proxy  *proxy.Proxy
 	pcrf   *pcrf.PCRF
+	pcf    *pcf.PCF
 	bmsc   *bmsc.BMSC
 	server *server.Server
 	// undo releases what the lab has taken, last first.
@@ -51,6 +53,9 @@ func newLab(s Scenario, log *slog.Logger) *lab {
 	l := &lab{observer: newObserver(), cfg: config.Default(), log: log}
 	l.cfg.Replica, l.cfg.Capacity.Calls = "demo", s.Calls
 	l.cfg.HookListen, l.cfg.APIListen, l.cfg.FloorListen = freePort, freePort, freePort
+	if s.FiveG {
+		l.cfg.N5.Networks = []string{FiveGNetwork}
+	}
 	// The store is in this process, so only a busy machine makes it slow.
 	l.cfg.RedisTimeout, l.cfg.Lease = patience, patience
 	return l
@@ -121,6 +126,12 @@ func (l *lab) startStandIns() error {
 		return err
 	}
 	l.undo = append(l.undo, l.pcrf.Close)
+	if len(l.cfg.N5.Networks) > 0 {
+		if l.pcf, err = pcf.Start(pcf.Config{OnRequest: l.n5}); err != nil {
+			return err
+		}
+		l.undo, l.cfg.N5.URL = append(l.undo, l.pcf.Close), l.pcf.URL()
+	}
 	if l.bmsc, err = bmsc.Start(bmsc.Config{Bearers: Bearers(l.directory), OnRequest: l.mb2}); err != nil {
 		return err
 	}
@@ -145,7 +156,7 @@ func (l *lab) site(ctx context.Context) Site {
 	return Site{
 		Radio: func(user string, adjust func(*radio.Config)) (*radio.Radio, error) { return l.radio(ctx, user, adjust) },
 		API:   "http://" + l.server.APIAddr(), Gateway: l.cfg.Offnet.Listen,
-		PCRF: l.pcrf, BMSC: l.bmsc, Patience: patience,
+		PCRF: l.pcrf, PCF: l.pcf, BMSC: l.bmsc, Patience: patience,
 	}
 }
 

@@ -36,6 +36,7 @@ const (
 	layerRedis  = "Redis"
 	layerESL    = "ESL"
 	layerFloor  = "Floor"
+	layerN5     = "N5"
 	layerRx     = "Rx"
 	layerMB2    = "MB2-C"
 	layerAPI    = "API"

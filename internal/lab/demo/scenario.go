@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"mcptt.example/mayday/internal/lab/bmsc"
+	"mcptt.example/mayday/internal/lab/pcf"
 	"mcptt.example/mayday/internal/lab/pcrf"
 	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/tool/radio"
@@ -41,6 +42,8 @@ type Site struct {
 	// API is the base URL of an API that needs no token, and Gateway the address of offnet.listen.
 	API, Gateway string
 	PCRF         *pcrf.PCRF
+	// PCF is needed only by a scenario with FiveG.
+	PCF *pcf.PCF
 	// BMSC must start with Bearers.
 	BMSC *bmsc.BMSC
 	// Patience is how long one action or check may take.
@@ -65,6 +68,8 @@ type Scenario struct {
 	Name, Summary string
 	// Calls is the capacity.calls that the site must have.
 	Calls int
+	// FiveG says that the site must have n5.url, with FiveGNetwork as n5.networks.
+	FiveG bool
 
 	// setting tells the reader what they need to know of Directory.
 	setting string
@@ -76,7 +81,7 @@ func Scenarios() []Scenario {
 	return []Scenario{
 		emergencyScenario(), originationScenario(), perilScenario(), priorityScenario(),
 		alertScenario(), areaScenario(), notificationScenario(), offnetScenario(),
-		privateScenario(), affiliationScenario(), preemptionScenario(), mbmsScenario(),
+		privateScenario(), affiliationScenario(), preemptionScenario(), mbmsScenario(), fiveGScenario(),
 	}
 }
 

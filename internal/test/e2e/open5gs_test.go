@@ -77,6 +77,7 @@ func (c crew) command(args ...string) string {
 func (c crew) wantWarning(want bool) {
 	c.Helper()
 	r := c.site.Mayday
+	same(c, "the gauge says so", r.Metric(c, "mayday_peers_ignoring_priority") > 0, want)
 	for _, args := range [][]string{{"status", "--api", "http://" + r.APIAddr}, append([]string{"doctor", "--config", r.ConfigFile}, r.Flags...)} {
 		if out := c.command(args...); strings.Contains(strings.Join(strings.Fields(out), " "), ignoresIt) != want {
 			c.Fatalf("want %q to be %t in `mayday %s`:\n%s", ignoresIt, want, args[0], out)

@@ -10,6 +10,7 @@ import (
 	"mcptt.example/mayday/internal/directory"
 	"mcptt.example/mayday/internal/lab/bmsc"
 	"mcptt.example/mayday/internal/lab/demo"
+	"mcptt.example/mayday/internal/lab/pcf"
 	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/internal/test/site"
 	"mcptt.example/mayday/internal/tool/radio"
@@ -20,6 +21,7 @@ func TestDemoScenarios(t *testing.T) {
 	t.Parallel()
 	s, gateway := startDemoSite(t, site.Options{})
 	c, flags := crew{T: t, site: s}, slices.Clip(s.Mayday.Flags)
+	fiveG := startPCF(t, pcf.Config{})
 	for _, scenario := range demo.Scenarios() {
 		// Each starts with nothing stored, and only the proxy and the media server keep running.
 		s.Mayday.Kill()
@@ -27,6 +29,9 @@ func TestDemoScenarios(t *testing.T) {
 		s.PCRF.Forget()
 		s.BMSC.Forget()
 		s.Mayday.Flags = append(flags, "--capacity-calls", strconv.Itoa(scenario.Calls))
+		if scenario.FiveG {
+			s.Mayday.Flags = append(s.Mayday.Flags, "--n5-url", fiveG.URL(), "--n5-networks", demo.FiveGNetwork)
+		}
 		s.Mayday.Restart(t)
 		t.Run(scenario.Name, func(t *testing.T) {
 			var story strings.Builder
@@ -34,7 +39,7 @@ func TestDemoScenarios(t *testing.T) {
 				Radio: func(user string, adjust func(*radio.Config)) (*radio.Radio, error) {
 					return s.Radio(t, user, adjust), nil
 				},
-				API: "http://" + s.Mayday.APIAddr, Gateway: gateway, PCRF: s.PCRF, BMSC: s.BMSC, Patience: rig.Patience,
+				API: "http://" + s.Mayday.APIAddr, Gateway: gateway, PCRF: s.PCRF, PCF: fiveG.PCF, BMSC: s.BMSC, Patience: rig.Patience,
 			}, &story)
 			if err != nil {
 				t.Errorf("%v\n%s", err, &story)

@@ -22,7 +22,11 @@ import (
 const module = "mcptt.example/mayday/"
 
 // addedNames are exported since the release, each because an outside program needs it.
-var addedNames = []string{"esl.Talking"}
+var addedNames = []string{
+	"esl.Talking",
+	// A caller of Rx has to know whether the PCRF reads the priority, and when to change its Session-Id.
+	"diameter.Answer", "diameter.ErrFloorRefused",
+}
 
 func TestReleasedGoAPIStillWorks(t *testing.T) {
 	t.Parallel()
