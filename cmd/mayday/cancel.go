@@ -45,7 +45,12 @@ func sendCancel(c *client) error {
 	if err != nil {
 		return err
 	}
-	outcome, err := ask[api.Outcome](c, http.MethodPost, api.UnitPath(id)+"/cancel", body)
+	return c.act(api.UnitPath(id)+"/cancel", body)
+}
+
+// act posts a dispatcher's request, and prints its outcome.
+func (c *client) act(path string, body []byte) error {
+	outcome, err := ask[api.Outcome](c, http.MethodPost, path, body)
 	if err != nil {
 		return err
 	}

@@ -30,7 +30,7 @@ const (
 )
 
 func clientCommands() []*cli.Command {
-	return []*cli.Command{statusCommand(), groupsCommand(), auditCommand(), cancelCommand(), completionCommand()}
+	return []*cli.Command{statusCommand(), groupsCommand(), auditCommand(), incidentsCommand(), acknowledgeCommand(), cancelCommand(), completionCommand()}
 }
 
 // client asks a running server's API.

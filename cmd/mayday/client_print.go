@@ -8,7 +8,8 @@ import (
 	"strings"
 	"text/tabwriter"
 	"time"
-	"unicode"
+
+	"mcptt.example/mayday/internal/incident"
 )
 
 func printIndented[T any](w io.Writer, value T) error {
@@ -18,15 +19,7 @@ func printIndented[T any](w io.Writer, value T) error {
 	return encoder.Encode(value)
 }
 
-// plain keeps a name from moving the cursor, starting a line or reversing the text after it.
-func plain(text string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsControl(r) || unicode.In(r, unicode.Bidi_Control, unicode.Zl, unicode.Zp) {
-			return ' '
-		}
-		return r
-	}, text)
-}
+func plain(text string) string { return incident.Plain(text) }
 
 // table aligns rows of untrusted text.
 type table struct{ *tabwriter.Writer }

@@ -32,6 +32,8 @@ type Config struct {
 	RedisTimeout      time.Duration `key:"redis_timeout" default:"300ms" min:"1ms" help:"wait for one answer from Redis"`
 	Lease             time.Duration `key:"lease" default:"2s" min:"10ms" help:"time after which another replica takes over a silent one's work"`
 	AuditRetention    int           `key:"audit_retention" default:"100000" min:"1" help:"audit records to keep"`
+	IncidentRetention time.Duration `key:"incident_retention" default:"90d" min:"1s" help:"how long an incident's record is kept after its end"`
+	IncidentLimit     int           `key:"incident_limit" default:"32000" min:"1" help:"ended incidents to keep at most, and as many refused ones"`
 
 	HookListen string    `key:"hook_listen" default:"127.0.0.1:8081" is:"listen" help:"TCP address of the hook that the proxy calls"`
 	HookToken  Secret    `key:"hook_token" is:"token" help:"token that the proxy must show"`
@@ -45,6 +47,9 @@ type Config struct {
 	XCAPListen string    `key:"xcap_listen" is:"listen" help:"TCP address at which handsets fetch their configuration documents; off if unset"`
 	XCAPTLS    ServerTLS `key:"xcap_tls"`
 	XCAP       XCAP      `key:"xcap"`
+	MapURL     string    `key:"map_url" is:"map" help:"the console's link to your own map, with {latitude} and {longitude} in it"`
+
+	Webhook Webhook `key:"webhook"`
 
 	FloorListen string `key:"floor_listen" default:"127.0.0.1:8082" is:"listen" help:"UDP address of floor control"`
 	Floor       Floor  `key:"floor"`

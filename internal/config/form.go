@@ -68,6 +68,12 @@ func parseForm(form, s string) (string, error) {
 		}
 	case "network", "qos_reference", "slice", "api_root":
 		return parseBearerForm(form, s)
+	case "webhook":
+		return parseWebhookURL(s)
+	case "whsec":
+		return parseWebhookSecret(s)
+	case "map":
+		return parseMapURL(s)
 	case "redis":
 		return parseRedis(s)
 	}

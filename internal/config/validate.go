@@ -49,6 +49,7 @@ func (c *Config) Validate() error {
 	p.check(len(media.SIP) == len(media.ESL) || len(media.SIP) == 0 && len(media.ESL) == 1,
 		"freeswitch.sip: want one address for each of the %d in freeswitch.esl, not %d", len(media.ESL), len(media.SIP))
 	c.checkBearers(&p)
+	c.Webhook.check(&p)
 	return errors.Join(p...)
 }
 

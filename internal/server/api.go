@@ -10,7 +10,7 @@ func (s *Server) apiHandler() http.Handler {
 	s.metrics.Watch(s.reading)
 	handler := api.New(api.Config{
 		Engine: s.engine, Store: s.store, Presence: s.presence, Preferences: s.composer.Preferences,
-		Directory: s.directory.Current, Status: s.Status,
+		Directory: s.directory.Current, Status: s.Status, Position: s.handsets.positions.Last, Changes: s.changes, MapURL: s.cfg.MapURL,
 		Tokens: s.cfg.APITokens, Hosts: s.cfg.APIHosts, Mutual: s.cfg.APITLS.Mutual(),
 		Now: s.now, Metrics: s.metrics,
 	})

@@ -13,10 +13,12 @@ import (
 
 	"github.com/google/uuid"
 
+	"mcptt.example/mayday/internal/adapter/api"
 	"mcptt.example/mayday/internal/adapter/compose"
 	"mcptt.example/mayday/internal/adapter/floorserver"
 	"mcptt.example/mayday/internal/adapter/hook"
 	"mcptt.example/mayday/internal/adapter/presence"
+	"mcptt.example/mayday/internal/adapter/webhook"
 	"mcptt.example/mayday/internal/base/metrics"
 	"mcptt.example/mayday/internal/config"
 	"mcptt.example/mayday/internal/directory"
@@ -49,6 +51,8 @@ type Server struct {
 	composer  *compose.Composer
 	presence  *presence.Service
 	links     links
+	webhook   *webhook.Sender // nil without webhook.url
+	changes   api.Changes
 	handsets  handsets
 
 	floor     *floorserver.Server
@@ -63,9 +67,9 @@ type Server struct {
 
 // Start returns once the listeners answer. It waits for no link: each mends itself.
 func Start(cfg config.Config, options Options) (*Server, error) {
-	s := &Server{cfg: cfg, options: options, log: options.Log, now: time.Now, metrics: metrics.New()}
+	s := &Server{cfg: cfg, options: options, log: options.Log, now: time.Now, metrics: metrics.New(), changes: api.NewChanges()}
 	s.alive, s.stop = context.WithCancel(context.Background())
-	for _, step := range []func() error{s.load, s.listen, s.openStore, s.openRoster, s.startEngine, s.startGateway, s.serveHandsets, s.serve} {
+	for _, step := range []func() error{s.load, s.listen, s.openStore, s.openRoster, s.startEngine, s.keepIncidents, s.startGateway, s.serveHandsets, s.serve} {
 		if err := step(); err != nil {
 			s.Close()
 			return nil, err
@@ -132,7 +136,7 @@ func (s *Server) openStore() error {
 	}
 	s.store, err = store.Open(store.Config{
 		URL: string(cfg.Redis), Password: string(cfg.RedisPassword), TLS: tls, Replica: s.replica,
-		Timeout: cfg.RedisTimeout, WaitReplicas: cfg.RedisWaitReplicas, AuditRetention: cfg.AuditRetention,
+		Timeout: cfg.RedisTimeout, WaitReplicas: cfg.RedisWaitReplicas, AuditRetention: cfg.AuditRetention, WebhookBacklog: s.webhookBacklog(),
 	})
 	if err != nil {
 		return err
@@ -152,7 +156,7 @@ func (s *Server) startEngine() error {
 		Devices: s.handsets.roster.Devices, Position: s.handsets.positions.Last,
 		FloorAddr: s.FloorAddr(), Latch: cfg.Floor.Latch, Lease: cfg.Lease, Silence: cfg.Floor.Silence, ProbeInterval: cfg.SIP.ProbeInterval,
 		MaxCalls: cfg.Capacity.Calls, MaxLegs: cfg.Capacity.Legs, Format: func() int { return store.AgreedFormat(s.store) },
-		Now: s.now, NewID: uuid.NewString, Log: s.log, Metrics: s.metrics, OnChange: s.options.OnChange,
+		Now: s.now, NewID: uuid.NewString, Log: s.log, Metrics: s.metrics, OnChange: s.changed,
 	})
 	links, err := s.connect()
 	if err != nil {
@@ -169,7 +173,7 @@ func settings(cfg *config.Config) mcptt.Settings {
 		TruePerilState: cfg.SIP.TruePerilState, HoldLimit: cfg.SIP.HoldLimit, RingLimit: cfg.SIP.RingLimit,
 		RevokeGrace: cfg.Floor.RevokeGrace, EmergencyGrace: cfg.Floor.EmergencyGrace, MaxTalk: cfg.Floor.MaxTalk,
 		Inactivity: cfg.Floor.Inactivity, QueueSize: cfg.Floor.QueueSize,
-		TalkKey: cfg.Phone.TalkKey, EmergencyKeys: cfg.Phone.EmergencyKeys,
+		KeepIncidents: true, TalkKey: cfg.Phone.TalkKey, EmergencyKeys: cfg.Phone.EmergencyKeys,
 	}
 }
 

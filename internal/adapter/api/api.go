@@ -33,6 +33,12 @@ type Config struct {
 	Preferences *compose.Preferences
 	Directory   func() *mcptt.Directory
 	Status      func() Status
+	// Position is a user's latest, unless that is too old to count.
+	Position func(user string) (mcptt.Position, bool)
+	// Changes wakes the event streams.
+	Changes Changes
+	// MapURL is the console's link to the operator's map.
+	MapURL string
 
 	Tokens []config.Token
 	// Hosts are the names, besides localhost, that a request may be addressed to.
@@ -95,6 +101,11 @@ func (h *Handler) routes() map[string]http.HandlerFunc {
 		"GET /v1/events":       h.allow(staff, h.events),
 		"GET /v1/audit":        h.allow(staff, answer(h.audit)),
 		"GET /v1/audit/export": h.allow(staff, h.export),
+
+		"GET /v1/incidents":                   h.allow(staff, answer(h.incidents)),
+		"GET /v1/incidents/{id}":              h.allow(staff, h.incident),
+		"GET /v1/incidents/{id}/nearest":      h.allow(staff, answer(h.nearest)),
+		"POST /v1/incidents/{id}/acknowledge": h.allow(dispatchers, answer(h.acknowledge)),
 
 		"GET /v1/groups":                 h.allow(staff, answer(h.groups)),
 		"GET /v1/groups/{group}":         h.allow(staff, answer(h.unit(h.groupID))),

@@ -128,7 +128,7 @@ func (h *Handler) do(ctx context.Context, unit string, event mcptt.Event) (mcptt
 		return verdict, err
 	}
 	refusal := &Problem{Status: http.StatusForbidden, Code: cmp.Or(verdict.Code, "refused"), Message: verdict.Message, DecisionID: verdict.DecisionID}
-	if verdict.Status == http.StatusServiceUnavailable {
+	if verdict.Status == http.StatusServiceUnavailable || verdict.Status == http.StatusConflict {
 		refusal.Status = verdict.Status
 	}
 	return verdict, refusal

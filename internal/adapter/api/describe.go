@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"mcptt.example/mayday/internal/incident"
 	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/store"
 )
@@ -27,6 +28,9 @@ func describe(d *mcptt.Directory, u *mcptt.Unit) Unit {
 		Alerts: alertsOf(d, u), Call: callOf(u), Bearers: bearersOf(u), Members: membersOf(d, u),
 	}
 	view.Backlog = Backlog(u.Backlog())
+	if in, ok := u.OpenIncident(); ok {
+		view.Incident = new(incident.Summarise(&in))
+	}
 	if m := head.MBMS; m != (mcptt.MBMS{}) {
 		view.MBMS = &MBMS{Wanted: m.Wanted, Confirmed: m.Confirmed, Error: m.Error}
 	}

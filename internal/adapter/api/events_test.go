@@ -10,6 +10,7 @@ import (
 	"mcptt.example/mayday/internal/adapter/api"
 	"mcptt.example/mayday/internal/adapter/api/apitest"
 	"mcptt.example/mayday/internal/config"
+	"mcptt.example/mayday/internal/incident"
 	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/test/rig"
 )
@@ -17,10 +18,13 @@ import (
 // stream keeps what a client of /v1/events would know.
 type stream struct {
 	client
-	lines   *bufio.Scanner
-	units   map[string]api.Unit
-	records []mcptt.Record
-	tick    api.Tick
+	lines     *bufio.Scanner
+	units     map[string]api.Unit
+	records   []mcptt.Record
+	incidents []incident.Event
+	gaps      int
+	tick      api.Tick
+	id        string
 }
 
 func (c client) listen() *stream {
@@ -36,12 +40,20 @@ func (s *stream) round() {
 	s.t.Helper()
 	for name := ""; s.lines.Scan(); {
 		field, value, _ := strings.Cut(s.lines.Text(), ": ")
-		if field != "data" {
+		if field == "id" {
+			s.id = value
+		}
+		if field == "" && name == "tick" {
+			return
+		}
+		if field == "event" {
 			name = value
+		}
+		if field != "data" {
 			continue
 		}
 		data := []byte(value)
-		s.conforms(strings.ToUpper(name[:1])+name[1:], data)
+		s.conforms(strings.Replace(strings.ToUpper(name[:1])+name[1:], "Incident", "IncidentEvent", 1), data)
 		switch name {
 		case "unit":
 			unit := decode[api.Unit](s.t, data)
@@ -50,9 +62,12 @@ func (s *stream) round() {
 			delete(s.units, decode[api.Summary](s.t, data).ID)
 		case "record":
 			s.records = append(s.records, decode[mcptt.Record](s.t, data))
+		case "incident":
+			s.incidents = append(s.incidents, decode[incident.Event](s.t, data))
+		case "gap":
+			s.gaps++
 		case "tick":
 			s.tick = decode[api.Tick](s.t, data)
-			return
 		}
 	}
 	s.t.Fatalf("the stream ended: %v", s.lines.Err())

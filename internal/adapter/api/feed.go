@@ -15,10 +15,11 @@ import (
 )
 
 const (
-	feedInterval = time.Second
+	// A round comes at once after a change, but no sooner than feedPause after the last, and each feedInterval in any case.
+	feedInterval, feedPause = time.Second, 20 * time.Millisecond
 	// A frame describes at most so many incidents, and ordinary calls only up to maxOrdinary.
 	maxIncidents, maxOrdinary = 1000, 100
-	// maxRecords is how many records a client may fall behind.
+	// maxRecords is how many records and incident events a client may fall behind.
 	maxRecords = 4096
 	maxClients = 256
 )
@@ -30,6 +31,25 @@ type Tick struct {
 	Complete bool `json:"complete"`
 	// Omitted counts the ordinary calls, and past maxIncidents the incidents, that are left out.
 	Omitted int `json:"omitted"`
+	// MapURL is the setting map_url.
+	MapURL string `json:"map_url,omitempty"`
+}
+
+// Changes tells the feed that something has changed, on this replica or another.
+type Changes chan struct{}
+
+// NewChanges returns one that is ready.
+func NewChanges() Changes { return make(Changes, 1) }
+
+// Tell never waits.
+func (c Changes) Tell() { signal(c) }
+
+// signal leaves one token in a channel that has room for one.
+func signal(c chan struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
 }
 
 // frame is how all replicas stood at one time, already encoded. It is never changed.
@@ -38,9 +58,10 @@ type frame struct {
 	// order lists the IDs of units, gravest first.
 	order []string
 	tick  []byte
-	// records are the latest, and seen counts all since the feed started.
-	records [][]byte
-	seen    int
+	// news are the latest, up to cursor. Since the feed started there have been seen in all, and gaps times that some were missed.
+	news       []news
+	cursor     store.Cursor
+	seen, gaps int
 }
 
 // feed reads the store once for all clients, and only while there are any. A
@@ -62,10 +83,7 @@ func (f *feed) join() error {
 		return problem(http.StatusServiceUnavailable, "busy", "This replica already has %d event streams.", maxClients)
 	}
 	if f.clients++; f.latest == nil {
-		select {
-		case f.wanted <- struct{}{}:
-		default:
-		}
+		signal(f.wanted)
 	}
 	return nil
 }
@@ -107,16 +125,25 @@ func (h *Handler) Run(ctx context.Context) {
 }
 
 func (h *Handler) follow(ctx context.Context) {
-	var cursor store.AuditCursor
 	for earlier, tick := new(frame), time.Tick(feedInterval); ; {
 		// The records are read first, so that no unit is older than a record of it.
-		records, err := h.Store.AuditAfter(ctx, &cursor)
+		began := h.Now()
+		batch, err := h.Store.NewsAfter(ctx, earlier.cursor)
 		latest := h.survey(ctx, earlier, err == nil)
-		latest.addRecords(earlier, records)
+		latest.addNews(earlier, batch)
 		if earlier = latest; !h.feed.publish(latest) {
 			return
 		}
+		if batch.More {
+			h.Changes.Tell()
+		}
+		// However fast things change, the rounds take only a fifth of the time from the calls.
 		select {
+		case <-time.After(min(feedInterval/2, max(feedPause, 4*h.Now().Sub(began)))):
+		case <-ctx.Done():
+		}
+		select {
+		case <-h.Changes:
 		case <-tick:
 		case <-ctx.Done():
 			return
@@ -124,12 +151,17 @@ func (h *Handler) follow(ctx context.Context) {
 	}
 }
 
-func (f *frame) addRecords(earlier *frame, records []mcptt.Record) {
-	f.records, f.seen = slices.Clone(earlier.records), earlier.seen+len(records)
-	for i := range records {
-		f.records = append(f.records, encode(&records[i]))
+// addNews appends in place, which no client sees: each reads only up to its own frame's length.
+func (f *frame) addNews(earlier *frame, batch store.Batch) {
+	f.news, f.cursor, f.seen, f.gaps = earlier.news, batch.From, earlier.seen+len(batch.News), earlier.gaps
+	if batch.Gap {
+		f.gaps++
 	}
-	f.records = f.records[max(0, len(f.records)-maxRecords):]
+	for _, n := range batch.News {
+		f.cursor.Pass(&n)
+		f.news = append(f.news, encodeNews(n))
+	}
+	f.news = f.news[max(0, len(f.news)-maxRecords):]
 }
 
 // survey keeps what it cannot read again, so that an outage never looks like the end of an emergency.
@@ -141,7 +173,7 @@ func (h *Handler) survey(ctx context.Context, earlier *frame, complete bool) *fr
 	slices.SortStableFunc(entries, func(a, b store.Entry) int {
 		return cmp.Compare(Gravity(b.State, b.Alerts), Gravity(a.State, a.Alerts))
 	})
-	f, tick := &frame{units: map[string][]byte{}}, Tick{Complete: complete && indexed}
+	f, tick := &frame{units: map[string][]byte{}}, Tick{Complete: complete && indexed, MapURL: h.MapURL}
 	add := func(id string, unit []byte) {
 		if unit != nil && f.units[id] == nil {
 			f.units[id], f.order = unit, append(f.order, id)
@@ -154,6 +186,9 @@ func (h *Handler) survey(ctx context.Context, earlier *frame, complete bool) *fr
 			break
 		}
 		if unit, err := Read(ctx, h.Engine, h.Directory(), id); err == nil {
+			if unit.Incident == nil && Gravity(unit.State, len(unit.Alerts)) > 0 && !unit.Stale {
+				h.Engine.Post(id, mcptt.ReviewIncident{}, false) // An earlier release has raised it.
+			}
 			add(id, encode(unit))
 			tick.Complete = tick.Complete && !unit.Stale
 		} else {

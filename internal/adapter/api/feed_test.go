@@ -1,25 +1,22 @@
 package api
 
 import (
-	"strconv"
+	"regexp"
 	"strings"
 	"testing"
-
-	"mcptt.example/mayday/internal/mcptt"
 )
 
 func TestSlowClientIsToldWhatItMissed(t *testing.T) {
 	sent := &frame{units: map[string][]byte{"same": []byte("1"), "ended": []byte("2")}, order: []string{"same", "ended"}}
 	latest := &frame{units: map[string][]byte{"same": []byte("1")}, order: []string{"same"}, tick: []byte("{}")}
-	records := make([]mcptt.Record, maxRecords+3)
-	for i := range records {
-		records[i].ID = strconv.Itoa(i)
-	}
-	latest.addRecords(sent, records)
+	latest.seen = maxRecords + 3
+	latest.news = []news{{name: "record", data: []byte("3")}}
+	latest.news = append(latest.news, make([]news, maxRecords-1)...)
 	var out strings.Builder
-	latest.writeSince(&out, sent)
-	const want = "event: gone\ndata: {\"id\":\"ended\"}\n\nevent: gap\ndata: {\"records\":3}\n\nevent: record\ndata: {\"format\":0,\"id\":\"3\","
-	if got := out.String(); !strings.HasPrefix(got, want) || strings.Count(got, "event: record") != maxRecords {
+	s := stream{out: &out, sent: sent}
+	s.writeRound(latest, nil)
+	const want = "event: gone\ndata: {\"id\":\"ended\"}\n\nevent: gap\ndata: {\"records\":3}\n\nevent: record\ndata: 3\n"
+	if got := regexp.MustCompile("(?m)^id: .*\n").ReplaceAllString(out.String(), ""); !strings.HasPrefix(got, want) {
 		t.Errorf("got %.300q", got)
 	}
 }

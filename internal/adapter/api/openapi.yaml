@@ -85,6 +85,80 @@ paths:
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
 
+  /v1/incidents:
+    get:
+      operationId: listIncidents
+      summary: Past and present incidents and refused emergencies, newest first
+      parameters:
+        - $ref: "#/components/parameters/AuditGroup"
+        - {name: user, in: query, schema: {type: string}, description: "Who raised it, or is one of the pair."}
+        - {name: since, in: query, schema: {type: string}, description: "It stood at or after this RFC 3339 time, or age such as 15m."}
+        - {name: until, in: query, schema: {type: string}, description: It began by then.}
+        - {name: kind, in: query, schema: {$ref: "#/components/schemas/Kind"}}
+        - {name: open, in: query, schema: {type: boolean}, description: Only those that stand.}
+        - {name: q, in: query, schema: {type: string}, description: "Words, each of which is in its ID or in a name or URI."}
+        - $ref: "#/components/parameters/Limit"
+        - $ref: "#/components/parameters/After"
+      responses:
+        "200":
+          description: A page of incidents.
+          content: {application/json: {schema: {$ref: "#/components/schemas/IncidentPage"}}}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+  /v1/incidents/{id}:
+    parameters: [$ref: "#/components/parameters/Incident"]
+    get:
+      operationId: getIncident
+      summary: An incident's whole record
+      parameters: [{name: format, in: query, schema: {type: string, enum: [json, csv, html], default: json}}]
+      responses:
+        "200":
+          description: The record.
+          content: {application/json: {schema: {$ref: "#/components/schemas/IncidentRecord"}}, text/csv: {}, text/html: {}}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+  /v1/incidents/{id}/nearest:
+    parameters: [$ref: "#/components/parameters/Incident"]
+    get:
+      operationId: nearest
+      summary: The eight members who last reported from closest to the caller
+      parameters: [{name: user, in: query, schema: {type: string}, description: "Measure from this user's position, not the incident's."}]
+      responses:
+        "200":
+          description: The members, nearest first.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Nearest"}}}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+  /v1/incidents/{id}/acknowledge:
+    parameters: [$ref: "#/components/parameters/Incident"]
+    post:
+      operationId: acknowledge
+      summary: Say that a dispatcher has noticed, if the policy allows them the action `acknowledge`
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Acknowledge"}}}
+      responses:
+        "200":
+          description: It is acknowledged, or already was.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Outcome"}}}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409":
+          description: It has ended, or `raises` is out of date. Nothing was acknowledged.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Problem"}}}
+        "413": {$ref: "#/components/responses/BadRequest"}
+        "415": {$ref: "#/components/responses/BadRequest"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
   /v1/groups:
     get:
       operationId: listGroups
@@ -275,17 +349,21 @@ paths:
       operationId: events
       summary: What changes on any replica, as server-sent events
       description: |
-        A round comes each second, and the first has every active unit. Its events, in order:
+        A round comes at once after a change and each second in any case, and the first has every active unit. Its events, in order:
 
         | Event | Data | When |
         |---|---|---|
         | `unit` | Unit | A group or pair is new, or has changed. |
         | `gone` | Gone | It is no longer listed. |
-        | `gap` | Gap | The client was too slow, and has missed records. |
+        | `gap` | Gap | The client has missed records or incident events. |
         | `record` | Record | An audit record was stored. |
+        | `incident` | IncidentEvent | An incident began, changed or ended. These come among the records. |
         | `tick` | Tick | Always; it ends the round. |
+      parameters:
+        - {name: Last-Event-ID, in: header, schema: {type: string}, description: "An event's `id`, from any replica. The records and incident events since then come in the first round."}
       responses:
         "200": {description: The stream., content: {text/event-stream: {}}}
+        "400": {$ref: "#/components/responses/BadRequest"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "503": {$ref: "#/components/responses/Unavailable"}
@@ -371,6 +449,7 @@ components:
 
   parameters:
     Group: {name: group, in: path, required: true, schema: {type: string}, example: "sip:fire@mc.example"}
+    Incident: {name: id, in: path, required: true, schema: {type: string}, example: 20260501-3f9a1c07b2e4}
     User: {name: user, in: path, required: true, schema: {type: string}, example: "sip:engine1@mc.example"}
     A: {name: a, in: path, required: true, schema: {type: string}, description: One user.}
     B: {name: b, in: path, required: true, schema: {type: string}, description: The other.}
@@ -396,7 +475,7 @@ components:
       description: The host, the origin or the role is wrong or, with a decision_id, the policy has refused.
       content: {application/json: {schema: {$ref: "#/components/schemas/Problem"}}}
     NotFound:
-      description: No such group or user.
+      description: No such group, user or incident.
       content: {application/json: {schema: {$ref: "#/components/schemas/Problem"}}}
     Changed:
       description: What stands did not begin at `since`. Nothing was cancelled.
@@ -445,6 +524,7 @@ components:
         links: {$ref: "#/components/schemas/Links"}
         directory: {$ref: "#/components/schemas/Directory"}
         policy: {$ref: "#/components/schemas/Policy"}
+        webhook: {$ref: "#/components/schemas/Webhook"}
         owned: {$ref: "#/components/schemas/Owned"}
     Store:
       type: object
@@ -543,6 +623,7 @@ components:
         bearers: {type: array, items: {$ref: "#/components/schemas/Bearer"}}
         mbms: {$ref: "#/components/schemas/MBMS"}
         members: {type: array, items: {$ref: "#/components/schemas/Member"}}
+        incident: {$ref: "#/components/schemas/Incident"}
         backlog: {$ref: "#/components/schemas/Backlog"}
         totals: {$ref: "#/components/schemas/Totals"}
         restored: {type: boolean, description: "What stands came back with older data of Redis, and may have been cancelled since."}
@@ -710,7 +791,7 @@ components:
       required: [changed, code, message]
       properties:
         changed: {type: boolean}
-        code: {type: string, enum: [cancelled, nothing_to_cancel]}
+        code: {type: string, enum: [cancelled, nothing_to_cancel, acknowledged, already_acknowledged]}
         message: {type: string}
         decision_id: {type: string}
     User:
@@ -733,6 +814,193 @@ components:
       properties:
         notify: {type: array, items: {$ref: "#/components/schemas/Way"}}
         chosen: {type: boolean, description: "It is the user's own choice, and not the administrator's."}
+    Kind: {type: string, enum: [emergency, alert, imminent_peril, refused], description: The gravest that an incident has reached comes first.}
+    Incident:
+      type: object
+      required: [id, group, kind, started, initiators, raised, raises, escalations, sequence]
+      properties:
+        id: {type: string}
+        group: {type: string, description: "The group, or a pair's ID. Empty for a refusal that named no known group."}
+        name: {type: string}
+        pair: {type: array, items: {$ref: "#/components/schemas/Person"}}
+        kind: {$ref: "#/components/schemas/Kind"}
+        started: {$ref: "#/components/schemas/Time"}
+        ended: {$ref: "#/components/schemas/Time"}
+        ended_by: {type: string, description: "Who cancelled it, or else the value of ending."}
+        ended_by_name: {type: string}
+        ending: {type: string, enum: [cancel, time_limit, refusal, merged, unknown]}
+        initiators: {$ref: "#/components/schemas/Texts"}
+        raised: {type: array, items: {$ref: "#/components/schemas/Raise"}, description: "In an Incident, only the first 8 and the latest."}
+        raises: {type: integer}
+        position: {$ref: "#/components/schemas/Sighting"}
+        failure: {$ref: "#/components/schemas/Failure"}
+        acknowledged: {$ref: "#/components/schemas/Acknowledgement"}
+        escalations: {type: array, items: {$ref: "#/components/schemas/Escalation"}}
+        escalates_at: {$ref: "#/components/schemas/Time"}
+        recording: {$ref: "#/components/schemas/Recording"}
+        late: {type: boolean, description: The record began after the incident did.}
+        sequence: {type: integer, description: It rises with each event.}
+    IncidentRecord:
+      type: object
+      required: [id, group, kind, started, initiators, raised, raises, escalations, sequence, members, never_reached, track, talk, timeline, recordings, names, omitted, incomplete]
+      properties:
+        id: {type: string}
+        group: {type: string, description: "The group, or a pair's ID. Empty for a refusal that named no known group."}
+        name: {type: string}
+        pair: {type: array, items: {$ref: "#/components/schemas/Person"}}
+        kind: {$ref: "#/components/schemas/Kind"}
+        started: {$ref: "#/components/schemas/Time"}
+        ended: {$ref: "#/components/schemas/Time"}
+        ended_by: {type: string, description: "Who cancelled it, or else the value of ending."}
+        ended_by_name: {type: string}
+        ending: {type: string, enum: [cancel, time_limit, refusal, merged, unknown]}
+        initiators: {$ref: "#/components/schemas/Texts"}
+        raised: {type: array, items: {$ref: "#/components/schemas/Raise"}, description: "In an Incident, only the first 8 and the latest."}
+        raises: {type: integer}
+        position: {$ref: "#/components/schemas/Sighting"}
+        failure: {$ref: "#/components/schemas/Failure"}
+        acknowledged: {$ref: "#/components/schemas/Acknowledgement"}
+        escalations: {type: array, items: {$ref: "#/components/schemas/Escalation"}}
+        escalates_at: {$ref: "#/components/schemas/Time"}
+        recording: {$ref: "#/components/schemas/Recording"}
+        late: {type: boolean, description: The record began after the incident did.}
+        sequence: {type: integer, description: It rises with each event.}
+        members: {type: array, items: {$ref: "#/components/schemas/IncidentMember"}}
+        never_reached: {$ref: "#/components/schemas/Texts"}
+        track: {type: array, items: {$ref: "#/components/schemas/Sighting"}}
+        talk: {type: array, items: {$ref: "#/components/schemas/Burst"}}
+        timeline: {type: array, items: {$ref: "#/components/schemas/Entry"}}
+        recordings: {$ref: "#/components/schemas/Texts"}
+        names: {type: object, additionalProperties: {type: string}, description: "Each user's name at the time."}
+        omitted: {type: integer, description: Facts that were past a limit.}
+        incomplete: {type: boolean, description: "A part was lost, or cannot be read now."}
+    IncidentPage:
+      type: object
+      required: [items, complete]
+      properties:
+        items: {type: array, items: {$ref: "#/components/schemas/Incident"}}
+        next: {type: string}
+        complete: {type: boolean}
+    IncidentEvent:
+      type: object
+      required: [type, time, incident]
+      properties:
+        type: {type: string, enum: [started, updated, acknowledged, escalated, ended, refused]}
+        time: {$ref: "#/components/schemas/Time"}
+        incident: {$ref: "#/components/schemas/Incident"}
+    Person:
+      type: object
+      required: [user]
+      properties:
+        user: {type: string}
+        name: {type: string}
+    Raise:
+      type: object
+      required: [user, what, time]
+      properties:
+        user: {type: string}
+        name: {type: string}
+        what: {$ref: "#/components/schemas/Kind"}
+        time: {$ref: "#/components/schemas/Time"}
+    Sighting:
+      type: object
+      required: [user, time, latitude, longitude]
+      properties:
+        user: {type: string}
+        time: {$ref: "#/components/schemas/Time"}
+        latitude: {type: number}
+        longitude: {type: number}
+    Failure:
+      type: object
+      description: Why it was refused, or why its call did not come about.
+      required: [user, time, code, message]
+      properties:
+        user: {type: string}
+        name: {type: string}
+        time: {$ref: "#/components/schemas/Time"}
+        code: {type: string}
+        message: {type: string}
+    Acknowledgement:
+      type: object
+      description: It is left out again after each new initiator or alert.
+      required: [by, time]
+      properties:
+        by: {type: string}
+        name: {type: string}
+        time: {$ref: "#/components/schemas/Time"}
+    Escalation:
+      type: object
+      required: [time]
+      properties:
+        time: {$ref: "#/components/schemas/Time"}
+        users: {$ref: "#/components/schemas/Texts"}
+        groups: {$ref: "#/components/schemas/Texts"}
+    Recording:
+      type: object
+      properties:
+        file: {type: string, description: The file being written now.}
+        error: {type: string}
+    IncidentMember:
+      type: object
+      description: Each time is the first, and is left out if it never came.
+      required: [user]
+      properties:
+        user: {type: string}
+        name: {type: string}
+        told: {$ref: "#/components/schemas/Time"}
+        joined: {$ref: "#/components/schemas/Time"}
+        raised: {$ref: "#/components/schemas/Time"}
+        bearer: {type: string, description: Its last status while the incident stood.}
+        bearer_time: {$ref: "#/components/schemas/Time"}
+        bearer_error: {type: string}
+    Burst:
+      type: object
+      required: [user, started]
+      properties:
+        user: {type: string}
+        started: {$ref: "#/components/schemas/Time"}
+        ended: {$ref: "#/components/schemas/Time"}
+    Entry:
+      type: object
+      required: [time, kind, code, message]
+      properties:
+        time: {$ref: "#/components/schemas/Time"}
+        kind: {type: string, enum: [allowed, refused, event]}
+        user: {type: string}
+        code: {type: string}
+        message: {type: string}
+        decision_id: {type: string}
+    Nearest:
+      type: object
+      required: [members, unplaced]
+      properties:
+        members: {type: array, items: {$ref: "#/components/schemas/Neighbour"}}
+        unplaced: {type: integer, description: Members with no recent position.}
+    Neighbour:
+      type: object
+      required: [user, time, latitude, longitude, metres, bearing]
+      properties:
+        user: {type: string}
+        name: {type: string}
+        time: {$ref: "#/components/schemas/Time"}
+        latitude: {type: number}
+        longitude: {type: number}
+        metres: {type: number}
+        bearing: {type: number, description: Degrees from true north.}
+    Acknowledge:
+      type: object
+      properties:
+        as: {type: string, description: "The dispatcher, where no credential names one."}
+        raises: {type: integer, description: "If given, it must be the incident's."}
+    Webhook:
+      type: object
+      required: [backlog, dropped]
+      properties:
+        backlog: {type: integer, description: Events of all replicas that the receiver has not taken.}
+        oldest: {$ref: "#/components/schemas/Time"}
+        dropped: {type: integer, description: Events that a full backlog has pushed out.}
+        delivered: {$ref: "#/components/schemas/Time"}
+        error: {type: string}
     Audit:
       type: object
       required: [records, more]
@@ -765,6 +1033,7 @@ components:
         status: {$ref: "#/components/schemas/Status"}
         complete: {type: boolean, description: False while an incident may be missing or out of date.}
         omitted: {type: integer, description: Active units that the stream leaves out.}
+        map_url: {type: string, description: The setting of that name.}
     Gone:
       type: object
       required: [id]
@@ -774,4 +1043,4 @@ components:
       type: object
       required: [records]
       properties:
-        records: {type: integer}
+        records: {type: integer, description: "How many, or 0 if that is not known."}

@@ -38,18 +38,27 @@ func TestRoles(t *testing.T) {
 		"caller": staff + " user", "getUser": staff + " user",
 		"metrics": staff, "status": staff, "listGroups": staff, "getGroup": staff, "listPairs": staff, "getPair": staff, "events": staff,
 		"listCalls": staff, "listAlerts": staff, "listBearers": staff, "searchAudit": staff, "exportAudit": staff,
+		"listIncidents": staff, "getIncident": staff, "nearest": staff, "acknowledge": "dispatcher",
 		"cancelInGroup": "dispatcher", "cancelInPair": "dispatcher",
 		"affiliate": "dispatcher user", "deaffiliate": "dispatcher user", "chooseNotification": "user", "resetNotification": "user",
 	}
-	fill := strings.NewReplacer("{group}", url.PathEscape(fire), "{user}", pump, "{a}", pump, "{b}", ladder, "{file}", "main.js")
+	fill := strings.NewReplacer("{group}", url.PathEscape(fire), "{user}", pump, "{a}", pump, "{b}", ladder, "{file}", "main.js",
+		"{id}", c.as(apitest.ViewerToken).unit(fire).Incident.ID)
 	callers := map[string]client{
 		"nobody": c, "viewer": c.as(apitest.ViewerToken), "dispatcher": c.as(apitest.DispatcherToken), "user": c.as(apitest.UserToken),
 	}
-	for path, item := range c.spec.Paths.Map() {
+	// In this order the incident is acknowledged before anything cancels it.
+	paths := c.spec.Paths.InMatchingOrder()
+	slices.SortStableFunc(paths, func(a, b string) int { return strings.Count(a, "/cancel") - strings.Count(b, "/cancel") })
+	for _, path := range paths {
+		item := c.spec.Paths.Value(path)
 		for method, operation := range item.Operations() {
 			body := ""
 			if operation.RequestBody != nil {
 				body = map[string]string{http.MethodPost: `{"what": "emergency"}`, http.MethodPut: `{"notify": ["audio"]}`}[method]
+			}
+			if operation.OperationID == "acknowledge" {
+				body = "{}"
 			}
 			equal(t, operation.OperationID+" is documented as public", operation.Security != nil, allowed[operation.OperationID] == public)
 			for role, caller := range callers {

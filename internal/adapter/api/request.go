@@ -58,7 +58,7 @@ func limitOf(query url.Values) (int, error) {
 func canonical(name, text string) (string, error) {
 	id, err := uri.Canonical(text)
 	if err != nil {
-		return "", badRequest("%s: %v.", name, err)
+		return "", badRequest("%s: %s.", name, strings.TrimPrefix(err.Error(), "uri: "))
 	}
 	return id, nil
 }

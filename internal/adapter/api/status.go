@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"time"
 
+	"mcptt.example/mayday/internal/adapter/webhook"
 	"mcptt.example/mayday/internal/directory"
 	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/sitepolicy"
@@ -23,7 +24,9 @@ type Status struct {
 	Links     map[string]Link   `json:"links"`
 	Directory directory.Status  `json:"directory"`
 	Policy    sitepolicy.Status `json:"policy"`
-	Owned     Owned             `json:"owned"`
+	// Webhook is absent unless webhook.url is set.
+	Webhook *webhook.Status `json:"webhook,omitempty"`
+	Owned   Owned           `json:"owned"`
 }
 
 // LinkState tells whether a link takes requests. One that is not configured is Off.

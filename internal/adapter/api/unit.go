@@ -3,6 +3,7 @@ package api
 import (
 	"time"
 
+	"mcptt.example/mayday/internal/incident"
 	"mcptt.example/mayday/internal/mcptt"
 )
 
@@ -37,8 +38,10 @@ type Unit struct {
 	Bearers []Bearer `json:"bearers"`
 	MBMS    *MBMS    `json:"mbms,omitempty"`
 	Members []Member `json:"members"`
-	Backlog Backlog  `json:"backlog"`
-	Totals  Totals   `json:"totals"`
+	// Incident is the one that stands.
+	Incident *incident.Summary `json:"incident,omitempty"`
+	Backlog  Backlog           `json:"backlog"`
+	Totals   Totals            `json:"totals"`
 	// Restored is set while anything stands that came back with older data of Redis, and may have been cancelled since.
 	Restored bool `json:"restored,omitempty"`
 	// Next is the "after" parameter of the next page, if a page was asked for and there is another.

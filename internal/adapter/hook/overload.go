@@ -37,6 +37,9 @@ func (x *exchange) leave(urgent bool) {
 
 // shed is counted and not audited, since that would add to the load.
 func (x *exchange) shed(why string) verdict {
+	if x.class == "emergency" && why == busy {
+		x.reportPress(mcptt.Verdict{Code: "overloaded", Message: "The server was overloaded."})
+	}
 	x.class = "refused"
 	x.Metrics.Shed.WithLabelValues(why).Inc()
 	message := "The server is overloaded; try again."

@@ -102,6 +102,7 @@ func (x *exchange) refuse(result mcptt.Verdict) verdict {
 		record.CallID = bounded(x.CallID)
 	}
 	result.DecisionID = x.Engine.Audit(record).ID
+	x.reportPress(result)
 	return x.answer(result)
 }
 

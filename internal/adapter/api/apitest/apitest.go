@@ -17,8 +17,10 @@ import (
 	"sync"
 	"testing"
 
+	"mcptt.example/mayday/internal/adapter/api"
 	"mcptt.example/mayday/internal/adapter/hook"
 	"mcptt.example/mayday/internal/config"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/server"
 	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/internal/wire/sipmsg"
@@ -112,6 +114,33 @@ func (r *Replica) Log() string {
 	return r.log.String()
 }
 
+// WithRules gives the replica site rules, which follow their package line.
+func WithRules(t testing.TB, rules string) func(*config.Config) {
+	file := filepath.Join(t.TempDir(), "site.rego")
+	if err := os.WriteFile(file, []byte("package mayday.site\n\n"+rules+"\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return func(cfg *config.Config) { cfg.Policy = file }
+}
+
+// Incident is the ID of the one that stands in a group or a pair.
+func (r *Replica) Incident(unit string) string {
+	r.t.Helper()
+	view, err := api.Read(r.t.Context(), r.Engine(), &mcptt.Directory{}, unit)
+	if r.must(err); view.Incident == nil {
+		r.t.Fatalf("%s has no incident", unit)
+	}
+	return view.Incident.ID
+}
+
+// Report sends a user's position, as a handset does by itself.
+func (r *Replica) Report(user string, latitude, longitude float64) {
+	r.t.Helper()
+	if verdict := r.send(user, Fire, "", latitude, longitude); verdict.Code != http.StatusOK {
+		r.t.Fatalf("the report of %s got %+v", user, verdict)
+	}
+}
+
 // SetDirectory rewrites the directory, and reloads it.
 func (r *Replica) SetDirectory(text string) {
 	r.t.Helper()
@@ -139,15 +168,20 @@ func (r *Replica) Raise(user, target, what string) Verdict {
 // Ask sends an alert as a MESSAGE, and anything else as an INVITE, from near 51.5 N, 0.125 W.
 func (r *Replica) Ask(user, target, what string) Verdict {
 	r.t.Helper()
+	return r.send(user, target, what, 51.5, -0.125)
+}
+
+func (r *Replica) send(user, target, what string, latitude, longitude float64) Verdict {
+	r.t.Helper()
 	part := func(mediaType, content string) string {
 		return "--b\r\nContent-Type: " + mediaType + "\r\n\r\n" + content + "\r\n"
 	}
 	method, body := "MESSAGE", ""
-	if what != Alert {
+	if what != Alert && what != "" {
 		method, body = "INVITE", part("application/sdp", "v=0\r\no=- 7 7 IN IP4 127.0.0.1\r\ns=-\r\nc=IN IP4 127.0.0.1\r\nt=0 0\r\nm=audio 4000 RTP/AVP 0\r\n")
 	}
 	body += part("application/vnd.3gpp.mcptt-info+xml", `<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"><mcptt-Params>`+what+`</mcptt-Params></mcpttinfo>`) +
-		part("application/vnd.3gpp.mcptt-location-info+xml", string(sipmsg.Location{Latitude: 51.5, Longitude: -0.125, HasCoordinate: true}.Marshal())) + "--b--\r\n"
+		part("application/vnd.3gpp.mcptt-location-info+xml", string(sipmsg.Location{Latitude: latitude, Longitude: longitude, HasCoordinate: true}.Marshal())) + "--b--\r\n"
 	verdict := Verdict{CallID: rand.Text()}
 	message := fmt.Sprintf("%[1]s %[2]s SIP/2.0\r\nVia: SIP/2.0/UDP 127.0.0.1;branch=z9hG4bK%[4]s\r\nFrom: <%[3]s>;tag=a\r\nTo: <%[2]s>\r\n"+
 		"Call-ID: %[4]s\r\nCSeq: 1 %[1]s\r\nProxy-Authorization: Digest username=\"u\", response=\"%[5]s\"\r\n"+
