@@ -6,4 +6,4 @@ SCALE ?= 1
 .PHONY: bench
 
 bench: programs
-	MAYDAY_TEST_REQUIRE=1 go test ./internal/test/bench -run '^$$' -bench 'Rows/^($(ROWS))' -benchtime 1x -timeout 20m -scale $(SCALE)
+	MAYDAY_TEST_REQUIRE=1 go test ./internal/test/bench -run '^$$' -bench 'Rows/^($(ROWS))' -benchtime 1x -timeout 2h -scale $(SCALE)

@@ -111,9 +111,11 @@ func (b *builder) readTable(t *textfile.Table, header int) bool {
 	if !ok {
 		return false
 	}
+	id := slices.Index(columns, column{key: "id"})
 	for _, row := range t.Rows[header+1:] {
-		// A printed list repeats its header on each page.
-		if !strings.HasPrefix(row.Cells[0], "#") && !slices.EqualFunc(row.Cells, t.Rows[header].Cells, strings.EqualFold) {
+		// A row that starts with a name such as #1 is no comment. A printed list repeats its header on each page.
+		comment := strings.HasPrefix(row.Cells[0], "#") && (id >= len(row.Cells) || !isURI(row.Cells[id]))
+		if !comment && !slices.EqualFunc(row.Cells, t.Rows[header].Cells, strings.EqualFold) {
 			b.readRow(t, columns, row)
 		}
 	}

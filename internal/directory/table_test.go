@@ -53,7 +53,7 @@ func TestFleetListAsPeopleKeepIt(t *testing.T) {
 		"title.csv":       "Fleet \"North\"; 2030, draft\nOrganisation,Harbour Rescue\n\n,,,\n" + header + "\n\n" + rows + ",,,\n",
 		"case.csv":        strings.ToUpper(strings.TrimSuffix(header, ".rank")) + ".rank\n" + strings.NewReplacer("yes", "X", ",no", ",No").Replace(rows),
 		"two-pages.csv":   strings.Replace(fleet, "sip:bob", header+"\n# night shift\nsip:bob", 1),
-		"own-columns.csv": "x-serial," + header + "\n17," + strings.ReplaceAll(strings.TrimSpace(rows), "\n", "\n18,"),
+		"own-columns.csv": "x-serial," + header + "\n#17," + strings.ReplaceAll(strings.TrimSpace(rows), "\n", "\n18,"),
 		"rights-list.csv": strings.NewReplacer("Emergency call,Alert", "allow,x-old", "yes,yes", `"Emergency call; alert",`, "no,yes", "alert,").Replace(fleet),
 	} {
 		t.Run(name, func(t *testing.T) {

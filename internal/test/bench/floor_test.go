@@ -90,8 +90,8 @@ func floorRow(t testing.TB, s scale) []line {
 	presses := 0
 	for range floorRounds {
 		var ours, base []float64
-		ctx := site.Context(t)
 		for tick := time.Tick(pressGap); len(ours) < s.of(1000); <-tick {
+			ctx := site.Context(t)
 			for _, calls := range rooms {
 				must(t, granted(ctx, calls[1]))
 				timed(&ours, func() error { return granted(ctx, calls[0]) })

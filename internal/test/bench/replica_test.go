@@ -95,7 +95,7 @@ func startReplica(t testing.TB, p population, flags ...string) *replica {
 		// A stalled disk must show in the figures. By default Mayday would go on from memory.
 		"--redis-timeout", "5s",
 	}, flags...)...))
-	r.awaitLog(t, "Mayday is serving")
+	rig.AwaitWithin(t, 20*rig.Patience, "Mayday to load its directory", func() bool { return strings.Contains(r.Output(), "Mayday is serving") })
 	return r
 }
 

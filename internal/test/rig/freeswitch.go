@@ -174,7 +174,7 @@ func (m *Media) Restart() {
 	}
 	m.process = Start(m.t, exec.Command(m.command[0], m.command[1:]...))
 	// The event socket is the last module to load, and a busy machine can take over 30 s to get there.
-	awaitWithin(m.t, 4*Patience, "FreeSWITCH to start", func() bool {
+	AwaitWithin(m.t, 4*Patience, "FreeSWITCH to start", func() bool {
 		report, err := esl.Probe(context.Background(), m.ESLAddr, m.Password)
 		return report.Profile || errors.Is(err, esl.ErrACL)
 	})

@@ -96,10 +96,11 @@ func claimPort(t testing.TB, port int) bool {
 // Await polls a condition in another process, which offers no event to wait for.
 func Await(t testing.TB, what string, done func() bool) {
 	t.Helper()
-	awaitWithin(t, Patience, what, done)
+	AwaitWithin(t, Patience, what, done)
 }
 
-func awaitWithin(t testing.TB, limit time.Duration, what string, done func() bool) {
+// AwaitWithin is Await for what may take longer than Patience.
+func AwaitWithin(t testing.TB, limit time.Duration, what string, done func() bool) {
 	t.Helper()
 	tick := time.NewTicker(5 * time.Millisecond)
 	defer tick.Stop()
@@ -149,9 +150,17 @@ func Start(t testing.TB, cmd *exec.Cmd) *Process {
 		close(p.exited)
 	}()
 	t.Cleanup(func() {
-		p.Kill()
-		if out := p.Output(); t.Failed() {
-			t.Logf("output of %s:\n%s", filepath.Base(cmd.Path), out[max(0, len(out)-6000):])
+		name, ended := filepath.Base(cmd.Path), false
+		select {
+		case <-p.exited:
+			ended = cmd.ProcessState.ExitCode() > 0
+		default:
+		}
+		if p.Kill(); !t.Failed() {
+			return
+		}
+		if Evidence(t, "output of "+name, p.Output()); ended {
+			t.Logf("%s had ended with %s:\n%s", name, cmd.ProcessState, lastLines(p.Output(), 3))
 		}
 	})
 	return p

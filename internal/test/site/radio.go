@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/internal/tool/radio"
 )
 
@@ -42,7 +43,7 @@ func (s *Site) Radio(t testing.TB, user string, adjust ...func(*radio.Config)) *
 	}
 	t.Cleanup(func() {
 		if t.Failed() {
-			t.Logf("events of %s:\n%s", user, lastEvents(r))
+			rig.Evidence(t, "events of "+user, lastEvents(r))
 		}
 		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
 		defer cancel()
