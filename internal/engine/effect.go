@@ -25,6 +25,8 @@ func (a *actor) perform(jobs []*job, effects []mcptt.Effect, owner bool) {
 			_ = a.e.submit(a.e.alive, effect.Preempt, &job{event: mcptt.Preempt{By: a.id}, own: true, urgent: true})
 		case effect.Affiliated != "" && a.e.links.Affiliated != nil:
 			a.e.links.Affiliated(effect.Affiliated)
+		case effect.Participants != nil && a.e.links.Participants != nil:
+			a.e.links.Participants(a.id, *effect.Participants)
 		case effect.Update != "":
 			a.command(effect.Update, MediaServer.Update)
 		case effect.Info != "":

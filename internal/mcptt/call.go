@@ -155,6 +155,7 @@ func (s *step) join(leg Leg) {
 	s.Legs.put(leg.ID, leg)
 	s.admitWaitingCaller(leg.User)
 	s.restartInactivity()
+	s.participantsChanged(leg)
 	if s.dropCallback(leg.User) {
 		s.event("called_back", leg.User, leg.User+" is back in the call.")
 	}

@@ -64,6 +64,8 @@ type Leg struct {
 	Timer  SessionTimer `json:"timer,omitzero"`
 	Codecs CodecOffer   `json:"codecs,omitempty"`
 	NAT    NAT          `json:"nat,omitempty"`
+	// Watching is set once the user has subscribed to the call's conference events.
+	Watching bool `json:"watching,omitempty"`
 	// Reoffer asks for a re-INVITE that has nothing to tell.
 	Reoffer bool `json:"reoffer,omitempty"`
 	// SSRC is the handset's own, as its Floor Request had it.

@@ -21,6 +21,9 @@ const (
 	SRTPOffered           Refusal = "srtp"
 	Unsupported           Refusal = "unsupported"
 	UnsupportedEmergency  Refusal = "unsupported_emergency"
+	NoCallToWatch         Refusal = "no_call_to_watch"
+	NotAParticipant       Refusal = "not_a_participant"
+	BroadcastNotWatched   Refusal = "broadcast_not_watched"
 	NoTarget              Refusal = "no_target"
 	NotLoggedOn           Refusal = "not_logged_on"
 	BadToken              Refusal = "bad_token"
@@ -78,6 +81,11 @@ var refusals = map[Refusal]refusalRow{
 	SRTPOffered:          {status: 488, text: "SRTP is not supported; offer RTP/AVP."},
 	NotABroadcast:        {status: 486, text: "A call that is running cannot become a broadcast."},
 	NoSession:            {status: 404, text: "The call that the session identity names has ended."},
+
+	// Conference events (TS 24.379 10.1.3).
+	NoCallToWatch:       {status: 404, warning: 137, text: "The session identity names no running group call."},
+	NotAParticipant:     {status: 403, warning: 138, text: "Only a participant may subscribe."},
+	BroadcastNotWatched: {status: 480, warning: 105, text: "A broadcast has no conference events."},
 
 	// The dialog (RFC 3261 12.2.2).
 	WrongDialog: {status: 403, warning: 100, text: "The dialog belongs to another user."},
@@ -166,6 +174,8 @@ func WarningText(number int) string {
 	switch number {
 	case 101:
 		return "service authorisation failed"
+	case 105:
+		return "subscription not allowed in a broadcast group call"
 	case 107:
 		return "user not authorised to make private calls"
 	case 113:
@@ -180,6 +190,10 @@ func WarningText(number int) string {
 		return "too many participants"
 	case 127:
 		return "user not authorised to be called in private call"
+	case 137:
+		return "the indicated group call does not exist"
+	case 138:
+		return "subscription of conference events not allowed"
 	case 140:
 		return "unable to decrypt XML content"
 	case 141:

@@ -104,6 +104,9 @@ func (s *step) endLeg(id, cause string) {
 // participantLeft closes what a leg had, and ends the call if it cannot go on without it.
 func (s *step) participantLeft(leg Leg, cause string) {
 	s.closeBearer(leg.Session)
+	if leg.Phase == Joined {
+		s.participantsChanged(leg)
+	}
 	if s.Private() && !s.inCall(leg.User) && !s.callingBack(leg.User) || s.broadcastOver() {
 		s.Floor.Queue = nil // The call is about to end, so the floor goes to nobody.
 	}

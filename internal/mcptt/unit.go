@@ -102,6 +102,8 @@ type Call struct {
 	// EndsAt is TNG3.
 	EndsAt     time.Time  `json:"ends_at,omitzero"`
 	AnswerMode AnswerMode `json:"answer_mode,omitempty"`
+	// Watched is set once a participant has subscribed to the conference events.
+	Watched bool `json:"watched,omitempty"`
 	// Broadcast marks a broadcast group call, and FullDuplex a private call that began without floor control.
 	Broadcast  bool `json:"broadcast,omitempty"`
 	FullDuplex bool `json:"full_duplex,omitempty"`

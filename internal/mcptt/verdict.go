@@ -60,7 +60,8 @@ type Effect struct {
 	// Alarm names the leg of a plain phone that should hear the alarm tone.
 	Alarm string `json:"alarm,omitempty"`
 	// Confirm is an event to post if the channel's packets go on.
-	Confirm *MediaWithoutFloor `json:"confirm,omitempty"`
+	Confirm      *MediaWithoutFloor `json:"confirm,omitempty"`
+	Participants *ParticipantChange `json:"participants,omitempty"`
 	// Preempt names a unit whose call has to end.
 	Preempt string `json:"preempt,omitempty"`
 	// Affiliated names a user whose affiliations changed.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"slices"
 
 	"mcptt.example/mayday/internal/adapter/notifier"
 	"mcptt.example/mayday/internal/mcptt"
@@ -34,7 +35,7 @@ func (m *Messenger) Deliver(ctx context.Context, e mcptt.Envelope, withdrawn <-c
 	}
 	request.ContentType, request.Body = sipmsg.JoinBody(c.Parts(unit, user, "", &notice)...)
 	request.Class, request.Group, request.Withdrawn = e.Class, unit, withdrawn
-	status, err := m.Sender.Send(ctx, request)
+	status, err := m.send(ctx, request, &e)
 	if errors.Is(err, notifier.ErrWithdrawn) {
 		return 0, false
 	}
@@ -42,4 +43,19 @@ func (m *Messenger) Deliver(ctx context.Context, e mcptt.Envelope, withdrawn <-c
 		m.Log.Debug("A MESSAGE had no answer", "unit", unit, "user", user, "error", err)
 	}
 	return status, true
+}
+
+// send puts the notice in words for a plain phone, and for any that answers that it cannot read the XML.
+func (m *Messenger) send(ctx context.Context, request notifier.Request, e *mcptt.Envelope) (status int, err error) {
+	if profile := m.Composer.Directory().Users[e.User]; profile == nil || !profile.PlainPhone {
+		if status, err = m.Sender.Send(ctx, request); status != 415 {
+			return status, err
+		}
+	}
+	// With the feature tags, a proxy would route it to MCPTT clients only.
+	request.Headers = slices.DeleteFunc(slices.Clone(request.Headers), func(h notifier.Header) bool {
+		return h.Name == "Accept-Contact" || h.Name == "P-Asserted-Service" || h.Name == "Resource-Priority"
+	})
+	request.ContentType, request.Body = TypeText, []byte(m.Composer.Text(e.Unit, &e.Notice))
+	return m.Sender.Send(ctx, request)
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -116,7 +117,8 @@ func (x *exchange) publishSettings() (verdict, error) {
 		outcome, err := x.Logon.Publish(x.ctx, logon.Publication{
 			Request: x.logOnRequest(x.Message, body, expires), IfMatch: ifMatch, ETag: x.key(), Settings: body.settings,
 		})
-		v, err := x.published(outcome.Verdict, expires, err)
+		// MCOP reads a greater value as negative, and then publishes again without pause.
+		v, err := x.published(outcome.Verdict, min(expires, math.MaxInt32), err)
 		if v.Code == 200 && outcome.Elsewhere {
 			v.setBody(sipmsg.Part{Type: sipmsg.TypeInfo, Data: sipmsg.Authorisation{MultipleDevices: true}.Marshal()})
 		}

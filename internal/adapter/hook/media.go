@@ -175,12 +175,3 @@ func floorLineOf(f *mcptt.FloorTerms) *sipmsg.FloorLine {
 	}
 	return &sipmsg.FloorLine{Addr: f.Addr, Queueing: f.Queueing, ImplicitRequest: f.Implicit, HasPriority: f.HasPriority, Priority: f.Priority, SSRC: f.SSRC}
 }
-
-// explained adds to a refusal why it came, and what stands.
-func (x *exchange) explained(v verdict, result mcptt.Verdict) verdict {
-	v.header("Warning", x.warning(cmp.Or(result.Warning, 100), result.Message))
-	if result.Indications != (mcptt.Indications{}) {
-		v.setBody(sipmsg.Part{Type: sipmsg.TypeInfo, Data: compose.Info(result.Indications).Marshal()})
-	}
-	return v
-}

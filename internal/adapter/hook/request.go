@@ -86,6 +86,7 @@ func (x *exchange) readAsk() (a *ask, err error) {
 	info := &a.info
 	a.Indications = mcptt.Indications{Emergency: mcptt.Indication(info.Emergency), Alert: mcptt.Indication(info.Alert), Peril: mcptt.Indication(info.Peril)}
 	a.System, a.ClientID = info.SystemCall, bounded(info.ClientID)
+	a.Broadcast, a.Session = info.Broadcast, x.session()
 	if info.OriginatedBy != "" && !a.Declares() {
 		owner, err := uri.Canonical(info.OriginatedBy)
 		if err != nil {
@@ -103,10 +104,14 @@ func (x *exchange) readAsk() (a *ask, err error) {
 // callControl takes an INVITE, a re-INVITE or a MESSAGE.
 func (x *exchange) callControl() (verdict, error) {
 	a, err := x.readAsk()
-	switch {
-	case err != nil:
+	if err != nil {
 		return x.malformed(err), nil
-	case a.Method == mcptt.Message && a.Indications == mcptt.Indications{}:
+	}
+	if v, refused := x.unsupported(a); refused {
+		return v, nil
+	}
+	switch {
+	case a.Method == mcptt.Message && a.Indications == (mcptt.Indications{}):
 		return x.report(a)
 	case x.needsLogOn() && !a.Declares():
 		return x.notLoggedOn(a.RefusalBody("")), nil
@@ -123,6 +128,9 @@ func (x *exchange) callControl() (verdict, error) {
 	if unit == "" {
 		if unit, err = x.target(a); err != nil {
 			return x.noTarget(a, err), nil
+		}
+		if x.preEstablished(a) {
+			return x.refuseFeature(a, "Pre-established sessions are", 0), nil
 		}
 	}
 	urgent := x.Engine.Urgency(unit, a.Request) > mcptt.Routine
@@ -153,8 +161,11 @@ func (x *exchange) checkForm(a *ask) (v verdict, refused bool) {
 		if sdp, err := sipmsg.ParseSDP(a.content.sdp); err == nil {
 			a.sdp, a.Offer = sdp, mediaOf(sdp)
 		} else {
-			unusable = err
+			unusable, a.SRTP = err, errors.Is(err, sipmsg.ErrSRTP)
 		}
+	}
+	if a.Method != mcptt.Message {
+		a.Terms = x.terms(a.sdp)
 	}
 	var result mcptt.Verdict
 	switch {
@@ -168,10 +179,14 @@ func (x *exchange) checkForm(a *ask) (v verdict, refused bool) {
 		return v, true
 	case x.Strict && !a.Plain && a.Method != mcptt.Reinvite && !x.mentions("Accept-Contact", "icsi.mcptt"):
 		result = mcptt.NoFeatureTag.Verdict(a.RefusalBody(""))
-	case unusable != nil && !a.Declares() && !a.Cancels():
+	case a.Declares() || a.Cancels():
+		return v, false
+	case a.SRTP:
+		result = mcptt.SRTPOffered.Verdict(mcptt.Indications{})
+	case unusable != nil:
 		result = mcptt.NoAudio.Because(unusable.Error(), a.RefusalBody(""))
 	default:
-		return v, false
+		return x.intervalTooSmall(a.Terms.Timer)
 	}
 	return x.refuse(result), true
 }
@@ -194,6 +209,9 @@ func (x *exchange) carryOut(a *ask, unit string, result mcptt.Verdict) verdict {
 		return verdict{Action: hold, DecisionID: result.DecisionID}
 	}
 	v := x.toMedia(a.sdp)
+	if result.Offer != "" {
+		v.ContentType, v.Body, v.DropBody = sipmsg.TypeSDP, result.Offer, false
+	}
 	if v.DecisionID = result.DecisionID; a.Method == mcptt.Invite {
 		room, host := mcptt.Room(unit), result.Server
 		if result.Wait {

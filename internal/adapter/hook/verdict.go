@@ -64,10 +64,15 @@ func (x *exchange) answer(result mcptt.Verdict) verdict {
 	if !result.Refused() {
 		return v
 	}
-	v.header("Warning", x.warning(cmp.Or(result.Warning, 100), result.Message))
 	if result.Status == 503 {
 		v.header("Retry-After", "1")
 	}
+	return x.explained(v, result)
+}
+
+// explained adds to a refusal why it came, and what stands.
+func (x *exchange) explained(v verdict, result mcptt.Verdict) verdict {
+	v.header("Warning", x.warning(cmp.Or(result.Warning, 100), result.Message))
 	if result.Indications != (mcptt.Indications{}) {
 		v.setBody(sipmsg.Part{Type: sipmsg.TypeInfo, Data: compose.Info(result.Indications).Marshal()})
 	}
@@ -92,7 +97,11 @@ func (x *exchange) warning(number int, reason string) string {
 // refuse ends a request over its form, and audits that.
 func (x *exchange) refuse(result mcptt.Verdict) verdict {
 	x.class = "refused"
-	if !x.everyday.Allow(x.verified, "", x.Now()) {
+	limiter := x.everyday
+	if result.Code == string(mcptt.UnsupportedEmergency) {
+		limiter = x.urgent
+	}
+	if !limiter.Allow(x.verified, "", x.Now()) {
 		// The refusal stands, but a flood must not push other records out of the audit.
 		x.Metrics.Shed.WithLabelValues("audit").Inc()
 		return x.answer(result)
@@ -141,6 +150,8 @@ func phrase(status int) string {
 		return "Conditional Request Failed"
 	case 417:
 		return "Unknown Resource-Priority"
+	case 422:
+		return "Session Interval Too Small"
 	case 423:
 		return "Interval Too Brief"
 	case 481:

@@ -37,6 +37,8 @@ type Notification struct {
 	Dialog      store.Subscription
 	ContentType string
 	Body        []byte
+	// Ended, if set, is the reason for which this ends the subscription (RFC 6665 4.1.3).
+	Ended string
 	// Accepted, if set, runs after a 2xx.
 	Accepted func() error
 	// Retry has the round composed again if this gets no 2xx.
@@ -207,7 +209,9 @@ func (n *Notifier) round(user, note string) error {
 func (n *Notifier) notify(user string, m Notification) error {
 	d, event := m.Dialog, n.Event
 	state, left := "terminated;reason=timeout", int(d.Expires.Sub(n.Now()).Round(time.Second).Seconds())
-	if left > 0 {
+	if m.Ended != "" {
+		state, left = "terminated;reason="+m.Ended, 0
+	} else if left > 0 {
 		state = "active;expires=" + strconv.Itoa(left)
 	}
 	if d.EventID != "" {
