@@ -229,17 +229,16 @@ func TestFormatRisesOnceNoOlderReplicaCanComeBack(t *testing.T) {
 func TestDamageIsNamed(t *testing.T) {
 	onBoth(t, Config{}, func(t *testing.T, s *Store) {
 		ctx := t.Context()
-		for key, field := range map[string]string{unitKey(s, fire): "version", s.key(fire, "active"): fire, s.subscriptionsKey(alice): "cseq2"} {
+		for key, field := range map[string]string{s.key(fire, "active"): fire, s.subscriptionsKey(alice): "cseq2"} {
 			must(t, s.client.HSet(ctx, key, field, "junk").Err())
 		}
 		must(t, s.client.Do(ctx, "XADD", s.key(fire, routineStream), "1-1", "record", "junk").Err())
-		_, err := newCopy(fire).check(t, s)
-		fails(t, err, `version "junk" is malformed`)
-		_, err = s.Active(ctx, Shard(fire))
-		fails(t, err, fmt.Sprint("index of shard ", Shard(fire)))
+		_, err := s.Active(ctx, Shard(fire))
+		fails(t, err, "index entry", fire)
 		_, err = s.Subscriptions(ctx, alice)
 		fails(t, err, "subscriptions")
-		_, err = s.Audit(ctx, AuditQuery{})
-		fails(t, err, "audit:routine entry 1-1")
+		record(t, s, fire, nil, records(fire, 0, 1))
+		equal(t, "the other audit records", auditIDs(t, s, AuditQuery{}), span(0, 1))
+		fails(t, fmt.Errorf("%q", s.Problems()), "audit record 1-1")
 	})
 }

@@ -66,6 +66,9 @@ func (c *Client) Commit(_ context.Context, commit *store.Commit) (store.Outcome,
 	if err != nil {
 		return store.Outcome{}, err
 	}
+	if outcome.Conflict && c.Server.failsReads(r.id) {
+		return store.Outcome{}, store.ErrRead
+	}
 	return outcome, nil
 }
 

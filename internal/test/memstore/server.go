@@ -19,9 +19,10 @@ const logLength = 16
 type Server struct {
 	now func() time.Time
 
-	mu        sync.Mutex
-	data      Snapshot
-	listeners map[string]func(unit string, signals []mcptt.FloorSignal)
+	mu         sync.Mutex
+	data       Snapshot
+	unreadable string
+	listeners  map[string]func(unit string, signals []mcptt.FloorSignal)
 }
 
 // Snapshot is all that a Server holds. Its zero value is an empty server.
@@ -103,6 +104,21 @@ func (s *Server) Overwrite(id, field, value string) {
 	u.fields = copyOf(u.fields)
 	u.fields[field] = value
 	s.data.shards[store.Shard(id)].units[id] = u
+}
+
+// FailReads has each read of one unit end with store.ErrRead, as when a page of it times out.
+func (s *Server) FailReads(id string, fail bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.unreadable = ""; fail {
+		s.unreadable = id
+	}
+}
+
+func (s *Server) failsReads(id string) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.unreadable == id
 }
 
 // Audit returns every record in the order of its storing.

@@ -79,13 +79,18 @@ func TestAMessageInACallIsNeverPassedOnUnread(t *testing.T) {
 	})
 }
 
+// unstorableAlert has a latitude that JSON cannot hold.
+func (h *handset) unstorableAlert() mcptt.Request {
+	r := h.request(mcptt.Message, mcptt.Indications{Alert: mcptt.True})
+	r.Location = &mcptt.Location{HasCoordinate: true, Latitude: math.NaN()}
+	return r
+}
+
 func TestAChangeThatCannotBeEncodedIsNotCommittedInPart(t *testing.T) {
 	simulate(t, options{replicas: 1}, func(w *world) {
 		h := w.member(fire, 0)
-		r := h.request(mcptt.Message, mcptt.Indications{Alert: mcptt.True})
-		r.Location = &mcptt.Location{HasCoordinate: true, Latitude: math.NaN()}
 		w.refusalExpected.Store(true)
-		if a := h.send(r); a.ok() || w.redis.Fields(fire) != nil {
+		if a := h.send(h.unstorableAlert()); a.ok() || w.redis.Fields(fire) != nil {
 			w.failf("the alert got %v, and %d fields are stored", a, len(w.redis.Fields(fire)))
 		}
 		w.refusalExpected.Store(false)

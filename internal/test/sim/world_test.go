@@ -104,7 +104,7 @@ func (w *world) report(t *testing.T) {
 	if len(w.failures) > 0 {
 		t.Errorf("with seed %d:\n%s", w.seed, strings.Join(w.failures[:min(len(w.failures), 8)], "\n"))
 	}
-	if testing.Verbose() {
+	if testing.Verbose() && w.trace != nil && (t.Failed() || *seedFlag != 0) {
 		t.Log("\n" + strings.NewReplacer("sip:", "", "@mc.example", "").Replace(strings.Join(w.trace, "\n")))
 	}
 }
