@@ -74,6 +74,3 @@ func (e *Engine) Active(ctx context.Context) (entries []store.Entry, complete bo
 	slices.SortFunc(entries, func(a, b store.Entry) int { return strings.Compare(a.Call.ID, b.Call.ID) })
 	return entries, !slices.Contains(missing[:], true)
 }
-
-// Reachable reports whether the shard that holds a unit answered when last asked.
-func (e *Engine) Reachable(unit string) bool { return !e.shards[store.Shard(unit)].down.Load() }

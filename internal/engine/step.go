@@ -119,8 +119,9 @@ func (a *actor) stepJob(j *job, env mcptt.Env, b *batch, insist bool) (err error
 	if j.event == nil {
 		return nil
 	}
-	if _, request := j.event.(mcptt.Request); request && env.StoreDown && a.unit.Head.Owner != "" && a.unit.Head.Owner != env.Replica {
-		// The owner cannot hear of this request, so its effects have to run here.
+	r, request := j.event.(mcptt.Request)
+	if request = request && (r.Declares() || !r.Cancels()); request && env.StoreDown && a.unit.Head.Owner != "" && a.unit.Head.Owner != env.Replica {
+		// The owner cannot hear of this request, so its effects have to run here. A cancel has none: it is refused.
 		if _, err := a.apply(a.unit, &env, mcptt.Adopt{From: a.unit.Head.Owner}, b, true); err != nil {
 			return err
 		}

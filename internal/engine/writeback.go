@@ -124,7 +124,8 @@ func (a *actor) writeBack() {
 			continue
 		case err != nil:
 			return
-		case a.state.isDeposed() && !a.state.hasServed() && o.Version.IsZero(): // The new owner has finished with it.
+		case a.state.isDeposed() && !a.state.hasServed() && o.Version.IsZero() && !a.lacking(mcptt.NewUnit(a.id)):
+			// The new owner has finished with it.
 		case c.Replace && (o.Version.IsZero() || slices.Contains(a.history, o.Version)):
 			c.Version = o.Version
 			continue
@@ -149,7 +150,7 @@ func (a *actor) merge(o store.Outcome) (*mcptt.Unit, *batch) {
 		a.unreadable(err)
 		return nil, nil
 	}
-	env, b, event := a.env(false), &batch{}, a.mergeEvent(o.Version)
+	env, b, event := a.env(false), &batch{}, a.mergeEvent(stored, o.Version)
 	if len(bad) > 0 {
 		_, err = a.apply(stored, &env, mcptt.Repair{Bad: bad}, b, true)
 	}
@@ -169,12 +170,21 @@ func (a *actor) merge(o store.Outcome) (*mcptt.Unit, *batch) {
 }
 
 // mergeEvent is the event that joins the unit in memory to a stored one that has changed meanwhile.
-func (a *actor) mergeEvent(at store.Version) mcptt.Event {
+func (a *actor) mergeEvent(stored *mcptt.Unit, at store.Version) mcptt.Event {
+	if a.lacking(stored) {
+		return mcptt.Merge{Local: a.unit, Whole: true} // Whoever owns the unit now has never seen it.
+	}
 	whole := a.state.storeLost() || !at.MayFollow(a.version)
 	if !a.state.hasServed() && (a.state.isDeposed() || !whole) {
 		return mcptt.Withdraw{Local: a.unit}
 	}
 	return mcptt.Merge{Local: a.unit, Whole: whole}
+}
+
+// lacking reports whether Redis has lost an emergency, a peril or an alert that it once confirmed to this actor.
+// After store.IdleLife that cannot be told, since the record of a cancel may have expired.
+func (a *actor) lacking(stored *mcptt.Unit) bool {
+	return !a.state.hasServed() && a.known && a.e.clock.uptime()-a.synced < store.IdleLife && stored.Lacks(a.unit)
 }
 
 func (a *actor) wroteBack(c *store.Commit, b *batch) {

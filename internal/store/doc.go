@@ -18,5 +18,6 @@
 //	subscriptions-EVENT:USER, subscribers:EVENT   dialogs of other event packages, and who has any
 //	bindings, bindings:*            in shard 0: SIP identity to MCPTT ID and clients, and the order of changes
 //	issuers                         in shard 0: the public keys of the OpenID provider
+//	clock, restored                 in shard 0: the time that the replicas share, and the mark of a restore
 //	format        string  policy.Format
 package store

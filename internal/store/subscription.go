@@ -155,18 +155,21 @@ func (s *Store) SubscriptionsTo(ctx context.Context, event, user string) ([]Subs
 	var dialogs []Subscription
 	var cseq uint32
 	sent := map[string]string{}
-	for pairs := texts(reply); len(pairs) >= 2 && err == nil; pairs = pairs[2:] {
+	for pairs := texts(reply); len(pairs) >= 2; pairs = pairs[2:] {
 		if id, ok := strings.CutPrefix(pairs[0], sentField); ok {
 			sent[id] = pairs[1]
 		} else if strings.HasPrefix(pairs[0], dialogField) {
-			dialogs = append(dialogs, Subscription{})
-			err = json.Unmarshal([]byte(pairs[1]), &dialogs[len(dialogs)-1])
+			var dialog Subscription
+			if err = json.Unmarshal([]byte(pairs[1]), &dialog); err == nil {
+				dialogs = append(dialogs, dialog)
+			}
 		} else {
 			err = json.Unmarshal([]byte(pairs[1]), &cseq)
 		}
-	}
-	if err != nil {
-		return nil, fmt.Errorf("%w: subscriptions: %w", mcptt.ErrFormat, err)
+		if err != nil {
+			s.problems.Addf("The record %q among the subscriptions of %q cannot be read, and is passed over: %v", pairs[0], user, err)
+			err = nil
+		}
 	}
 	slices.SortFunc(dialogs, func(a, b Subscription) int { return b.Expires.Compare(a.Expires) })
 	for i := range dialogs {

@@ -36,6 +36,8 @@ func problemOf(err error) *Problem {
 	switch {
 	case errors.Is(err, engine.ErrBusy), errors.Is(err, context.Canceled):
 		code = "busy"
+	case errors.Is(err, engine.ErrFault):
+		code = "fault"
 	case errors.Is(err, engine.ErrStopped):
 		code = "stopping"
 	}
