@@ -2,7 +2,6 @@ package mcptt
 
 import (
 	"fmt"
-	"maps"
 	"slices"
 	"time"
 )
@@ -195,43 +194,4 @@ func (u *Unit) isOwed(a *audience, user string) bool {
 	}
 	d, waiting := u.waiter(user)
 	return waiting && a.includes(d.addressee(), &p)
-}
-
-// Backlog is what a unit has yet to tell by MESSAGE.
-type Backlog struct {
-	// Notices counts one for each notice and user who has yet to get it.
-	Notices int
-	// Users counts those who wait for any, and Unreachable those of them whose last attempt failed.
-	Users, Unreachable int
-}
-
-// Backlog counts what is left to tell.
-func (u *Unit) Backlog() (b Backlog) {
-	for user, topics := range u.unsettled {
-		failed := false
-		for _, topic := range topics {
-			failed = failed || u.Deliveries.row(DeliveryID(topic, user)).Attempts > 0
-			if u.audiences.row(topic).Order == 0 {
-				b.Notices++
-			}
-		}
-		if b.Users++; failed {
-			b.Unreachable++
-		}
-		d, _ := u.waiter(user)
-		for range u.owed(d.addressee()) {
-			b.Notices++
-		}
-	}
-	return b
-}
-
-// Addressees lists, in order, the users for whom Told may have an answer about a topic.
-func (u *Unit) Addressees(topic string) []string {
-	users := slices.Concat(
-		slices.Collect(maps.Keys(u.recipients[topic])), slices.Collect(maps.Keys(u.recipients[StateTopic])),
-		slices.Collect(maps.Keys(u.unsettled)), slices.Collect(maps.Keys(u.progress.rows)), slices.Collect(maps.Keys(u.legsOf)),
-	)
-	slices.Sort(users)
-	return slices.Compact(users)
 }

@@ -121,27 +121,6 @@ func (s *step) noteTold(user string) {
 	}
 }
 
-// FirstTold is when a user first confirmed word of anything that now stands, or zero.
-func (u *Unit) FirstTold(user string) time.Time { return u.progress.row(user).First }
-
-// Owed reports whether word of something that stands has yet to reach a user.
-func (u *Unit) Owed(user string) bool {
-	if state := u.Told(StateTopic, user); u.Head.State != Normal && (state == Pending || state == Unsent) {
-		return true
-	}
-	if slices.ContainsFunc(u.unsettled[user], func(topic string) bool { return u.Notices.row(topic).stands() }) {
-		return true
-	}
-	if d, waiting := u.waiter(user); waiting {
-		for n := range u.owed(d.addressee()) {
-			if n.Stands {
-				return true
-			}
-		}
-	}
-	return false
-}
-
 func (s *step) dropDelivery(topic, user string) {
 	d, ok := s.Deliveries.Get(DeliveryID(topic, user))
 	if !ok {
@@ -217,46 +196,6 @@ func (e MessageResult) apply(s *step) {
 		s.giveUpCancels(d)
 		s.revisit(d.User)
 	}
-}
-
-// Told reports how far a topic's notice has come with a user. It is empty when
-// the user is not one of its recipients.
-func (u *Unit) Told(topic, user string) DeliveryState {
-	if d, ok := u.Deliveries.Get(DeliveryID(topic, user)); ok {
-		return d.State
-	}
-	a := u.audienceOf(topic)
-	if a.Order == 0 {
-		return u.toldWithState(topic, user)
-	}
-	switch p := u.progress.row(user); {
-	case a.Stands && p.Unconfirmed.has(a.Order):
-		return Unconfirmed
-	case a.Stands && p.Done.has(a.Order):
-		return Delivered
-	case u.isOwed(&a, user):
-		d, _ := u.waiter(user)
-		return d.State
-	}
-	return u.toldWithState(topic, user)
-}
-
-// toldWithState is Told for the state's notice, and for an alert that it carries.
-func (u *Unit) toldWithState(topic, user string) DeliveryState {
-	state, ok := u.Notices.Get(StateTopic)
-	carried := topic == StateTopic || state.Alert == True && topic == AlertTopic(state.Actor)
-	if !ok || !carried || user == state.Actor && state.stands() {
-		return ""
-	}
-	if d, ok := u.Deliveries.Get(DeliveryID(StateTopic, user)); ok {
-		return d.State
-	}
-	for _, leg := range u.LegsOf(user) {
-		if leg.Told < state.Seq && !leg.Plain && (!leg.Multicast || leg.Phase != Joined) {
-			return Pending
-		}
-	}
-	return ""
 }
 
 func (x *noticeIndex) indexDelivery(_ string, d Delivery, delta int) {
