@@ -126,6 +126,20 @@ func (s *step) addressees() []addressee {
 	return all
 }
 
+// lastPlace is the highest place in the backlog that any record mentions.
+func (u *Unit) lastPlace() int64 {
+	last := u.Head.Posted
+	for _, n := range u.backlog {
+		last = max(last, n.Order)
+	}
+	for _, p := range u.progress.All() {
+		for _, span := range slices.Concat(p.Done, p.Named) {
+			last = max(last, span[1])
+		}
+	}
+	return last
+}
+
 // audienceOf is zero for a notice that has none.
 func (u *Unit) audienceOf(topic string) audience {
 	if a, ok := u.audiences.Get(topic); ok && a.Seq == u.Notices.row(topic).Seq {
@@ -143,7 +157,8 @@ func (s *step) openAudience(topic string, a audience) audience {
 	a.Seq, a.Stands, a.Order = notice.Seq, notice.stands(), 0
 	if s.hasBacklog() && topic != StateTopic && (a.Stands || s.env.Settings.Links.Notifier) {
 		s.Head.Posted++
-		a.Order = s.Head.Posted
+		a.Order, notice.InBacklog = s.Head.Posted, true
+		s.Notices.put(topic, notice)
 	}
 	if a.Stands || a.Order != 0 {
 		s.audiences.put(topic, a)

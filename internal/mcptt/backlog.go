@@ -87,10 +87,11 @@ func (s *step) takeNext(last Delivery) {
 	// After each failure another notice is tried, so that one which the handset cannot take blocks no other.
 	var standing, cancels []string
 	for n := range s.owed(to) {
-		if !n.Stands {
-			cancels = append(cancels, n.topic)
-		} else if !s.comesWithState(n.topic, user) {
+		switch {
+		case n.Stands && !s.comesWithState(n.topic, user):
 			standing = append(standing, n.topic)
+		case !n.Stands && len(cancels) <= last.Attempts:
+			cancels = append(cancels, n.topic)
 		}
 		if len(standing) > last.Attempts {
 			break

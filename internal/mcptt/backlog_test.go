@@ -2,6 +2,7 @@ package mcptt_test
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"testing"
@@ -238,5 +239,60 @@ func TestPastTheLimitAnAlertIsRefusedByNameAndAnEmergencyIsNot(t *testing.T) {
 		if out := w.must(command); slices.ContainsFunc(want, func(text string) bool { return !strings.Contains(out, text) }) {
 			t.Errorf("%s: want %q in:\n%s", command, want, out)
 		}
+	}
+}
+
+// Whichever one record of a backlog is unreadable, every member still hears every alert, and the next.
+func TestABacklogSurvivesTheLossOfAnyRecord(t *testing.T) {
+	midway := func() *world {
+		w := newCrowd(t, 6)
+		w.must("hide all", "pause m00005", "m00000 message crowd alert=true", "m00001 message crowd alert=true", "m00002 message crowd alert=true")
+		w.must("m00004 message crowd alert=true", "resume m00005", "m00004 message crowd alert=false", "pause dispatch m00005", "m00003 message crowd alert=true")
+		w.must("m00003 message crowd alert=false", "m00003 message crowd alert=true")
+		return w
+	}
+	for _, field := range slices.Sorted(maps.Keys(midway().stored[crowd])) {
+		w := midway()
+		w.stored[crowd][field] = "{"
+		u, bad, err := mcptt.SalvageUnit(crowd, w.stored[crowd])
+		if err != nil {
+			t.Fatal(err)
+		}
+		w.units[crowd], w.inFlight, w.busy = u, nil, map[unitTask]bool{}
+		w.step(crowd, mcptt.Repair{Bad: bad})
+		w.must("resume dispatch m00005", "m00004 message crowd alert=true", "wait 1m")
+		t.Run(field, func(t *testing.T) {
+			w.t = t
+			for _, m := range w.env.Directory.Groups[crowd].Members {
+				w.expectHeard(m.ID, 5)
+			}
+		})
+	}
+}
+
+// BenchmarkAtTheLimits times the steps whose cost grows with a group, at its largest.
+func BenchmarkAtTheLimits(b *testing.B) {
+	w := newCrowd(b, mcptt.MaxMembers-1)
+	w.must("hide all")
+	u := w.unit(crowd)
+	alert := func(i int) mcptt.Request {
+		return mcptt.Request{Via: mcptt.ViaSIP, User: uri(crowdMember(i)), Indications: mcptt.Indications{Alert: mcptt.True}}
+	}
+	for i := range mcptt.MaxAlerts - 1 {
+		u.Step(&w.env, alert(i))
+	}
+	w.commit(u)
+	b.Logf("%d bytes are stored", w.storedBytes(crowd))
+	for name, work := range map[string]func(){
+		"alert":   func() { u.Step(&w.env, alert(mcptt.MaxAlerts)); u.Rollback() },
+		"review":  func() { u.Step(&w.env, mcptt.Review{}); u.Rollback() },
+		"backlog": func() { u.Backlog() },
+		"load":    func() { w.load(crowd) },
+	} {
+		b.Run(name, func(b *testing.B) {
+			for b.Loop() {
+				work()
+			}
+		})
 	}
 }

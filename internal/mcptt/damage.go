@@ -124,9 +124,7 @@ func (s *step) rebuildHead() {
 	} else if notice.Peril == True {
 		state = ImminentPeril
 	}
-	for _, a := range s.audiences.All() {
-		s.Head.Posted = max(s.Head.Posted, a.Order)
-	}
+	s.Head.Posted = s.lastPlace()
 	if s.running() && s.Head.Call.Started.IsZero() {
 		s.openCall(notice.Actor, AnswerAuto)
 	}

@@ -21,6 +21,9 @@ type Notice struct {
 	ContactLost  bool      `json:"contact_lost,omitempty"`
 	System       bool      `json:"system,omitempty"`
 
+	// InBacklog tells that the notice has no Delivery for each recipient, should its audience become unreadable.
+	InBacklog bool `json:"in_backlog,omitempty"`
+
 	// The rest makes it a receipt.
 	ClientID          string `json:"client_id,omitempty"`
 	AlertReceived     bool   `json:"alert_received,omitempty"`
@@ -50,7 +53,7 @@ func (s *step) postNotice(topic string, notice Notice) Notice {
 		s.closeIncident() // A replica of format 1 may have ended the last one.
 		s.stood = true
 	}
-	notice.Seq = s.stampAfter(s.Notices.row(topic).Seq)
+	notice.Seq, notice.InBacklog = s.stampAfter(s.Notices.row(topic).Seq), false
 	s.withdraw(topic)
 	s.Notices.put(topic, notice)
 	s.mayHaveFinished(topic)

@@ -43,6 +43,9 @@ func (s *step) adoptFormat1() {
 // without a delivery was left out by the site's rule, which may be keeping an alert silent.
 func (s *step) audienceSoFar(topic string) audience {
 	notice := s.Notices.row(topic)
+	if notice.InBacklog { // Its audience was lost. Too many had better be told than too few.
+		return audience{Seq: notice.Seq, Stands: true, Members: true, Except: notice.Actor}
+	}
 	var told, untold []string
 	for _, m := range s.affiliatedMembers() {
 		if s.Told(topic, m.ID) != "" {

@@ -87,6 +87,7 @@ type Backlog struct {
 
 // Backlog counts what is left to tell.
 func (u *Unit) Backlog() (b Backlog) {
+	owed := u.owedCounter()
 	for user, topics := range u.unsettled {
 		failed := false
 		for _, topic := range topics {
@@ -95,13 +96,41 @@ func (u *Unit) Backlog() (b Backlog) {
 				b.Notices++
 			}
 		}
-		if b.Users++; failed {
+		b.Users++
+		if failed {
 			b.Unreachable++
 		}
 		d, _ := u.waiter(user)
-		for range u.owed(d.addressee()) {
-			b.Notices++
-		}
+		b.Notices += owed(d.addressee())
 	}
 	return b
+}
+
+// owedCounter returns a function that counts what owed yields. While every notice is for
+// every member but its sender, as is usual, it need not look at each.
+func (u *Unit) owedCounter() func(addressee) int {
+	forAll, own := true, map[string][]int64{}
+	for _, n := range u.backlog {
+		forAll = forAll && n.Members && n.Tell.picksAll()
+		own[n.Except] = append(own[n.Except], n.Order)
+	}
+	return func(to addressee) (count int) {
+		if !forAll || !to.member {
+			for range u.owed(to) {
+				count++
+			}
+			return count
+		}
+		done := u.progress.row(to.user).Done
+		count = len(u.backlog)
+		for _, span := range done {
+			count -= u.backlogFrom(span[1]+1) - u.backlogFrom(span[0])
+		}
+		for _, order := range own[to.user] {
+			if !done.has(order) {
+				count--
+			}
+		}
+		return count
+	}
 }
