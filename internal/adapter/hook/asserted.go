@@ -5,21 +5,18 @@ import (
 	"slices"
 	"strings"
 
+	"mcptt.example/mayday/internal/wire/sipmsg"
 	"mcptt.example/mayday/internal/wire/uri"
 )
 
 // chooseIdentity picks the sender's address from all that the proxy vouches for, whatever
 // their order: one that the directory knows, and a sip URI before a tel URI.
 func (x *exchange) chooseIdentity() {
-	if !x.asserted && !strings.Contains(x.verified, ";") {
+	if x.asserted == "" && !strings.Contains(x.verified, ";") {
 		return
 	}
-	given := []string{x.verified}
-	if x.asserted && x.Message != nil {
-		given = append(given, x.AssertedIdentities()...)
-	}
 	var known, unknown []string
-	for _, text := range given {
+	for _, text := range append(sipmsg.Identities(x.asserted), x.verified) {
 		switch address, err := x.canonical(text); {
 		case err != nil:
 		case x.inDirectory(address):

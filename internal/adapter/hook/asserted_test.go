@@ -27,10 +27,7 @@ func TestEveryAssertedIdentityCountsInAnyOrder(t *testing.T) {
 		{pump, pump, []string{"<" + pump + ">, <" + number + ">"}},
 	} {
 		p, m := start(t), emergency().in("asserted", 1)
-		for _, value := range c.headers {
-			m = m.with("P-Asserted-Identity: " + value)
-		}
-		p.ask("side=handset&asserted=1&user="+url.QueryEscape(c.first), m.String())
+		p.ask("side=handset&user="+url.QueryEscape(c.first)+"&asserted="+url.QueryEscape(strings.Join(c.headers, ", ")), m.String())
 		p.wantUnit(fire, "emergency ["+c.want+"] alerts=0 legs=1")
 	}
 }

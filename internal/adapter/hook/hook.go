@@ -83,8 +83,8 @@ type exchange struct {
 	fromMedia bool
 	// verified is the identity that the proxy gave, and user the MCPTT ID that it stands for.
 	verified, user string
-	// asserted says that a trusted peer wrote the P-Asserted-Identity, so that each of its values is verified.
-	asserted bool
+	// asserted is the whole P-Asserted-Identity, if a peer that the proxy trusts wrote it.
+	asserted string
 	// address is the verified identity in canonical form. proven is true if an access token bound the user to it.
 	address string
 	proven  bool
@@ -177,7 +177,7 @@ func (h *Handler) read(r *http.Request) (*exchange, error) {
 		Handler: h, ctx: r.Context(), directory: h.Composer.Directory(), class: "dialog",
 		verified: query.Get("user"), final: query.Get("final") == "1", toTag: query.Get("totag"), port: headerSafe(query.Get("port")),
 	}
-	x.asserted = query.Get("asserted") == "1"
+	x.asserted = query.Get("asserted")
 	if query.Get("others") == "1" {
 		x.ctx = engine.WithAlternative(x.ctx)
 	}

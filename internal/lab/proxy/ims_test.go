@@ -49,9 +49,16 @@ func TestKamailioAsAnApplicationServer(t *testing.T) {
 	w.hook.answer("SUBSCRIBE", verdict{"action": "reply", "code": 200})
 	d, routes := usual.dial("sip:mayday@mc.example"), "<sip:"+at+";lr>, <sip:pcscf.invalid;lr>"
 	d.bare("SUBSCRIBE", "", "Record-Route: "+routes, "P-Asserted-Identity: <tel:+15550100>, <"+impu+">").want(200)
-	if asked := w.hook.saw("SUBSCRIBE"); asked.query.Get("asserted") != "1" {
-		t.Errorf("the hook was asked %v", asked.query)
+	d.to += ";tag=f"
+	d.bare("SUBSCRIBE", "").want(200)
+	for _, asked := range w.hook.all("SUBSCRIBE") {
+		if asked.query.Get("asserted") != "<tel:+15550100>, <"+impu+">" {
+			t.Errorf("the hook was asked %v", asked.query)
+		}
 	}
+	forgotten := usual.dial("sip:mayday@mc.example")
+	forgotten.to = d.to
+	forgotten.bare("SUBSCRIBE", "").want(481)
 	got := notify(t, n, notifier.Request{Method: "NOTIFY", To: impu, From: group, CallID: d.callID, FromTag: "f", ToTag: "scscf"}, usual, 200, 200)
 	if check(t, got, "", "Route: "+routes); got.uri() != usual.contact {
 		t.Errorf("the S-CSCF got %s", got.line)

@@ -6,6 +6,9 @@ import (
 	"testing"
 
 	"mcptt.example/mayday/internal/test/rig"
+	"mcptt.example/mayday/internal/test/site"
+	"mcptt.example/mayday/internal/tool/radio"
+	"mcptt.example/mayday/internal/tool/radio/drill"
 )
 
 const (
@@ -14,24 +17,35 @@ const (
 		`<tuple id="t"><status><basic>open</basic></status></tuple></presence>`
 )
 
-// core is Debian's configuration with the patch. Its trunk is another profile of the media server.
-func core(t *testing.T, o rig.KamailioOptions) (w *world, trunk *peer) {
+// coreOptions are for Debian's configuration with the patch. Its trunk is another profile of the media server.
+func coreOptions(t *testing.T, o rig.KamailioOptions) rig.KamailioOptions {
 	t.Helper()
-	at := fmt.Sprintf("%s:%d", rig.MediaIP, rig.FreePort(t))
-	o.Stock, o.Defines = &rig.StockOptions{Trunk: at}, []string{`MAYDAY_GROUPS="^sip:fire@"`}
+	o.Stock, o.Defines = &rig.StockOptions{Trunk: fmt.Sprint(rig.MediaIP, ":", rig.FreePort(t))}, []string{`MAYDAY_GROUPS="^sip:fire@"`}
 	// The flood guard is for handsets, and these tests are quicker than any.
 	o.Stock.Edit = func(config string) string {
 		return rig.Replace(t, config, `"reqs_density_per_unit", 16`, `"reqs_density_per_unit", 1000`)
 	}
+	return o
+}
+
+func core(t *testing.T, o rig.KamailioOptions) (w *world, trunk *peer) {
+	t.Helper()
+	o = coreOptions(t, o)
 	w = kamailio(t, o)
-	trunk = newPeer(t, "udp", at, w.addr, "trunk")
+	return w, w.trunk(o.Stock.Trunk)
+}
+
+func (w *world) trunk(at string) *peer {
+	trunk := newPeer(w.t, "udp", at, w.addr, "trunk")
 	trunk.password, trunk.contact = "", "sip:trunk@"+at
-	return w, trunk
+	return trunk
 }
 
 // otherTraffic is what a core carries besides MCPTT. The stock file challenges no request in a dialog.
 func otherTraffic(t *testing.T, w *world, trunk *peer) {
 	a, b := w.handset("alice"), w.handset("bob")
+	defer a.unregister()
+	defer b.unregister()
 	kept := []string{"Resource-Priority: ets.0", "Priority: urgent", "P-Asserted-Identity: <" + alice + ">", "X-Leg: theirs"}
 	call := func(d *dialog, callee *peer) (invite packet) {
 		t.Helper()
@@ -80,9 +94,45 @@ func otherTraffic(t *testing.T, w *world, trunk *peer) {
 
 	b.dial(bob).request("PUBLISH", pidf, "Event: presence", "Expires: 600", "Content-Type: application/pidf+xml").want(200)
 	a.dial(bob).request("SUBSCRIBE", "", "Event: presence", "Expires: 600").want(200)
-	if got := a.expect("NOTIFY"); !strings.Contains(got.body, "<basic>open</basic>") {
+	got := a.expect("NOTIFY")
+	if a.reply(got, 481, ""); !strings.Contains(got.body, "<basic>open</basic>") {
 		t.Errorf("the presence server sent:\n%s", got.raw)
 	}
+}
+
+func (p *peer) unregister() {
+	d := p.dial("sip:" + p.user + "@" + rig.Domain)
+	d.target = "sip:" + rig.Domain
+	d.request("REGISTER", "", "Expires: 0").want(200)
+}
+
+// A round of other traffic follows each step of the drill, so it meets Mayday's calls in every state.
+func TestStockPassesTheDrillBesideOtherTraffic(t *testing.T) {
+	t.Parallel()
+	team, o := site.Team("stock"), coreOptions(t, rig.KamailioOptions{})
+	users := "users:\n  - {id: \"" + alice + "\"}\n  - {id: \"" + bob + "\"}"
+	s := site.Start(t, site.Options{Directory: rig.Replace(t, site.Directory("", team), "users:", users), Kamailio: o})
+	w := &world{t: t, addr: s.Proxy.Addr, kamailio: s.Proxy, stock: true, password: site.Password}
+	trunk := w.trunk(o.Stock.Trunk)
+	user := func(id string) radio.Config {
+		return radio.Config{User: id, Password: site.Password, Proxy: w.addr, Service: s.Directory.Service}
+	}
+	_, err := drill.Run(t.Context(), drill.Config{
+		Caller: user(team.Engine1()), Peer: user(team.Dispatch()), Group: team.Fire(), Timeout: rig.Patience,
+		OnStep: func(step drill.Result) {
+			if step.Outcome != drill.Passed && step.Outcome != drill.Slow {
+				t.Fatalf("%s: %v", step.Step, step.Err)
+			}
+			otherTraffic(t, w, trunk)
+		},
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	s.Mayday.Pause()
+	otherTraffic(t, w, trunk)
+	s.Mayday.Kill()
+	otherTraffic(t, w, trunk)
 }
 
 func TestStockCarriesOtherTrafficWithoutMayday(t *testing.T) {

@@ -147,6 +147,7 @@ type world struct {
 	senderAddr, senderIP string
 	kamailio             *rig.Proxy // Nil for the stand-in.
 	stock                bool
+	password             string // Everyone's, if set.
 }
 
 // starter starts one of the two proxies. The stand-in takes the timers of the options.
@@ -214,6 +215,7 @@ func (w *world) unregistered(network, user string) *peer {
 	if w.kamailio == nil {
 		p.password = ""
 	}
+	p.password = cmp.Or(w.password, p.password)
 	if w.stock {
 		p.via = "127.0.0.99:9"
 	}

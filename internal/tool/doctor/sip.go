@@ -38,9 +38,10 @@ func (e *exam) checkProxy(ctx context.Context, r *Report, addr string) {
 		r.fail(subject, err.Error(), mendLink(err, "Kamailio, with a TCP listener", "sip.proxy"))
 	case status == 404 || status == 480:
 		r.ok(subject, "takes Mayday's requests")
+		e.checkInclude(ctx, r, addr)
 	case status == 401 || status == 403 || status == 407:
 		r.fail(subject, fmt.Sprintf("answers a MESSAGE with %d, so no alert would reach a member", status), trust)
 	default:
-		r.warn(subject, fmt.Sprintf("answers a MESSAGE for nobody with %d, not 404 or 480", status), "See that its request_route calls MAYDAY_SERVERS. "+trust)
+		r.warn(subject, fmt.Sprintf("answers a MESSAGE for nobody with %d, not 404 or 480", status), "See that its request_route begins with route(MAYDAY). "+trust)
 	}
 }

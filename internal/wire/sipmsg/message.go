@@ -101,10 +101,10 @@ func (m *Message) readDialog() error {
 	return nil
 }
 
-// AssertedIdentities returns the URIs of P-Asserted-Identity. That header has no parameters
+// Identities returns the URIs in a P-Asserted-Identity. That header has no parameters
 // of its own (RFC 3325 9.1), so those of a bare URI are kept.
-func (m *Message) AssertedIdentities() []string {
-	values := m.List("P-Asserted-Identity")
+func Identities(header string) []string {
+	values := appendList(nil, header)
 	for i, value := range values {
 		if strings.Contains(value, "<") {
 			values[i], _ = address(value)

@@ -169,6 +169,9 @@ func (d *drill) take(parent context.Context, s step) Result {
 	d.peer.Drain()
 	d.began, d.access = time.Now(), 0
 	err := s.run(ctx)
+	if cause := proxyFault(err); cause != "" {
+		err = fmt.Errorf("%w\n%s", err, cause)
+	}
 	r := Result{Step: s.name, Outcome: Passed, Took: cmp.Or(d.access, time.Since(d.began)), Limit: s.limit, Err: err}
 	switch {
 	case err != nil && parent.Err() != nil:

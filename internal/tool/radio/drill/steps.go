@@ -52,10 +52,10 @@ func inTurn(ctx context.Context, parts ...func(context.Context) error) error {
 	return nil
 }
 
-// advise adds what to look at to a failure.
+// advise adds what to look at to a failure, unless its cause is known.
 func advise(err error, advice string) error {
-	if err == nil {
-		return nil
+	if err == nil || proxyFault(err) != "" {
+		return err
 	}
 	return fmt.Errorf("%w\n%s", err, advice)
 }
@@ -82,7 +82,12 @@ func (d *drill) affiliate(ctx context.Context) error {
 			return advise(fmt.Errorf("%s: %w", r.User(), err), "Check that the user is a member of the group, and that Mayday's SIP notifier is on.")
 		}
 	}
-	return nil
+	// A handset would find out only when its first refresh is due.
+	_, err := d.caller.Subscribe(ctx)
+	if radio.Refused(err).Header("Warning") != "" {
+		return err // Mayday itself has said why.
+	}
+	return advise(err, refreshAdvice)
 }
 
 func (d *drill) session(options ...radio.Option) []radio.Option {
