@@ -33,6 +33,8 @@ const (
 	UnsupportedPresence   Refusal = "unsupported_presence"
 	OffNetworkNotAllowed  Refusal = "offnet_not_allowed"
 	OtherUser             Refusal = "other_user"
+	Overloaded            Refusal = "overloaded"
+	NoNotifier            Refusal = "no_notifier"
 	OutOfOrder            Refusal = "out_of_order"
 	PriorityNotAuthorised Refusal = "priority_not_authorised"
 	ReservedCallID        Refusal = "reserved_call_id"
@@ -120,6 +122,8 @@ var refusals = map[Refusal]refusalRow{
 	// Resources.
 	TooManyParticipants: {status: 486, warning: 122, text: "The call is full."}, // TS 24.379 10.1.1.4.2
 	TooManyAlerts:       {status: 486, warning: 100, text: "The group has as many alerts as it can hold; make an emergency call."},
+	Overloaded:          {status: 503, text: "The server is overloaded; try again."},
+	NoNotifier:          {status: 489, text: "This server has no SIP notifier, so it takes no subscriptions."},
 	NoResources:         {status: 503, text: "There is no room for the call."},
 	StoreDown:           {status: 503, text: "A cancel cannot be recorded now; try again."},
 }

@@ -59,7 +59,7 @@ func (x *exchange) published(result mcptt.Verdict, expires uint64, err error) (v
 	case errors.Is(err, engine.ErrBusy):
 		return x.shed(busy), nil
 	case errors.Is(err, engine.ErrStoreDown):
-		return x.answer(mcptt.Verdict{Status: 503, Message: "The affiliations cannot be read now; try again."}), nil
+		return x.answer(mcptt.StoreDown.Because("The affiliations cannot be read now; try again.", mcptt.Indications{})), nil
 	case err != nil:
 		return verdict{}, err
 	case result.Refused() && result.DecisionID == "":
@@ -90,11 +90,11 @@ func (x *exchange) subscribe(notifier *subscription.Notifier, d store.Subscripti
 	}
 	switch err := notifier.Subscribe(x.ctx, x.user, d, x.ToTag != ""); {
 	case errors.Is(err, subscription.ErrNoNotifier):
-		return x.answer(mcptt.Verdict{Status: 489, Message: "This server has no SIP notifier, so it takes no subscriptions."})
+		return x.answer(mcptt.NoNotifier.Verdict(mcptt.Indications{}))
 	case errors.Is(err, subscription.ErrNoDialog):
 		return x.answer(mcptt.NoSubscription.Verdict(mcptt.Indications{}))
 	case err != nil:
-		return x.answer(mcptt.Verdict{Status: 503, Message: "The subscription cannot be stored now; try again."})
+		return x.answer(mcptt.StoreDown.Because("The subscription cannot be stored now; try again.", mcptt.Indications{}))
 	}
 	v := x.answer(mcptt.Verdict{Status: 200})
 	v.header("Expires", strconv.FormatUint(expires, 10))

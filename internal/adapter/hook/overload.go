@@ -42,9 +42,9 @@ func (x *exchange) shed(why string) verdict {
 	}
 	x.class = "refused"
 	x.Metrics.Shed.WithLabelValues(why).Inc()
-	message := "The server is overloaded; try again."
+	var message string
 	if why == flood {
 		message = "This user has sent too many requests; try again."
 	}
-	return x.answer(mcptt.Verdict{Status: 503, Message: message})
+	return x.answer(mcptt.Overloaded.Because(message, mcptt.Indications{}))
 }
