@@ -64,6 +64,15 @@ type MemberBearer struct {
 	Ignored bool
 }
 
+func (u *Unit) memberBearer(b *Bearer) MemberBearer {
+	m := MemberBearer{Status: u.BearerStatus(b)}
+	if m.Status.Granted() && b.Confirmed.Priority != u.Head.Base {
+		m.Ignored = b.Basis == PriorityIgnored
+		m.Raised = !m.Ignored && b.Basis != ""
+	}
+	return m
+}
+
 // MemberBearers leaves out the users who need no bearer.
 func (u *Unit) MemberBearers() map[string]MemberBearer {
 	members := map[string]MemberBearer{}
@@ -71,11 +80,7 @@ func (u *Unit) MemberBearers() map[string]MemberBearer {
 		if b.Closing {
 			continue
 		}
-		m := MemberBearer{Status: u.BearerStatus(&b)}
-		if m.Status.Granted() && b.Confirmed.Priority != u.Head.Base {
-			m.Ignored = b.Basis == PriorityIgnored
-			m.Raised = !m.Ignored && b.Basis != ""
-		}
+		m := u.memberBearer(&b)
 		if other, seen := members[b.User]; seen {
 			if m.Raised, m.Ignored = m.Raised && other.Raised, m.Ignored || other.Ignored; other.Status.worse(m.Status) {
 				m.Status = other.Status

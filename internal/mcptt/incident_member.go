@@ -76,7 +76,7 @@ func (f *filing) noteBearer(user string) {
 		if !ok || b.Closing {
 			continue
 		}
-		m := f.MemberBearers()[user]
+		m := f.memberBearer(&b)
 		if m.Ignored {
 			b.Error = "The peer accepts the priority and ignores it."
 		}

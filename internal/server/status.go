@@ -27,6 +27,9 @@ func (s *Server) Status() api.Status {
 	if engine.ShardsDown > 0 {
 		status.Store.State = api.Down
 	}
+	if s.webhook != nil {
+		status.Webhook = new(s.webhook.Status())
+	}
 	status.Problems = append(problems(&status), slices.Concat(engine.Problems, s.store.Problems())...)
 	if skew := engine.ClockAhead; skew.Abs() > 2*store.ClockTolerance {
 		status.Problems = append(status.Problems, fmt.Sprintf("This host's clock differs by %v from the time that the replicas share", skew.Round(time.Second)))
@@ -67,6 +70,9 @@ func problems(status *api.Status) []string {
 	found = append(found, ignoredPriorities(status.Links)...)
 	note(status.Directory.LastError != "", "The directory was not reloaded: %s", status.Directory.LastError)
 	note(status.Policy.LastError != "", "The policy was not reloaded: %s", status.Policy.LastError)
+	if problem := webhookProblem(status.Webhook, status.Time); problem != "" {
+		found = append(found, problem)
+	}
 	note(status.Draining, "This replica is draining")
 	return found
 }
