@@ -33,7 +33,7 @@ func demoCommands() []*cli.Command {
 }
 
 func runDemo(c *cli.Context) error {
-	options, name := demo.Options{Out: c.App.Writer, Keep: c.Bool("keep")}, ""
+	options, name := demo.Options{Out: c.App.Writer, In: c.App.Reader, Keep: c.Bool("keep")}, ""
 	for _, arg := range c.Args().Slice() {
 		switch {
 		case arg == "--keep": // Package cli takes no flag after an argument.

@@ -8,9 +8,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"time"
-
-	"mcptt.example/mayday/internal/adapter/hook"
+	"strings"
 )
 
 const legend = "Mayday is real, and so are the loopback sockets. The SIP proxy (for Kamailio), " +
@@ -21,6 +19,8 @@ const legend = "Mayday is real, and so are the loopback sockets. The SIP proxy (
 // Options say how to run a scenario.
 type Options struct {
 	Out io.Writer
+	// In is where the user presses Enter, with Keep. It may be nil.
+	In io.Reader
 	// Keep goes on serving after the scenario, until the context ends.
 	Keep bool
 	// Log gets the server's log. It may be nil.
@@ -31,6 +31,9 @@ type Options struct {
 func Run(ctx context.Context, s Scenario, o Options) error {
 	if o.Log == nil {
 		o.Log = slog.New(slog.DiscardHandler)
+	}
+	if o.In == nil {
+		o.In = strings.NewReader("")
 	}
 	l := newLab(s, o.Log)
 	defer l.close()
@@ -53,33 +56,6 @@ func Run(ctx context.Context, s Scenario, o Options) error {
 		fmt.Fprintln(o.Out, " `mayday demo --help` lists the other demos.")
 		return nil
 	}
-	l.keep(ctx, o.Out)
+	l.keep(ctx, o.In, o.Out)
 	return nil
-}
-
-// keep prints the addresses, and then the ladder of whatever the user does.
-func (l *lab) keep(ctx context.Context, w io.Writer) {
-	fmt.Fprintf(w, ` Still serving, until Ctrl-C:
-
-  console    http://%[1]s/ (cancel as %[7]s)
-  API        http://%[1]s/v1/status
-  hook       http://%[5]s%[6]s
-  SIP proxy  %[2]s (it checks no password)
-  directory  %[3]s (edits are loaded)
-
-The demo's radios still answer. To join them from another terminal:
-
-  mayday radio --proxy %[2]s --user %[4]s --group fire
-
-`, l.server.APIAddr(), l.proxy.Addr(), l.cfg.Directory, uriOf("guest"), l.server.HookAddr(), hook.Path, uriOf("dave"))
-	for tick := time.Tick(200 * time.Millisecond); ; {
-		select {
-		case <-tick:
-		case <-ctx.Done():
-			return
-		}
-		if l.settle(ctx); l.flush(w) {
-			fmt.Fprintln(w)
-		}
-	}
 }

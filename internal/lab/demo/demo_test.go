@@ -88,6 +88,30 @@ type writerFunc func([]byte)
 
 func (f writerFunc) Write(b []byte) (int, error) { f(b); return len(b), nil }
 
+func TestKeepRaisesAnEmergencyOnEnter(t *testing.T) {
+	t.Parallel()
+	ctx, stop := context.WithTimeout(t.Context(), 3*patience)
+	defer stop()
+	var out strings.Builder
+	raised := func() bool {
+		_, after, _ := strings.Cut(out.String(), "Press Enter")
+		return strings.Contains(after, "fire: call started, emergency by alice")
+	}
+	l := newLab(areaScenario(), slog.New(slog.DiscardHandler))
+	defer l.close()
+	if err := l.start(ctx, Directory); err != nil {
+		t.Fatal(err)
+	}
+	l.keep(ctx, strings.NewReader("\n"), writerFunc(func(b []byte) {
+		if out.Write(b); raised() {
+			stop()
+		}
+	}))
+	if !raised() {
+		t.Errorf("no emergency in:\n%s", &out)
+	}
+}
+
 func TestInterruptIsNoSuccess(t *testing.T) {
 	t.Parallel()
 	ctx, interrupt := context.WithCancel(t.Context())

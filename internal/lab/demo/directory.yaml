@@ -7,21 +7,25 @@ x-crew: &crew [emergency_call, imminent_peril_call, alert, set_notification,
 x-anything: &anything [emergency_call, imminent_peril_call, alert]
 
 users:
-  - {id: "sip:alice@mc.example", organization: County Fire, allow: *crew, alert_radius: 2km}
-  - {id: "sip:bob@mc.example", organization: County Fire, allow: [private_call]}
-  - {id: "sip:carol@mc.example", organization: County Fire, allow: *crew}
+  - {id: "sip:alice@mc.example", name: Alice, organization: County Fire, allow: *crew, alert_radius: 2km}
+  - {id: "sip:bob@mc.example", name: Bob, organization: County Fire, allow: [private_call]}
+  - {id: "sip:carol@mc.example", name: Carol, organization: County Fire, allow: *crew}
   - id: sip:dave@mc.example
+    name: Dave
     organization: County Control
     allow: [imminent_peril_call, cancel_emergency, cancel_imminent_peril, cancel_alert,
       private_call, receive_emergency_private_call, cancel_private_emergency]
-  - {id: "sip:erin@mc.example", organization: County Fire}
-  - {id: "sip:frank@mc.example", organization: County Works, allow: [emergency_call, alert]}
-  - {id: "sip:grace@mc.example", organization: County Works, allow: [set_notification], notify: [audio]}
+  - {id: "sip:erin@mc.example", name: Erin, organization: County Fire}
+  - {id: "sip:frank@mc.example", name: Frank, organization: County Works, allow: [emergency_call, alert]}
+  - {id: "sip:grace@mc.example", name: Grace, organization: County Works, allow: [set_notification], notify: [audio]}
+  - {id: "sip:heidi@mc.example", name: Heidi, organization: County Control}
+  - {id: "sip:ivan@mc.example", name: Ivan, organization: County Fire, allow: *crew}
   # No radio of the demo is this user, so that yours can be.
-  - {id: "sip:guest@mc.example", organization: County Fire, allow: *crew}
+  - {id: "sip:guest@mc.example", name: Guest, organization: County Fire, allow: *crew}
 
 groups:
   - id: sip:fire@mc.example
+    name: Fire
     allow: *anything
     priority: 5
     members:
@@ -56,6 +60,13 @@ groups:
       - {id: "sip:alice@mc.example", affiliated: true}
       - {id: "sip:bob@mc.example", affiliated: true, multicast: true}
       - {id: "sip:carol@mc.example", affiliated: true}
+
+  - id: sip:tunnel@mc.example
+    name: Tunnel
+    allow: *anything
+    members:
+      - {id: "sip:ivan@mc.example", affiliated: true}
+      - {id: "sip:bob@mc.example", affiliated: true}
 
   - id: sip:roads@mc.example
     allow: *anything

@@ -20,6 +20,7 @@ import (
 	"mcptt.example/mayday/internal/lab/pcf"
 	"mcptt.example/mayday/internal/lab/pcrf"
 	"mcptt.example/mayday/internal/lab/proxy"
+	"mcptt.example/mayday/internal/lab/receiver"
 	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/server"
 	"mcptt.example/mayday/internal/tool/radio"
@@ -39,18 +40,20 @@ type lab struct {
 	directory *mcptt.Directory
 	log       *slog.Logger
 
-	proxy  *proxy.Proxy
-	pcrf   *pcrf.PCRF
-	pcf    *pcf.PCF
-	bmsc   *bmsc.BMSC
-	server *server.Server
+	proxy    *proxy.Proxy
+	pcrf     *pcrf.PCRF
+	pcf      *pcf.PCF
+	bmsc     *bmsc.BMSC
+	receiver *receiver.Receiver
+	server   *server.Server
+	radios   map[string]*radio.Radio
 	// undo releases what the lab has taken, last first.
 	undo []func()
 }
 
 // newLab has the settings for a scenario, which may be changed until start.
 func newLab(s Scenario, log *slog.Logger) *lab {
-	l := &lab{observer: newObserver(), cfg: config.Default(), log: log}
+	l := &lab{observer: newObserver(), cfg: config.Default(), log: log, radios: map[string]*radio.Radio{}}
 	l.cfg.Replica, l.cfg.Capacity.Calls = "demo", s.Calls
 	l.cfg.HookListen, l.cfg.APIListen, l.cfg.FloorListen = freePort, freePort, freePort
 	if s.FiveG {
@@ -109,7 +112,8 @@ func (l *lab) writeDirectory(text string) error {
 	if l.directory, err = directory.Parse([]byte(text)); err != nil {
 		return err
 	}
-	return os.WriteFile(l.cfg.Directory, []byte(text), 0o600)
+	l.cfg.Policy = filepath.Join(folder, "site.rego")
+	return errors.Join(os.WriteFile(l.cfg.Directory, []byte(text), 0o600), os.WriteFile(l.cfg.Policy, []byte(Rules), 0o600))
 }
 
 func (l *lab) startStandIns() error {
@@ -136,6 +140,12 @@ func (l *lab) startStandIns() error {
 		return err
 	}
 	l.undo = append(l.undo, l.bmsc.Close)
+	if l.receiver, err = receiver.Start(); err != nil {
+		return err
+	}
+	l.undo = append(l.undo, l.receiver.Close)
+	l.receiver.Answer(l.webhook)
+	l.cfg.Webhook.URL, l.cfg.Webhook.Secret = config.Secret(l.receiver.URL), config.Secret(l.receiver.Secret)
 	gateway, err := net.ListenPacket("udp", freePort)
 	if err != nil {
 		return err
@@ -156,7 +166,7 @@ func (l *lab) site(ctx context.Context) Site {
 	return Site{
 		Radio: func(user string, adjust func(*radio.Config)) (*radio.Radio, error) { return l.radio(ctx, user, adjust) },
 		API:   "http://" + l.server.APIAddr(), Gateway: l.cfg.Offnet.Listen,
-		PCRF: l.pcrf, PCF: l.pcf, BMSC: l.bmsc, Patience: patience,
+		PCRF: l.pcrf, PCF: l.pcf, BMSC: l.bmsc, Receiver: l.receiver, Patience: patience,
 	}
 }
 
@@ -168,7 +178,7 @@ func (l *lab) radio(ctx context.Context, user string, adjust func(*radio.Config)
 	if err != nil {
 		return nil, err
 	}
-	l.undo = append(l.undo, r.Close)
+	l.undo, l.radios[user] = append(l.undo, r.Close), r
 	_, err = r.Register(ctx)
 	return r, err
 }

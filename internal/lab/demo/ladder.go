@@ -30,17 +30,19 @@ const (
 
 // The layers of the ladder.
 const (
-	layerSIP    = "SIP"
-	layerRego   = "Rego"
-	layerCheck  = "Check" // a refusal that the standard or the capacity fixes, whatever the policy
-	layerRedis  = "Redis"
-	layerESL    = "ESL"
-	layerFloor  = "Floor"
-	layerN5     = "N5"
-	layerRx     = "Rx"
-	layerMB2    = "MB2-C"
-	layerAPI    = "API"
-	layerOffnet = "MONP"
+	layerSIP     = "SIP"
+	layerRego    = "Rego"
+	layerCheck   = "Check" // a refusal that the standard or the capacity fixes, whatever the policy
+	layerTimer   = "Timer"
+	layerRedis   = "Redis"
+	layerESL     = "ESL"
+	layerFloor   = "Floor"
+	layerN5      = "N5"
+	layerRx      = "Rx"
+	layerMB2     = "MB2-C"
+	layerAPI     = "API"
+	layerWebhook = "Event"
+	layerOffnet  = "MONP"
 )
 
 // lane is a chain of effects. Those of one cause run at once, and are printed in this order,
@@ -52,6 +54,7 @@ const (
 	laneFloor
 	laneMulticast
 	laneUnicast
+	laneWebhook
 )
 
 // rung is one thing that passed.

@@ -4,12 +4,14 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"net/http"
 	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 	"sync"
 
+	"mcptt.example/mayday/internal/adapter/webhook"
 	"mcptt.example/mayday/internal/engine"
 	"mcptt.example/mayday/internal/lab/bmsc"
 	"mcptt.example/mayday/internal/lab/pcrf"
@@ -95,6 +97,8 @@ func describeDecision(r *mcptt.Record) (layer, text string) {
 		return layerRego, string(r.FloorDecision.Result) + ": " + r.Message
 	case r.PreemptionDecision != nil:
 		return layerRego, "may pre-empt: " + cmp.Or(strings.Join(r.PreemptionDecision.Victims, ", then "), "no call")
+	case r.Code == "escalated":
+		return layerTimer, r.Message
 	case r.Kind == mcptt.RecordRefusal:
 		return layerCheck, "refuse: " + r.Message
 	}
@@ -175,6 +179,14 @@ func (o *observer) rx(r pcrf.Request) {
 		text += fmt.Sprintf(" refused with %d", r.Result)
 	}
 	o.add(rung{party: "PCRF", way: out, lane: laneUnicast, layer: layerRx, text: text + ":", about: cmp.Or(shorten(r.User), "a session")})
+}
+
+// webhook shows the events of the one scenario that is about them.
+func (o *observer) webhook(_ *http.Request, e *webhook.Event) int {
+	if e.Data.Group == tunnel {
+		o.add(rung{party: "dispatch system", way: out, lane: laneWebhook, layer: layerWebhook, text: e.Type + " (204)"})
+	}
+	return http.StatusNoContent
 }
 
 func (o *observer) mb2(r bmsc.Request) {

@@ -11,6 +11,7 @@ import (
 	"mcptt.example/mayday/internal/lab/bmsc"
 	"mcptt.example/mayday/internal/lab/pcf"
 	"mcptt.example/mayday/internal/lab/pcrf"
+	"mcptt.example/mayday/internal/lab/receiver"
 	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/tool/radio"
 )
@@ -26,6 +27,7 @@ const (
 	rescue  = "sip:rescue@" + domain
 	stadium = "sip:stadium@" + domain
 	roads   = "sip:roads@" + domain
+	tunnel  = "sip:tunnel@" + domain
 	parks   = "sip:parks@" + domain
 
 	// The levels of Directory's priorities, all in the namespace mcpttp.
@@ -46,6 +48,8 @@ type Site struct {
 	PCF *pcf.PCF
 	// BMSC must start with Bearers.
 	BMSC *bmsc.BMSC
+	// Receiver is at webhook.url. The site must have Rules too.
+	Receiver *receiver.Receiver
 	// Patience is how long one action or check may take.
 	Patience time.Duration
 }
@@ -79,7 +83,7 @@ type Scenario struct {
 // Scenarios lists them all. The first is the default.
 func Scenarios() []Scenario {
 	return []Scenario{
-		emergencyScenario(), originationScenario(), perilScenario(), priorityScenario(),
+		emergencyScenario(), escalationScenario(), originationScenario(), perilScenario(), priorityScenario(),
 		alertScenario(), areaScenario(), notificationScenario(), offnetScenario(),
 		privateScenario(), affiliationScenario(), preemptionScenario(), mbmsScenario(), fiveGScenario(),
 	}

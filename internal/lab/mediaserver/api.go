@@ -18,6 +18,9 @@ func (c *core) api(command, arguments string) string {
 	case "uptime":
 		return fmt.Sprintf("%d\n", time.Since(c.started)/time.Second)
 	case "global_getvar":
+		if arguments == "recordings_dir" {
+			return recordingsDir
+		}
 		if arguments == "core_uuid" {
 			return c.uuid
 		}

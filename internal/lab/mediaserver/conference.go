@@ -32,6 +32,7 @@ func (l *leg) leave() {
 	rooms[l.room] = slices.DeleteFunc(rooms[l.room], func(other *leg) bool { return other == l })
 	if len(rooms[l.room]) == 0 {
 		delete(rooms, l.room)
+		delete(l.core.recordings, l.room)
 	}
 	l.announce("del-member")
 	l.room, l.canSpeak, l.media.speech, l.media.tones = "", false, nil, nil
@@ -65,6 +66,8 @@ func (c *core) conference(arguments string) string {
 		l.setSpeaking(command == "unmute")
 		l.announce(command + "-member")
 		return fmt.Sprintf("+OK %s %d\n", command, l.memberID)
+	case "record", "norecord", "chkrecord":
+		return c.record(room, command, args[2])
 	case "play":
 		l, samples := findMember(members, args[3]), synthesize(args[2])
 		if l == nil {

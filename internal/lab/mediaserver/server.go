@@ -158,17 +158,18 @@ type core struct {
 	stop     context.CancelFunc
 	tasks    sync.WaitGroup
 
-	mu       sync.Mutex
-	legs     map[string]*leg // By channel UUID.
-	dialogs  map[string]*leg // By local tag.
-	rooms    map[string][]*leg
-	served   map[string]*serverTx
-	asked    map[string]*clientTx
-	clients  map[*client]struct{}
-	refusing bool
-	memberID int
-	second   time.Duration // Since started; and the sessions begun in that second.
-	begun    int
+	mu         sync.Mutex
+	legs       map[string]*leg // By channel UUID.
+	dialogs    map[string]*leg // By local tag.
+	rooms      map[string][]*leg
+	recordings map[string][]string // by room
+	served     map[string]*serverTx
+	asked      map[string]*clientTx
+	clients    map[*client]struct{}
+	refusing   bool
+	memberID   int
+	second     time.Duration // Since started; and the sessions begun in that second.
+	begun      int
 }
 
 func boot(cfg Config, overlaps *atomic.Int64) (*core, error) {
@@ -178,7 +179,7 @@ func boot(cfg Config, overlaps *atomic.Int64) (*core, error) {
 	}
 	c := &core{
 		cfg: cfg, uuid: uuid.NewString(), started: time.Now(), overlaps: overlaps,
-		legs: map[string]*leg{}, dialogs: map[string]*leg{}, rooms: map[string][]*leg{},
+		legs: map[string]*leg{}, dialogs: map[string]*leg{}, rooms: map[string][]*leg{}, recordings: map[string][]string{},
 		served: map[string]*serverTx{}, asked: map[string]*clientTx{}, clients: map[*client]struct{}{},
 	}
 	if c.udp, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(addr)); err != nil {

@@ -11,10 +11,10 @@ import (
 )
 
 // harm lists, one line for each, the things that must never be left after a fault.
-type harm struct{ lost, undone, untold, wrongBearers, twoTalkers, leaked []string }
+type harm struct{ lost, undone, untold, wrongBearers, twoTalkers, leaked, unrecorded []string }
 
 func (h harm) all() []string {
-	return slices.Concat(h.lost, h.undone, h.untold, h.wrongBearers, h.twoTalkers, h.leaked)
+	return slices.Concat(h.lost, h.undone, h.untold, h.wrongBearers, h.twoTalkers, h.leaked, h.unrecorded)
 }
 
 func (h *harm) add(more harm) {
@@ -41,6 +41,7 @@ func (r *run) audit() (h harm) {
 		case err != nil || u.Head.State != mcptt.Normal:
 			h.undone = append(h.undone, fmt.Sprintf("Redis lacks the cancel on %s (error: %v)", s.group, err))
 		}
+		h.unrecorded = append(h.unrecorded, r.auditIncidents(s)...)
 		for _, handset := range s.radios() {
 			calls += len(handset.Calls())
 			if shows := handset.States(s.group).MEG == state.InProgress; shows != (s.initiator != nil) {

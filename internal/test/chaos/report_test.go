@@ -45,6 +45,7 @@ func (r *report) String() string {
 	fmt.Fprintf(w, "members not told of an emergency or its end\t%d\n", len(r.untold))
 	fmt.Fprintf(w, "bearers left at the wrong priority\t%d\nrooms with two talkers\t%d\n", len(r.wrongBearers), len(r.twoTalkers))
 	fmt.Fprintf(w, "leaked sessions\t%d\ndeclarations that had to be repeated\t%d\n", len(r.leaked), len(r.refusals))
+	fmt.Fprintf(w, "faults in incidents' records or webhooks\t%d\n", len(r.unrecorded))
 	fmt.Fprintf(w, "declaration to its 200, median / longest (s)\t%s\n", spread(r.admissions))
 	fmt.Fprint(w, "\nfault\ttimes\tto take-over or failover (s)\tfrom mending to a clean audit (s)\n")
 	for _, fault := range slices.Sorted(maps.Keys(r.settlings)) {

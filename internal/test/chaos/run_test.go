@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"mcptt.example/mayday/internal/lab/receiver"
 	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/internal/test/site"
 	"mcptt.example/mayday/internal/tool/radio"
@@ -19,10 +20,11 @@ import (
 // run is one deployment under faults. Its seed fixes the faults and the squads' steps, but not how they interleave.
 type run struct {
 	*deployment
-	t      *testing.T
-	random *rand.Rand
-	squads []*squad
-	report *report
+	t        *testing.T
+	random   *rand.Rand
+	squads   []*squad
+	report   *report
+	receiver *receiver.Receiver
 	// patience is how long harm may last before it counts.
 	patience time.Duration
 
@@ -35,7 +37,9 @@ type run struct {
 func newRun(t *testing.T, seed uint64, report *report, p plan) *run {
 	p.Replicas, p.relayed, p.Media = 2, true, rig.MediaOptions{StandIn: true, NoRTP: true}
 	p.Kamailio.Workers = 8
-	r := &run{deployment: deploy(t, p), t: t, random: rand.New(rand.NewPCG(seed, 0)), report: report, patience: rig.Patience}
+	hooks, flags := startReceiver(t)
+	p.Flags = slices.Concat(p.Flags, flags)
+	r := &run{deployment: deploy(t, p), receiver: hooks, t: t, random: rand.New(rand.NewPCG(seed, 0)), report: report, patience: rig.Patience}
 	for i := range r.teams {
 		crew := r.crew(t, i, func(cfg *radio.Config) { cfg.NoRTP, cfg.Queueing = true, i%2 == 0 })
 		r.squads = append(r.squads, &squad{crew: crew, random: rand.New(rand.NewPCG(seed, uint64(i+1)))})
@@ -103,6 +107,7 @@ func (r *run) settle() {
 		}
 		r.report.admissions, r.report.refusals = append(r.report.admissions, s.admissions...), append(r.report.refusals, s.refusals...)
 		s.admissions, s.refusals = nil, nil
+		s.declarations = slices.DeleteFunc(s.declarations, func(d *declaration) bool { return len(d.cancellers) > 0 })
 	}
 }
 

@@ -19,6 +19,8 @@ type squad struct {
 	admissions []time.Duration
 	// refusals are the answers to declarations that had to be made again.
 	refusals []error
+	// declarations are the one that stands, and those that have ended since the last audit.
+	declarations []*declaration
 }
 
 func between(random *rand.Rand, least, most time.Duration) time.Duration {
@@ -84,6 +86,7 @@ func (s *squad) declare(r *radio.Radio) {
 		}
 		return err
 	})
+	s.declarations = append(s.declarations, &declaration{by: r.User(), answered: time.Now()})
 	s.initiator, s.admissions = r, append(s.admissions, time.Since(began))
 }
 
@@ -91,10 +94,13 @@ func (s *squad) endEmergency(byDispatcher bool) {
 	if s.initiator == nil {
 		return
 	}
+	d := s.declarations[len(s.declarations)-1]
 	s.repeat(func(ctx context.Context) error {
 		if call := newest(s.initiator); call != nil && !byDispatcher {
+			d.cancellers = append(d.cancellers, s.initiator.User())
 			return errOf(call.CancelEmergency(ctx))
 		}
+		d.cancellers = append(d.cancellers, s.dispatch.User())
 		return errOf(s.dispatch.CancelEmergency(ctx, s.group))
 	})
 	s.initiator.ClearEmergency()

@@ -11,6 +11,7 @@ import (
 	"mcptt.example/mayday/internal/lab/bmsc"
 	"mcptt.example/mayday/internal/lab/demo"
 	"mcptt.example/mayday/internal/lab/pcf"
+	"mcptt.example/mayday/internal/lab/receiver"
 	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/internal/test/site"
 	"mcptt.example/mayday/internal/tool/radio"
@@ -19,7 +20,12 @@ import (
 // TestDemoScenarios plays each `mayday demo NAME`, with all its checks, on the real programs.
 func TestDemoScenarios(t *testing.T) {
 	t.Parallel()
-	s, gateway := startDemoSite(t, site.Options{})
+	hooks, err := receiver.Start()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer hooks.Close()
+	s, gateway := startDemoSite(t, site.Options{Policy: demo.Rules, Flags: []string{"--webhook-url", hooks.URL, "--webhook-secret", hooks.Secret}})
 	c, flags := crew{T: t, site: s}, slices.Clip(s.Mayday.Flags)
 	fiveG := startPCF(t, pcf.Config{})
 	for _, scenario := range demo.Scenarios() {
@@ -39,7 +45,7 @@ func TestDemoScenarios(t *testing.T) {
 				Radio: func(user string, adjust func(*radio.Config)) (*radio.Radio, error) {
 					return s.Radio(t, user, adjust), nil
 				},
-				API: "http://" + s.Mayday.APIAddr, Gateway: gateway, PCRF: s.PCRF, PCF: fiveG.PCF, BMSC: s.BMSC, Patience: rig.Patience,
+				API: "http://" + s.Mayday.APIAddr, Gateway: gateway, PCRF: s.PCRF, PCF: fiveG.PCF, BMSC: s.BMSC, Receiver: hooks, Patience: rig.Patience,
 			}, &story)
 			if err != nil {
 				t.Errorf("%v\n%s", err, &story)
