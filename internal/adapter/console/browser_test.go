@@ -24,7 +24,8 @@ const patience = 4 * rig.Patience
 // launch starts a Chromium that can reach nothing but loopback.
 func launch(t *testing.T) context.Context {
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(rig.Need(t, "chromium")), chromedp.NoSandbox, chromedp.DisableGPU,
-		chromedp.WindowSize(1280, 900), chromedp.WSURLReadTimeout(patience), chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
+		chromedp.WindowSize(1280, 900), chromedp.WSURLReadTimeout(patience), chromedp.Flag("autoplay-policy", "document-user-activation-required"),
+		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
 	allocator, stop := chromedp.NewExecAllocator(context.Background(), options...)
 	t.Cleanup(stop)
 	browser, stop := chromedp.NewContext(allocator)
@@ -40,8 +41,8 @@ type page struct {
 	ctx context.Context
 }
 
-// open fails the test on any exception or breach of the content policy.
-func open(t *testing.T, browser context.Context, address string) page {
+// open fails the test on any exception or breach of the content policy. Its steps come before the page loads.
+func open(t *testing.T, browser context.Context, address string, steps ...chromedp.Action[chromedp.Void]) page {
 	tab, stop := chromedp.NewContext(browser)
 	p, messages, read := page{t, tab}, chromedp.Console(tab), make(chan struct{})
 	go func() {
@@ -56,7 +57,7 @@ func open(t *testing.T, browser context.Context, address string) page {
 		}
 	}()
 	t.Cleanup(func() { stop(); <-read })
-	p.do(chromedp.Navigate(address))
+	p.do(append(steps, chromedp.Navigate(address))...)
 	return p
 }
 
@@ -102,6 +103,18 @@ func (p page) sees(selector string, texts ...string) {
 	for _, text := range texts {
 		p.await(selector+" with "+text, func() bool { return strings.Contains(p.text(selector), strings.ToLower(text)) })
 	}
+}
+
+// inView wants an element wholly within the window, and under no other.
+func (p page) inView(selector string) {
+	p.t.Helper()
+	p.holds(`(e => { const r = e?.getBoundingClientRect(); return Boolean(r) && r.height > 0 && r.top >= 0 && r.bottom <= innerHeight && r.right <= innerWidth && ` +
+		`e.contains(document.elementFromPoint(r.x + r.width / 2, r.y + r.height / 2)) })(document.querySelector(` + strconv.Quote(selector) + `))`)
+}
+
+func (p page) run(script string) {
+	p.t.Helper()
+	evaluate(p, chromedp.Evaluate[bool](script+"; true"))
 }
 
 func (p page) holds(expression string) {

@@ -43,6 +43,7 @@ func TestInChromium(t *testing.T) {
 	}{
 		{"incidents", incidents}, {"hostile names", hostileNames}, {"cancel by keyboard", cancelByKeyboard}, {"sign-in", signIn},
 		{"stale feed", staleFeed}, {"Redis away", redisAway}, {"another origin", anotherOrigin}, {"whole site", wholeSite},
+		{"alarm", alarm}, {"refusal", refusal}, {"history", history}, {"phone", phone},
 	} {
 		t.Run(scene.name, func(t *testing.T) { scene.play(t, browser) })
 	}
@@ -68,8 +69,13 @@ func incidents(t *testing.T, browser context.Context) {
 	p.sees("#detail", "Declared by Pump 1 "+pump, "North County Fire", "Nobody is talking", "Cadet "+cadet+" ✕ Not told: no SIP link")
 	p.sees("#timeline", "✓ Emergency call allowed", decision.DecisionID)
 	r.Ask(cadet, fire, apitest.Emergency)
-	p.sees("#timeline li:first-child", "✕ Emergency call refused", "has no right")
-	p.holds(`document.title === "(2) Mayday" && document.getElementById("spoken").textContent.includes("Imminent peril, Rescue")`)
+	p.sees("#timeline li:first-child", "✕ Emergency call refused", "Cadet has no right")
+	p.holds(`document.title === "ALARM · (2) Mayday" && document.getElementById("spoken").textContent.includes("Emergency refused, Fireground: Cadet")`)
+	r.Raise(ladder, fire, apitest.Alert)
+	p.sees(".card.emergency", "Alert from Ladder 2")
+	if timeline := p.text("#timeline"); strings.Contains(timeline, "sip:") {
+		t.Errorf("the timeline has addresses: %s", timeline)
+	}
 }
 
 func hostileNames(t *testing.T, browser context.Context) {
@@ -85,7 +91,7 @@ func hostileNames(t *testing.T, browser context.Context) {
 	p.sees("#members", "redda event: gone "+ladder, "WWWW "+cadet)
 	p.do(chromedp.Click(`[data-cancel="alert"]`))
 	p.sees("#confirm", markup+" "+pump, script)
-	p.holds(`document.title === "(1) Mayday" && !document.querySelector("body img, body script") && !document.body.textContent.includes("\u202e")`)
+	p.holds(`document.title === "ALARM · (1) Mayday" && !document.querySelector("body img, body script") && !document.body.textContent.includes("\u202e")`)
 	p.holds(`document.documentElement.scrollWidth <= document.documentElement.clientWidth`)
 }
 
@@ -95,8 +101,10 @@ func cancelByKeyboard(t *testing.T, browser context.Context) {
 	r.Raise(ladder, rescue, apitest.Peril)
 	p := open(t, browser, "http://"+r.APIAddr())
 	p.sees("#board", "Incidents (2)")
-	p.keys(kb.Tab + kb.ArrowDown)
+	p.do(chromedp.Focus(".card"))
+	p.keys(kb.ArrowDown)
 	p.sees("#detail h2", "Imminent peril Rescue")
+	p.do(chromedp.Focus("#detail .primary"))
 	p.keys(kb.Tab)
 	r.Raise(pump, rescue, apitest.Peril)
 	p.sees("#detail dl", "Pump 1")
@@ -114,17 +122,22 @@ func cancelByKeyboard(t *testing.T, browser context.Context) {
 	p.sees("#confirm", "Not cancelled.", "is not a member")
 	wantState(t, r, rescue, mcptt.ImminentPeril)
 	p.keys(strings.Repeat(kb.Backspace, len(cadet)) + control + kb.Enter)
-	p.sees("#outcome", "Cancelled by "+control)
-	p.sees("#board", "Incidents (1)", "Imminent peril ended")
+	p.sees("#outcome", "Cancelled by ")
+	p.sees("#board", "Incidents (1)")
+	p.sees("#history", "Imminent peril", "Cancelled by Control")
 	p.sees("#timeline", "✕ Cancel imminent peril refused", "Imminent peril cancelled")
 	wantState(t, r, rescue, mcptt.Normal)
 
 	// Another user declares while the question is open.
+	p.do(chromedp.Focus("#history .card"))
 	p.keys(kb.Home)
 	p.sees("#detail h2", "Emergency Fireground")
 	p.do(chromedp.Click(`[data-cancel="emergency"]`))
 	r.Raise(ladder, fire, apitest.Emergency)
 	p.sees("#confirm", "has changed")
+	if old := p.text("#outcome"); old != "" {
+		t.Errorf("above a new emergency stands: %s", old)
+	}
 	p.do(chromedp.Focus("#confirm-as"))
 	p.keys(kb.Enter + kb.Escape)
 	p.holds(`!document.getElementById("confirm").open`)
@@ -143,10 +156,17 @@ func signIn(t *testing.T, browser context.Context) {
 		p.sees("#detail h2", "Private: Ladder 2 and Pump 1")
 		return p
 	}
-	enter(apitest.ViewerToken).holds(`!document.querySelector("[data-cancel]")`)
+	viewer := enter(apitest.ViewerToken)
+	viewer.holds(`!document.querySelector("[data-cancel], [data-do=acknowledge]")`)
+	viewer.sees("#detail", "You are signed in as a viewer")
+	viewer.sees("#alarm", "Silence here")
+	viewer.do(chromedp.Click(`[data-do="sign-out"]`), chromedp.WaitVisible("#login"))
+	viewer.holds(`sessionStorage.length === 0`)
 	p := enter(apitest.DispatcherToken)
+	p.do(chromedp.Click(`#alarm [data-do="acknowledge"]`))
+	p.sees(".card", "Acknowledged by Control")
 	p.do(chromedp.Click(`[data-cancel="emergency"]`), chromedp.Click("#confirm-go"))
-	p.sees("#outcome", "Cancelled by "+control)
+	p.sees("#outcome", "Cancelled by Control")
 	wantState(t, r, mcptt.PairID(pump, ladder), mcptt.Normal)
 }
 
@@ -164,9 +184,10 @@ func staleFeed(t *testing.T, browser context.Context) {
 	p.holds(`document.title.startsWith("NOT LIVE")`)
 	p.do(chromedp.Click(`[data-cancel="imminent_peril"]`))
 	p.sees("#confirm", "not live")
-	p.keys(kb.Escape)
 
 	cable.cut.Store(false)
+	p.holds(`!document.getElementById("confirm-go").disabled && !document.getElementById("confirm-error").textContent`)
+	p.keys(kb.Escape)
 	p.sees("#board", "Incidents (2)")
 	p.await("the banner gone", func() bool { return p.text("#stale") == "" })
 
@@ -175,7 +196,11 @@ func staleFeed(t *testing.T, browser context.Context) {
 	p.sees("#board", "Incidents (2)")
 	restarted := apitest.Start(t, func(cfg *config.Config) { cfg.APIListen = r.APIAddr() })
 	restarted.Raise(pump, rescue, apitest.Alert)
-	p.sees("#board", "◆ Alert", "Incidents (1)", "Emergency ended")
+	p.sees("#board", "◆ Alert", "Incidents (1)")
+	p.sees("#alarm", "Forgotten, not ended")
+	if page := p.text("body"); strings.Contains(page, "emergency ended") || strings.Contains(page, "peril ended") {
+		t.Errorf("what the restart forgot is shown as ended: %s", page)
+	}
 }
 
 func redisAway(t *testing.T, browser context.Context) {

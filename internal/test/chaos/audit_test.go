@@ -18,6 +18,7 @@ func (h harm) all() []string {
 }
 
 func (h *harm) add(more harm) {
+	h.unrecorded = append(h.unrecorded, more.unrecorded...)
 	h.lost, h.undone = append(h.lost, more.lost...), append(h.undone, more.undone...)
 	h.wrongBearers, h.leaked = append(h.wrongBearers, more.wrongBearers...), append(h.leaked, more.leaked...)
 	h.twoTalkers, h.untold = append(h.twoTalkers, more.twoTalkers...), append(h.untold, more.untold...)

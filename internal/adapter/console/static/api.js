@@ -8,6 +8,7 @@ export class Refusal extends Error {
   constructor(status, problem) {
     super(problem.message);
     this.status = status;
+    this.code = problem.code;
   }
 }
 
@@ -16,6 +17,18 @@ export function setToken(token) {
   sessionStorage.setItem("token", token);
 }
 
+/** Forgets the token, and the ID that was typed in place of one. */
+export function signOut() {
+  sessionStorage.clear();
+}
+
+/** The dispatcher's own ID, where no credential gives it. */
+export const typedID = {
+  get: () => sessionStorage.getItem("as") ?? "",
+  /** @param {string} id */
+  set: (id) => sessionStorage.setItem("as", id),
+};
+
 export function hasToken() {
   return Boolean(sessionStorage.getItem("token"));
 }
@@ -23,7 +36,7 @@ export function hasToken() {
 /**
  * @param {string} path
  * @param {AbortSignal} signal
- * @param {Cancel} [body]
+ * @param {Cancel | Acknowledge} [body]
  */
 export async function send(path, signal, body) {
   const headers = new Headers(body ? { "Content-Type": "application/json" } : {});
@@ -36,7 +49,7 @@ export async function send(path, signal, body) {
 /**
  * @template T
  * @param {string} path
- * @param {Cancel} [body]
+ * @param {Cancel | Acknowledge} [body]
  * @returns {Promise<T>}
  */
 async function ask(path, body) {
@@ -68,4 +81,57 @@ export function audit(query) {
  */
 export function cancel(unit, request) {
   return ask(`${pathOf(unit)}/cancel`, request);
+}
+
+/** @param {string} id */
+function incidentPath(id) {
+  return `v1/incidents/${encodeURIComponent(id)}`;
+}
+
+/**
+ * @param {Record<string, string>} query
+ * @returns {Promise<IncidentPage>}
+ */
+export function incidents(query) {
+  return ask(`v1/incidents?${new URLSearchParams(query)}`);
+}
+
+/**
+ * @param {string} id
+ * @returns {Promise<IncidentRecord>}
+ */
+export function incident(id) {
+  return ask(incidentPath(id));
+}
+
+/**
+ * @param {string} id
+ * @param {string} user
+ * @returns {Promise<Nearest>}
+ */
+export function nearest(id, user) {
+  return ask(`${incidentPath(id)}/nearest?${new URLSearchParams({ user })}`);
+}
+
+/**
+ * @param {string} id
+ * @param {Acknowledge} request
+ * @returns {Promise<Outcome>}
+ */
+export function acknowledge(id, request) {
+  return ask(`${incidentPath(id)}/acknowledge`, request);
+}
+
+/**
+ * Saves an export. A plain link could not carry the token.
+ * @param {string} id
+ * @param {string} format
+ */
+export async function download(id, format) {
+  const response = await send(`${incidentPath(id)}?${new URLSearchParams({ format })}`, AbortSignal.timeout(60_000));
+  const link = document.createElement("a");
+  link.href = URL.createObjectURL(await response.blob());
+  link.download = `incident-${id}.${format}`;
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
 }

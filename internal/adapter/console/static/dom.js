@@ -8,11 +8,30 @@
  * @param {(Child | Child[])[]} children
  */
 export function h(tag, attributes, ...children) {
-  const element = document.createElement(tag);
+  return fill(document.createElement(tag), attributes, children.flat());
+}
+
+/**
+ * @param {keyof SVGElementTagNameMap} tag
+ * @param {Record<string, string | number>} attributes
+ * @param {(Child | Child[])[]} children
+ */
+export function svg(tag, attributes, ...children) {
+  const texts = Object.fromEntries(Object.entries(attributes).map(([name, value]) => [name, String(value)]));
+  return fill(document.createElementNS("http://www.w3.org/2000/svg", tag), texts, children.flat());
+}
+
+/**
+ * @template {Element} T
+ * @param {T} element
+ * @param {Record<string, string | false | undefined>} attributes
+ * @param {Child[]} children
+ */
+function fill(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (typeof value === "string") element.setAttribute(name, value);
   }
-  element.append(...nodes(children.flat()));
+  element.append(...nodes(children));
   return element;
 }
 

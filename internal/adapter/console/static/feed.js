@@ -36,13 +36,14 @@ export async function follow(onRound) {
 /** @param {(round: Round) => void} onRound */
 function collector(onRound) {
   /** @type {(first: boolean) => Omit<Round, "tick">} */
-  const begin = (first) => ({ first, units: [], gone: [], records: [], gap: false });
+  const begin = (first) => ({ first, units: [], gone: [], records: [], incidents: [], gap: false });
   let round = begin(true);
   return (/** @type {string} */ event) => {
-    const [, name, data = "null"] = /^event: (\w+)\ndata: ([^\n]*)$/.exec(event) ?? [];
+    const [, name, data = "null"] = /^event: (\w+)\ndata: ([^\n]*)/.exec(event) ?? [];
     if (name === "unit") round.units.push(JSON.parse(data));
     if (name === "gone") round.gone.push(JSON.parse(data).id);
     if (name === "record") round.records.push(JSON.parse(data));
+    if (name === "incident") round.incidents.push(JSON.parse(data).incident);
     if (name === "gap") round.gap = true;
     if (name === "tick") {
       onRound({ ...round, tick: JSON.parse(data) });

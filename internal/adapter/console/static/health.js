@@ -1,22 +1,23 @@
 // The header: links, problems, and whether the page can be believed.
 
+import { hasToken, typedID } from "./api.js";
 import { byID, h, update } from "./dom.js";
-import { clock, duration, mark, plain, standing } from "./words.js";
+import { clock, duration, forPeople, linkNames, mark, standing } from "./words.js";
 
 /** @import { Model } from "./model.js" */
-
-/** @type {Record<string, string>} */
-const linkNames = { sip: "SIP", esl: "Audio", rx: "Bearers", mb2c: "MBMS", offnet: "Off-network" };
 
 /** @param {Model} model */
 export function showHealth(model) {
   const { tick, caller } = model;
   const stale = model.stale();
   const incidents = model.sorted().filter((unit) => standing(unit).rank > 0).length;
-  document.title = `${stale ? "NOT LIVE · " : ""}${incidents > 0 ? `(${incidents}) ` : ""}Mayday`;
+  document.title = `${stale ? "NOT LIVE · " : ""}${model.unacknowledged().length > 0 ? "ALARM · " : ""}${incidents > 0 ? `(${incidents}) ` : ""}Mayday`;
   document.body.classList.toggle("stale", stale);
 
-  update(byID("caller", HTMLElement), [caller && (caller.user ?? (caller.role === "viewer" ? "Viewer" : "No sign-in"))]);
+  update(byID("caller", HTMLElement), [
+    caller && h("bdi", {}, caller.role === "viewer" ? "Viewer" : (caller.user ?? (typedID.get() || "No sign-in"))),
+    caller && (hasToken() || typedID.get()) && h("button", { "data-do": "sign-out" }, "Sign out"),
+  ]);
   update(byID("feed", HTMLElement), [
     tick && !stale ? mark("good", `Live ${clock(tick.status.time, model.now())}`) : mark("bad", tick ? `No data for ${duration(model.silence())}` : "Not connected"),
   ]);
@@ -26,10 +27,10 @@ export function showHealth(model) {
   const { store, links, problems } = tick.status;
   update(byID("links", HTMLElement), [
     link("Store", store.state, stale),
-    ...Object.entries(linkNames).map(([key, name]) => link(name, links[key]?.state ?? "off", stale)),
+    ...Object.entries(linkNames).filter(([key]) => key !== "n5" || (links[key]?.state ?? "off") !== "off").map(([key, name]) => link(name, links[key]?.state ?? "off", stale)),
   ]);
   update(byID("problems", HTMLElement), [
-    ...problems.map((problem) => h("li", { class: "warning" }, h("b", {}, "Problem: "), plain(problem))),
+    ...problems.map((problem) => h("li", { class: "warning" }, h("b", {}, "Problem: "), forPeople(problem))),
     !store.durable && h("li", { class: "note" }, "The store is embedded: a restart of Mayday forgets every emergency."),
   ]);
 }

@@ -1,14 +1,17 @@
-// The decisions and events of the selected incident.
+// The decisions and events of the selected incident or call.
 
 import { audit } from "./api.js";
 import { h } from "./dom.js";
-import { clock, mark, plain, sentence } from "./words.js";
+import { clock, duration, forPeople, mark, sentence } from "./words.js";
+
+/** @import { Child } from "./dom.js" */
 
 const maxRecords = 200;
-/** What led up to an incident is part of it. */
+/** What led up to a call is part of it. */
 const lead = 5 * 60_000;
 
-export class Timeline {
+/** A call has no record of its own, so its timeline comes from the audit. */
+export class CallTimeline {
   #id = "";
   /** @type {AuditRecord[]} */
   #records = [];
@@ -60,28 +63,66 @@ export class Timeline {
     this.#records = all.sort((a, b) => Date.parse(a.time) - Date.parse(b.time)).slice(-maxRecords);
   }
 
-  /** @param {number} now */
-  view(now) {
-    return h("section", { "data-key": "timeline" },
-      h("h3", {}, "Timeline, newest first"),
-      this.#fault && h("p", { class: "warning" }, `The timeline may have gaps. ${plain(this.#fault)}`),
-      h("ol", { id: "timeline" }, this.#records.toReversed().map((record) =>
-        h("li", { "data-key": record.id },
-          h("time", { datetime: record.time }, clock(record.time, now)),
-          h("b", {}, headline(record)),
-          h("bdi", {}, plain(record.message), record.decision?.fallback && " A site rule failed, so the built-in policy decided."),
-          record.kind !== "event" && h("code", { title: "Decision ID" }, record.id),
-        ),
-      )),
-      this.#more && h("p", { class: "quiet" }, "Older records are left out; mayday audit lists them."),
-    );
+  /**
+   * @param {Map<string, string>} names
+   * @param {number} now
+   */
+  view(names, now) {
+    const lines = this.#records.map(({ id, time, kind, code, message, input, decision, floor_decision: floor }) => line({
+      time, message, decision_id: id, code: input?.action ?? (floor ? `floor_${floor.result}` : code),
+      kind: decision?.allow ? "allowed" : decision || kind === "refusal" ? "refused" : "event",
+    }, names));
+    return list(lines, this.#fault, this.#more && "Older records are left out; mayday audit lists them.", now);
   }
 }
 
-/** @param {AuditRecord} record */
-function headline({ kind, code, input, decision, floor_decision: floor }) {
-  if (input && decision) return mark(decision.allow ? "good" : "bad", `${sentence(input.action)} ${decision.allow ? "allowed" : "refused"}`);
-  if (floor) return `Floor: ${floor.result}`;
-  if (kind === "preemption") return "Pre-emption";
-  return kind === "refusal" ? mark("bad", `Refused: ${code.replaceAll("_", " ")}`) : sentence(code);
+/** @typedef {{key: string, time: string, what: Child, text: string, decision?: string}} Line */
+
+/**
+ * An incident's decisions, events and talk bursts.
+ * @param {IncidentRecord | undefined} record
+ * @param {string} fault
+ * @param {Map<string, string>} names
+ * @param {number} now
+ */
+export function incidentTimeline(record, fault, names, now) {
+  const { timeline = [], talk = [] } = record ?? {};
+  const lines = [
+    ...timeline.slice(-maxRecords).map((entry) => line(entry, names)),
+    ...talk.slice(-maxRecords).map(({ user, started, ended }) => ({
+      key: `${user} ${started}`, time: started, what: "Floor",
+      text: `${names.get(user) ?? user} ${ended ? `had it for ${duration(Date.parse(ended) - Date.parse(started))}` : "has it"}.`,
+    })),
+  ].sort((a, b) => Date.parse(a.time) - Date.parse(b.time));
+  const gaps = fault || (record?.incomplete ? "A part of the record was lost, or cannot be read now." : "");
+  return list(lines.slice(-maxRecords), gaps, timeline.length + talk.length > maxRecords && "Older lines are left out; the export has them.", now);
+}
+
+/**
+ * @param {Entry} entry
+ * @param {Map<string, string>} names
+ * @returns {Line}
+ */
+function line({ time, kind, code, message, decision_id: id }, names) {
+  const text = forPeople(message, (user) => names.get(user));
+  if (kind === "event") return { key: `${id} ${code}`, time, what: sentence(code), text };
+  return { key: `${id} ${code}`, time, what: mark(kind === "allowed" ? "good" : "bad", `${sentence(code)} ${kind}`), text, decision: id };
+}
+
+/**
+ * @param {Line[]} lines
+ * @param {string} fault
+ * @param {string | false} note
+ * @param {number} now
+ */
+function list(lines, fault, note, now) {
+  return h("section", { "data-key": "timeline" },
+    h("h3", {}, "Timeline, newest first"),
+    fault && h("p", { class: "warning" }, `The timeline may have gaps. ${forPeople(fault)}`),
+    h("ol", { id: "timeline" }, lines.toReversed().map(({ key, time, what, text, decision }) =>
+      h("li", { "data-key": key },
+        h("time", { datetime: time }, clock(time, now)), h("b", {}, what), h("bdi", {}, text), decision && h("code", { title: "Decision ID" }, decision)),
+    )),
+    note && h("p", { class: "quiet" }, note),
+  );
 }
