@@ -6,12 +6,14 @@ import (
 	"net/url"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"sync"
 	"testing"
 	"time"
 
 	"mcptt.example/mayday/internal/adapter/api"
+	"mcptt.example/mayday/internal/incident"
 	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/store"
 	"mcptt.example/mayday/internal/test/rig"
@@ -166,7 +168,19 @@ func TestAllThatTheReleaseStoredOpens(t *testing.T) {
 	}
 	d.ok(call.CancelEmergency(site.Context(t)))
 	d.hears(trainee, radio.EmergencyIs(false))
+	d.hasRecord(a.Fire(), a.Engine1(), a.Engine2())
 	d.AwaitBearers(t, 0, a.Engine1(), a.Engine2(), a.Dispatch())
+}
+
+// hasRecord wants one incident for a group's emergency, whichever release it was raised on.
+func (d deployment) hasRecord(group string, initiators ...string) {
+	d.Helper()
+	var page api.Page[incident.Summary]
+	_, body := d.Mayday.Get(d.T, "/v1/incidents?group="+url.QueryEscape(group))
+	if err := json.Unmarshal(body, &page); err != nil || len(page.Items) != 1 ||
+		page.Items[0].Kind != mcptt.KindEmergency || !slices.Equal(page.Items[0].Initiators, initiators) {
+		d.Errorf("the incidents of %s are %s", group, body)
+	}
 }
 
 func joined(legs []api.Leg) bool {
@@ -221,6 +235,7 @@ func TestUpgradeOneReplicaAtATime(t *testing.T) {
 				d.hears(d.radio(team.Trainee()), radio.EmergencyIs(true), radio.From(team.Engine1()))
 				d.ok(senders[team].CancelEmergency(site.Context(t), team.Fire()))
 				d.AwaitBearers(t, 0, team.Engine1(), team.Dispatch())
+				d.hasRecord(team.Fire(), team.Engine1())
 			}
 		})
 	}
