@@ -4,7 +4,8 @@ export PATH := $(CURDIR)/.tools:$(PATH):/usr/sbin:/sbin
 # As in the release build, with which the tests then share the build cache.
 export CGO_ENABLED ?= 0
 
-PACKAGES := kamailio kamailio-utils-modules kamailio-json-modules kamailio-extra-modules \
+PACKAGES := lemonldap-ng-fastcgi-server liblemonldap-ng-portal-perl libcrypt-openssl-bignum-perl libstring-random-perl libio-string-perl \
+	kamailio kamailio-utils-modules kamailio-json-modules kamailio-extra-modules \
 	kamailio-presence-modules kamailio-sqlite-modules sqlite3 patch \
 	redis-server redis-sentinel sip-tester freediameterd freediameter-extensions tshark \
 	libxml2-utils iproute2 nftables baresip-core chromium prometheus curl openssl

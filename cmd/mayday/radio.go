@@ -33,6 +33,7 @@ func radioCommands() []*cli.Command {
 		Description: "The radio takes commands from the terminal, a script or a pipe:\n\n" + shell.Help(),
 		Flags: radioFlags(30*time.Second, "command",
 			&cli.StringSliceFlag{Name: "group", Usage: "affiliate to this `GROUP`; may be repeated, and the first is selected"},
+			&cli.StringFlag{Name: "device", Usage: "a `NAME` that tells this radio from the user's others"},
 			&cli.StringFlag{Name: "script", Usage: "run the commands in `FILE`, and stop at the first that fails"},
 			&cli.StringFlag{Name: "answer", Value: string(radio.AnswerAuto), Usage: "`MODE` for incoming calls: auto, manual, decline or never"},
 			&cli.StringFlag{Name: "notify", Usage: "`HOW` to tell of an alert: visual, audio or visual,audio (default: as the alert says)"},
@@ -53,6 +54,9 @@ func radioFlags(timeout time.Duration, unit string, own ...cli.Flag) []cli.Flag 
 		&cli.StringFlag{Name: "transport", Value: "udp", Usage: "`udp` or tcp"},
 		&cli.StringFlag{Name: "local-ip", Usage: "bind and advertise this `IP` (default: the one that routes to the proxy)"},
 		&cli.StringFlag{Name: "psi", Usage: "send every request to this service `URI`"},
+		&cli.StringFlag{Name: "xcap", Usage: "fetch the configuration documents from this XCAP root `URL`"},
+		&cli.StringFlag{Name: "login-client", Usage: "the radio's client `ID` at the identity provider (default: mayday-radio)"},
+		&cli.BoolFlag{Name: "logon-by-register", Usage: "log on in the REGISTER, not by PUBLISH"},
 		&cli.DurationFlag{Name: "timeout", Value: timeout, Usage: "the longest `PERIOD` for one " + unit},
 		&cli.BoolFlag{Name: "json", Usage: "print JSON"})
 	return append(flags, own...)
@@ -64,6 +68,9 @@ func radioUserFlags(name, prefix string) []cli.Flag {
 		&cli.StringFlag{Name: name, Usage: "the " + name + "'s MCPTT ID, a `URI`"},
 		&cli.StringFlag{Name: prefix + "password", EnvVars: []string{variable}, Usage: "the " + name + "'s digest `PASSWORD`"},
 		&cli.StringFlag{Name: prefix + "password-file", Usage: "read that password from `FILE`"},
+		&cli.StringFlag{Name: prefix + "token-file", Usage: "read the " + name + "'s access token from `FILE`"},
+		&cli.StringFlag{Name: prefix + "login", Usage: "the " + name + "'s `NAME` at the identity provider (default: the user part of the ID)"},
+		&cli.StringFlag{Name: prefix + "login-password-file", Usage: "log in there with the password in `FILE`; needs --xcap"},
 	}
 }
 
@@ -113,9 +120,15 @@ func (s radioSetup) config(name, prefix string) (cfg radio.Config, err error) {
 	if cfg.User, err = shell.Identity(c.String(name), s.domain); err != nil {
 		return cfg, fmt.Errorf("--%s: %w", name, err)
 	}
-	if path := c.String(prefix + "password-file"); path != "" {
-		if cfg.Password, err = config.ReadSecret(path); err != nil {
-			return cfg, fmt.Errorf("--%spassword-file: %w", prefix, err)
+	cfg.LogOn = radio.LogOn{
+		XCAP: c.String("xcap"), ByRegister: c.Bool("logon-by-register"),
+		Login: radio.Login{User: c.String(prefix + "login"), ClientID: c.String("login-client")},
+	}
+	for flag, secret := range map[string]*string{"password": &cfg.Password, "token": &cfg.LogOn.Token, "login-password": &cfg.LogOn.Login.Password} {
+		if path := c.String(prefix + flag + "-file"); path != "" {
+			if *secret, err = config.ReadSecret(path); err != nil {
+				return cfg, fmt.Errorf("--%s%s-file: %w", prefix, flag, err)
+			}
 		}
 	}
 	if u := s.directory.Users[cfg.User]; u != nil {
@@ -129,7 +142,7 @@ func radioShellConfig(s radioSetup) (shell.Config, error) {
 	cfg := shell.Config{Radio: s.user, Timeout: c.Duration("timeout"), Out: c.App.Writer, JSON: c.Bool("json")}
 	r := &cfg.Radio
 	r.Answer, r.ToneHz, r.Queueing = radio.AnswerMode(c.String("answer")), c.Float64("tone"), c.Bool("queue")
-	r.Notify = radioList(c.String("notify"))
+	r.Notify, r.LogOn.Device = radioList(c.String("notify")), c.String("device")
 	if c.IsSet("location") {
 		place, err := offnet.ParseLocation(c.String("location"))
 		if err != nil {

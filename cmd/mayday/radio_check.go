@@ -29,7 +29,8 @@ func radioCheckCommand() *cli.Command {
 		Flags: radioFlags(10*time.Second, "step", append(radioUserFlags("peer", "peer-"),
 			&cli.StringFlag{Name: "group", Usage: "a `GROUP` kept for drills, with both users as members"},
 			&cli.BoolFlag{Name: "chat", Usage: "the group is a chat group (default: as --directory says)"},
-			&cli.StringFlag{Name: "skip", Usage: "leave out these `PARTS`: peril, alert, private"},
+			&cli.StringFlag{Name: "skip", Usage: "leave out these `PARTS`: peril, alert, private, location, devices"},
+			&cli.BoolFlag{Name: "power-on", Usage: "also check log-on, documents, location and a second device (default: with --xcap, a token or a login)"},
 			&cli.DurationFlag{Name: "access-limit", Value: drill.AccessLimit, Usage: "the `PERIOD` allowed from key press to grant"},
 			&cli.DurationFlag{Name: "setup-limit", Value: drill.SetupLimit, Usage: "the same `PERIOD`, with call set-up"})...),
 		Action:          radioCheck,
@@ -47,6 +48,7 @@ func radioDrillConfig(c *cli.Context) (cfg drill.Config, err error) {
 		Caller: s.user, Chat: c.Bool("chat"),
 		Timeout: c.Duration("timeout"), AccessLimit: c.Duration("access-limit"), SetupLimit: c.Duration("setup-limit"),
 	}
+	cfg.PowerOn = c.Bool("power-on") || s.user.LogOn.XCAP != "" || s.user.LogOn.Token != ""
 	if cfg.AccessLimit <= 0 || cfg.SetupLimit <= 0 {
 		return cfg, errors.New("--access-limit and --setup-limit must be more than 0")
 	}
@@ -60,7 +62,7 @@ func radioDrillConfig(c *cli.Context) (cfg drill.Config, err error) {
 		cfg.Chat = g.Type == mcptt.Chat
 	}
 	for _, word := range radioList(c.String("skip")) {
-		part, err := textfile.ParseChoice(word, "part", []string{string(drill.Peril), string(drill.Alert), string(drill.Private)})
+		part, err := textfile.ParseChoice(word, "part", []string{string(drill.Peril), string(drill.Alert), string(drill.Private), string(drill.Location), string(drill.Devices)})
 		if err != nil {
 			return cfg, fmt.Errorf("--skip: %w", err)
 		}

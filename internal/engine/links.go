@@ -17,6 +17,8 @@ type Links struct {
 	Floor     FloorSender
 	// Affiliated is told of a user whose affiliations have changed. It must not block.
 	Affiliated func(user string)
+	// Address is where one device of a user is called, or any with no key. Without it, the directory says.
+	Address func(user, device string) string
 	// Participants is told of a change in a call that somebody watches. It must not block.
 	Participants func(unit string, change mcptt.ParticipantChange)
 	// Distressed is told of a user whose emergency, peril or alert this replica has begun to run. It must not block.

@@ -94,7 +94,7 @@ func (a *actor) originateWork(server MediaServer, leg *mcptt.Leg) work {
 	}
 	a.calling[id] = withdrawn
 	call := esl.Call{
-		Channel: leg.Channel, CallID: leg.CallID, Room: a.room, To: e.address(leg.User), From: a.id,
+		Channel: leg.Channel, CallID: leg.CallID, Room: a.room, To: e.addressOf(leg.User, leg.Device), From: a.id,
 		Timeout: e.cfg.Settings.RingLimit, Urgent: mcptt.UrgencyOf(a.unit.Standing(), nil) > mcptt.Routine, Withdrawn: withdrawn,
 	}
 	if one, other, private := mcptt.Pair(a.id); private {

@@ -20,13 +20,18 @@ func (a *actor) messageWork(id string) work {
 		a.sending = map[string]*outgoing{}
 	}
 	a.sending[id] = message
+	devices := a.recipients(&envelope)
 	return func(ctx context.Context) mcptt.Event {
-		status, sent := e.links.Messenger.Deliver(ctx, envelope, message.withdrawn)
+		result, sent := e.deliver(ctx, envelope, devices, message.withdrawn)
 		if !sent {
 			return nil
 		}
-		e.cfg.Metrics.Request("sip", status/100 == 2)
-		return mcptt.MessageResult{Delivery: id, Seq: envelope.Notice.Seq, Status: status}
+		e.cfg.Metrics.Request("sip", result.Status/100 == 2)
+		result.Delivery, result.Seq = id, envelope.Notice.Seq
+		if devices == nil {
+			return result.MessageResult
+		}
+		return result
 	}
 }
 

@@ -43,7 +43,7 @@ func laneOf(j *job) lane {
 		}
 	case mcptt.ChangeAffiliation:
 		return ordinaryLane
-	case mcptt.MessageResult:
+	case mcptt.MessageResult, mcptt.DevicesResult:
 		return noticeLane
 	}
 	switch {

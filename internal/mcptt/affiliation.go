@@ -105,9 +105,12 @@ func (s *step) clientsOf(user string) []string {
 }
 
 func (s *step) affiliate(user, client string) {
-	was := s.affiliated(user)
+	was, known := s.affiliated(user), s.deviceOf(user, client).among(s.clientsOf(user))
 	s.addClient(user, client)
 	if was {
+		if device := s.deviceOf(user, client); !known && len(s.knownDevices(user)) > 1 {
+			s.welcome(user, device)
+		}
 		return
 	}
 	s.emit(Effect{Affiliated: user})
@@ -146,7 +149,14 @@ func (s *step) deaffiliate(user, client string) {
 	s.Affiliations.put(user, Affiliation{Clients: clients})
 	if len(clients) == 0 {
 		s.deaffiliated(user)
+		return
 	}
+	for _, leg := range s.LegsOf(user) {
+		if leg.Device == leaving.Key {
+			s.hangUp(leg, hangup.Normal, "")
+		}
+	}
+	s.copies.remove(copyID(user, leaving.Key))
 }
 
 func (s *step) deaffiliated(user string) {

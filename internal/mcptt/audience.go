@@ -155,6 +155,9 @@ func (s *step) hasBacklog() bool { return s.Head.Format >= 2 && !s.Private() }
 func (s *step) openAudience(topic string, a audience) audience {
 	notice := s.Notices.row(topic)
 	a.Seq, a.Stands, a.Order = notice.Seq, notice.stands(), 0
+	if a.Except != "" {
+		s.tellActorsDevices(topic, a.Except)
+	}
 	if s.hasBacklog() && topic != StateTopic && (a.Stands || s.env.Settings.Links.Notifier) {
 		s.Head.Posted++
 		a.Order, notice.InBacklog = s.Head.Posted, true

@@ -142,7 +142,7 @@ func (s *step) dropSurplusLegs(user, keep string) {
 	legs := slices.DeleteFunc(s.LegsOf(user), func(leg Leg) bool { return leg.ID == keep })
 	slices.SortStableFunc(legs, func(a, b Leg) int { return b.Since.Compare(a.Since) })
 	for i, leg := range legs {
-		if i+1 >= maxLegsPerUser || leg.Outbound && leg.Phase != Joined {
+		if i+1 >= max(maxLegsPerUser, len(s.knownDevices(user))) || leg.Outbound && leg.Phase != Joined && leg.isAt(s.device) {
 			s.hangUp(leg, hangup.Normal, "")
 		}
 	}

@@ -54,5 +54,44 @@ func (e DeviceArrived) apply(s *step) {
 	// What the directory gives comes back at each log-on (9.2.2.2.15).
 	if member, _ := s.group.Member(e.User); e.LogsOn && member.Affiliated && !e.Device.among(s.clientsOf(e.User)) {
 		s.affiliate(e.User, e.Device.name())
+	} else if slices.Contains(s.devicesOf(e.User), e.Device) {
+		s.welcome(e.User, e.Device)
+	}
+}
+
+// devicesOf lists those of a user's devices that the unit calls and tells.
+func (s *step) devicesOf(user string) []Device {
+	return s.affiliatedDevices(user, s.knownDevices(user))
+}
+
+// affiliatedDevices keeps them all if none is affiliated by name, so that a user is never out of reach over a client ID.
+func (u *Unit) affiliatedDevices(user string, known []Device) []Device {
+	if len(known) < 2 {
+		return known
+	}
+	clients := u.Affiliations.row(user).Clients
+	if picked := slices.DeleteFunc(slices.Clone(known), func(d Device) bool { return !d.among(clients) }); len(picked) > 0 {
+		return picked
+	}
+	return known
+}
+
+// welcome brings a device that has just come into the call, and tells it what its user has already been told (12.1.3.4).
+func (s *step) welcome(user string, device Device) {
+	if !s.addressee(user).member || !slices.Contains(s.knownDevices(user), device) {
+		return
+	}
+	concerned := s.Head.State == Normal || s.Told(StateTopic, user) != "" || s.inCall(user)
+	invites := concerned && s.running() && (s.group.Type == Prearranged || s.CallType() != Normal) && !s.inCallAt(user, device.Key)
+	if invites {
+		s.invite([]invitee{{user, device.Key}})
+	}
+	if had := s.Told(StateTopic, user) == Delivered || s.initiator(user); s.Head.State != Normal && had && !(invites && s.inCallAt(user, device.Key)) {
+		s.owe(StateTopic, user, device.Key)
+	}
+	for _, owner := range s.Alerts.ids() {
+		if s.Told(AlertTopic(owner), user) == Delivered {
+			s.owe(AlertTopic(owner), user, device.Key)
+		}
 	}
 }

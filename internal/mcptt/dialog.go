@@ -56,6 +56,8 @@ func (l *Leg) setMedia(m Media) {
 
 // Dress is what a message from the media server needs to become an MCPTT message.
 type Dress struct {
+	// Device is the one to ring, for a new call.
+	Device     string
 	Unit, User string
 	// Plain is true for a phone that gets nothing but its SDP.
 	Plain       bool

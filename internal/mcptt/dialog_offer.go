@@ -84,7 +84,7 @@ func (e ServerInvite) apply(s *step) {
 			dress.Timer.Interval = DefaultSessionInterval
 		}
 		dress.OneCodec, dress.Broadcast = leg.Codecs == FirstCodec, s.inBroadcast()
-		leg.Phase, dress.AnswerMode = Early, s.Head.Call.AnswerMode
+		leg.Phase, dress.AnswerMode, dress.Device = Early, s.Head.Call.AnswerMode, leg.Device
 		dress.Notice.System, dress.Notice.NoResources = s.Head.Call.SystemBy != "", false
 		if caller := s.peer(leg.User); s.Private() && dress.Notice.Actor != caller {
 			// The callee declared the emergency, and their alert is not the caller's.
@@ -109,6 +109,8 @@ func (e ServerInvite) apply(s *step) {
 
 // HandsetReply is a handset's answer to a ServerInvite, or the proxy's in its stead.
 type HandsetReply struct {
+	// Tag is the To tag.
+	Tag    string
 	Leg    string
 	CSeq   uint32
 	Status int
@@ -120,6 +122,9 @@ type HandsetReply struct {
 }
 
 func (e HandsetReply) apply(s *step) {
+	if s.noteFork(e) {
+		return
+	}
 	leg, ok := s.Legs.Get(e.Leg)
 	if !ok || leg.Phase == Ending || e.Status < 200 || !leg.Offer.Open || leg.Offer.CSeq != e.CSeq {
 		return
@@ -164,6 +169,7 @@ func (s *step) offerAccepted(leg Leg, e HandsetReply) {
 		leg.setMedia(media)
 	}
 	if notice, _ := s.Notices.Get(StateTopic); notice.Seq == offer.Seq && notice.Seq > leg.Told && !leg.Plain {
+		s.shareWithDevices(StateTopic, leg.User, leg.Device)
 		s.markTold(StateTopic, leg.User, Delivered, e.Status)
 	}
 	leg.Told = max(leg.Told, offer.Seq)
@@ -171,8 +177,9 @@ func (s *step) offerAccepted(leg Leg, e HandsetReply) {
 		leg.Offer.Due = s.after(afterAnswer)
 	}
 	if leg.Phase != Joined {
-		leg.Source = e.Source
+		leg.Source, leg.Tag = e.Source, e.Tag
 		s.join(leg)
+		s.stopOtherRinging(leg)
 		return
 	}
 	s.wantBearer(&leg)
@@ -184,7 +191,7 @@ func (s *step) offerAccepted(leg Leg, e HandsetReply) {
 func (s *step) abandonReinvite(leg Leg) {
 	if notice, ok := s.Notices.Get(StateTopic); ok && leg.Told < notice.Seq {
 		leg.Told = notice.Seq
-		s.deliverOnce(StateTopic, leg.User)
+		s.tellInstead(leg)
 	}
 	leg.Offer, leg.FloorAddr, leg.Reoffer = Offer{}, s.Head.FloorAddr, false
 	s.Legs.put(leg.ID, leg)

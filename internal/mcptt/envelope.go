@@ -20,13 +20,18 @@ const (
 // Envelope is a Delivery, with all that is needed to send it.
 type Envelope struct {
 	Unit, User string
-	Notice     Notice
-	Priority   Priority
-	Class      NoticeClass
+	// Device is the one of the user's to send to. Empty means whichever are at their address.
+	Device   string
+	Notice   Notice
+	Priority Priority
+	Class    NoticeClass
 }
 
 // Envelope is the work of a TaskMessage.
 func (u *Unit) Envelope(directory *Directory, delivery string) Envelope {
+	if isCopy(delivery) {
+		return u.copyEnvelope(delivery)
+	}
 	d := u.Deliveries.row(delivery)
 	e := Envelope{Unit: u.Head.ID, User: d.User, Notice: u.Notices.row(d.Topic), Priority: u.Priority()}
 	e.Notice.NoResources = e.Notice.NoResources || d.NoResources
@@ -48,6 +53,10 @@ func (d *Directory) dispatches(user string) bool {
 
 // Sending reports whether a delivery still waits for this notice. If not, an unsent MESSAGE is withdrawn.
 func (u *Unit) Sending(delivery string, notice *Notice) bool {
+	if isCopy(delivery) {
+		next, owed := u.nextCopy(delivery)
+		return owed && next.Seq == notice.Seq && next.Indications == notice.Indications
+	}
 	d := u.Deliveries.row(delivery)
 	now := u.Notices.row(d.Topic)
 	return d.State == Pending && now.Seq == notice.Seq && now.Indications == notice.Indications

@@ -18,6 +18,10 @@ func (s *step) invitees(r *Request) []string {
 
 // inviteMembers calls as many of the users as there is room for (6.3.3.1.7).
 func (s *step) inviteMembers(users []string) {
+	s.invite(s.idleDevices(users))
+}
+
+func (s *step) invite(users []invitee) {
 	if !s.env.Settings.Links.Media || len(users) == 0 {
 		return
 	}
@@ -26,9 +30,10 @@ func (s *step) inviteMembers(users []string) {
 		room = min(room, max(0, s.group.MaxParticipants-s.liveLegs))
 	}
 	notice, _ := s.Notices.Get(StateTopic)
-	for _, user := range users[:room] {
+	for _, to := range users[:room] {
 		id := s.env.NewID()
-		leg := s.newLeg(id, user, OutboundCallID+id)
+		leg := s.newLeg(id, to.user, OutboundCallID+id)
+		leg.Device = to.device
 		leg.Phase, leg.Outbound, leg.Channel = Calling, true, id
 		if s.Head.State == Normal {
 			leg.Told = notice.Seq // An old cancel is no news to a new call.

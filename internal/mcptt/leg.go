@@ -24,6 +24,11 @@ type Leg struct {
 	CallID string `json:"call_id"`
 	// Client is the MCPTT client ID of the user's handset, if it gave one.
 	Client string `json:"client,omitempty"`
+	// Device is the Key of that handset, if it is known.
+	Device string `json:"device,omitempty"`
+	// Tag is that of a handset that was called, and Fork another that answered the same INVITE.
+	Tag  string `json:"tag,omitempty"`
+	Fork *fork  `json:"fork,omitempty"`
 	// Channel is the media server's name for the leg.
 	Channel  string     `json:"channel,omitempty"`
 	Phase    Phase      `json:"phase"`

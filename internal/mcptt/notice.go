@@ -135,7 +135,7 @@ func (s *step) announceState(notice Notice, tell Selection, invite bool) {
 	if invite {
 		var idle []string
 		for _, to := range everyone {
-			if to.member && picked(to) && !s.inCall(to.user) {
+			if to.member && picked(to) && s.hasIdleDevice(to.user) {
 				idle = append(idle, to.user)
 			}
 		}

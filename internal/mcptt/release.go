@@ -8,6 +8,8 @@ import (
 
 // Bye ends a leg. User is the verified sender, if a handset sent it.
 type Bye struct {
+	// Tag is the handset's side of the dialog.
+	Tag       string
 	Leg, User string
 	// ByServer is true if the media server sent it.
 	ByServer bool
@@ -18,6 +20,8 @@ func (e Bye) apply(s *step) {
 	case !ok:
 	case e.User != "" && e.User != leg.User:
 		s.Verdict = WrongDialog.Verdict(Indications{})
+		return
+	case s.endsFork(e):
 		return
 	case e.ByServer:
 		s.noteCutOff(leg, "the media server hung up")
@@ -113,12 +117,12 @@ func (s *step) participantLeft(leg Leg, cause string) {
 	s.leaveFloor(leg)
 	if notice := s.Notices.row(StateTopic); leg.Told < notice.Seq && s.carriesNotices(leg) && s.affiliated(leg.User) &&
 		(notice.Actor != leg.User || !notice.stands()) {
-		s.deliverOnce(StateTopic, leg.User)
+		s.tellInstead(leg)
 	}
 	switch {
 	case !s.running():
 		s.callEnded()
-	case s.Private() && !s.inCall(leg.User) && !s.callingBack(leg.User), s.presentLegs == 0 && s.Head.State == Normal, s.broadcastOver():
+	case s.Private() && (!s.inCall(leg.User) || leg.Phase == Joined && !s.present(leg.User)) && !s.callingBack(leg.User), s.presentLegs == 0 && s.Head.State == Normal, s.broadcastOver():
 		// Nobody is left to talk to. In an emergency a group's members ring on, to be told.
 		s.release(cause, "")
 	}

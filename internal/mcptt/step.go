@@ -29,6 +29,8 @@ type step struct {
 	group *Group
 	// key and callID identify the request being handled, if any.
 	key, callID string
+	// device is the one that sent it, if that is known.
+	device string
 	// tellActor is set when the user acts from elsewhere than their handset.
 	tellActor bool
 	// announced is set once the step has posted a new state, which its own answer tells.
@@ -55,6 +57,7 @@ func (u *Unit) Step(env *Env, ev Event) Result {
 	ev.apply(&s)
 	s.afterEvent(ev)
 	s.advanceBacklog()
+	s.tidyCopies()
 	u.dropVoidCancelRequests()
 	if !u.Active() {
 		u.Head.Owner, u.Head.FloorAddr = "", netip.AddrPort{}

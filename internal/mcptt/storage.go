@@ -41,12 +41,12 @@ type namedTable struct {
 	storable
 }
 
-func (u *Unit) tables() [10]namedTable {
+func (u *Unit) tables() [11]namedTable {
 	return [...]namedTable{
 		{LegField, &u.Legs}, {"bearer:", &u.Bearers}, {"alert:", &u.Alerts},
 		{"affiliation:", &u.Affiliations}, {"notice:", &u.Notices},
 		{"delivery:", &u.Deliveries}, {"seen:", &u.seen},
-		{"audience:", &u.audiences}, {"told:", &u.progress}, {"incident:", &u.Incidents},
+		{"audience:", &u.audiences}, {"told:", &u.progress}, {"device:", &u.copies}, {"incident:", &u.Incidents},
 	}
 }
 

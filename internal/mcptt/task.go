@@ -48,6 +48,10 @@ func (u *Unit) Due(t Task, links Links) (time.Time, bool) {
 	case TaskMBMS:
 		return u.Head.MBMS.Due, links.MBMS && u.Head.MBMS.unsettled()
 	case TaskMessage:
+		if isCopy(t.ID) {
+			_, owed := u.nextCopy(t.ID)
+			return u.copies.row(t.ID).Due, links.Notifier && owed
+		}
 		d := u.Deliveries.row(t.ID)
 		return d.Due, links.Notifier && d.State == Pending
 	case TaskRecord:
@@ -95,6 +99,9 @@ func (u *Unit) Tasks(all bool) iter.Seq[Task] {
 			}
 		}
 		for id := range touched(&u.Deliveries, all) {
+			more = more && yield(Task{TaskMessage, id})
+		}
+		for id := range touched(&u.copies, all) {
 			more = more && yield(Task{TaskMessage, id})
 		}
 		for id := range touched(&u.Alerts, all) {

@@ -22,6 +22,7 @@ type Unit struct {
 	Notices      Table[Notice]          // by topic
 	Deliveries   Table[Delivery]        // by DeliveryID
 	audiences    Table[audience]        // by topic
+	copies       Table[deviceCopies]    // by copyID
 	progress     Table[progress]        // by user
 	Incidents    Table[IncidentSummary] // by ID: the open one, those with work left, and recent refusals
 	seen         Table[answered]        // by request key
@@ -145,7 +146,7 @@ func NewUnit(id string) *Unit {
 // Active reports whether the unit has any state, call or unfinished work, and so needs an owner.
 func (u *Unit) Active() bool {
 	return u.Head.State != Normal || u.Legs.Len() > 0 || u.Bearers.Len() > 0 ||
-		u.Alerts.Len() > 0 || u.undelivered > 0 || u.Head.MBMS.unsettled() || u.closingIncidents > 0
+		u.Alerts.Len() > 0 || u.undelivered > 0 || u.copies.Len() > 0 || u.Head.MBMS.unsettled() || u.closingIncidents > 0
 }
 
 // CallType is System during a system call, and otherwise the state.

@@ -51,7 +51,7 @@ func UrgencyOf(unit Standing, ev Event) Urgency {
 		if e.Leg == "" {
 			return floor
 		}
-	case MessageResult, BearerResult, MBMSResult:
+	case MessageResult, DevicesResult, BearerResult, MBMSResult:
 		return Routine // They come by the thousand, and nobody waits for them.
 	}
 	return control

@@ -157,6 +157,14 @@ func (r *Roster) Reach(user, key string) Route {
 	return Route{Address: address}
 }
 
+// Address is where a device is called or, if that has just gone, where its user is.
+func (r *Roster) Address(user, key string) string {
+	if address := r.Reach(user, key).Address; address != "" || key == "" {
+		return address
+	}
+	return r.Reach(user, "").Address
+}
+
 // registering is how long after its REGISTER passed the hook a device may be unknown to the registrar.
 const registering = 2 * time.Second
 

@@ -30,7 +30,7 @@ type Positions struct {
 	followed [store.Shards]time.Time
 }
 
-// NewPositions returns a copy that is empty until Report or Run.
+// NewPositions returns a copy that is empty until Note or Run.
 func NewPositions(cfg Config, moved func(user string, p mcptt.Position)) *Positions {
 	return &Positions{Config: cfg, moved: moved, last: map[string]mcptt.Position{}}
 }
@@ -52,11 +52,11 @@ func (p *Positions) staleBefore() time.Time {
 	return time.UnixMilli(0)
 }
 
-// Report takes a user's position. Even after an error this replica uses it.
-func (p *Positions) Report(ctx context.Context, user string, l *mcptt.Location) error {
+// Note takes a user's position into this replica's copy, and returns the work that shares it with the others.
+func (p *Positions) Note(user string, l *mcptt.Location) (share func(context.Context) error) {
 	now := p.Now()
 	p.take(user, mcptt.Position{Latitude: l.Latitude, Longitude: l.Longitude, At: now})
-	return p.Store.Locate(ctx, user, l, now, p.staleBefore())
+	return func(ctx context.Context) error { return p.Store.Locate(ctx, user, l, now, p.staleBefore()) }
 }
 
 func (p *Positions) take(user string, position mcptt.Position) {

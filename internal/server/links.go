@@ -31,10 +31,11 @@ func (s *Server) connect() (engine.Links, error) {
 		}
 		s.undo = append(s.undo, func() { _ = sender.Close() })
 		s.links.notifier, watchers.Sender = sender, sender
-		l.Messenger = &compose.Messenger{Composer: s.composer, Sender: sender, Log: s.log}
+		l.Messenger = &compose.Messenger{Roster: s.handsets.roster, Composer: s.composer, Sender: sender, Log: s.log}
 	}
 	s.presence = presence.New(s.alive, watchers)
 	s.startLogon(watchers.Sender)
+	l.Address = s.handsets.roster.Address
 	l.Affiliated, l.Distressed = s.presence.Changed, s.handsets.logon.AskPosition
 
 	err := s.connectCore(&l)

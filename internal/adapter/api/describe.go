@@ -139,11 +139,15 @@ func membersOf(d *mcptt.Directory, u *mcptt.Unit) []Member {
 	for _, leg := range u.Legs.All() {
 		users, joined[leg.User] = append(users, leg.User), joined[leg.User] || leg.Phase == mcptt.Joined
 	}
+	devices := map[string][]Device{}
+	for _, status := range u.DeviceStatuses() {
+		devices[status.User] = append(devices[status.User], Device{status.Device, status.Told, status.Owed, status.Joined})
+	}
 	bearers := u.MemberBearers()
 	members := make([]Member, 0, len(users))
 	for _, user := range sortedSet(users) {
 		m := Member{
-			User: user, Name: userName(d, user), Joined: joined[user],
+			User: user, Name: userName(d, user), Joined: joined[user], Devices: devices[user],
 			Bearer: bearers[user].Status, Raised: bearers[user].Raised, PriorityIgnored: bearers[user].Ignored,
 			Affiliated: u.Private() || group != nil && u.Affiliated(group, user),
 		}

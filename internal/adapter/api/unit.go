@@ -149,6 +149,17 @@ type Member struct {
 	Raised bool `json:"raised"`
 	// PriorityIgnored is true when one was granted such a priority by a peer that does not.
 	PriorityIgnored bool `json:"priority_ignored,omitempty"`
+	// Devices is set for a user who has several, while anything stands or is owed to one.
+	Devices []Device `json:"devices,omitempty"`
+}
+
+// Device is how far the group has come with one of a user's devices.
+type Device struct {
+	Key string `json:"key"`
+	// Told is when it first confirmed word of anything that stands, and Owed counts the notices that it still lacks.
+	Told   time.Time `json:"told,omitzero"`
+	Owed   int       `json:"owed"`
+	Joined bool      `json:"joined"`
 }
 
 // Unconverged counts the bearers, MBMS included, that are not confirmed as wanted.

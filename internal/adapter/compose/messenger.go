@@ -8,6 +8,7 @@ import (
 
 	"mcptt.example/mayday/internal/adapter/notifier"
 	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/roster"
 	"mcptt.example/mayday/internal/wire/sipmsg"
 )
 
@@ -19,6 +20,7 @@ type Sender interface {
 // Messenger delivers notices by MESSAGE (TS 24.379 6.3.3.1.11).
 type Messenger struct {
 	Composer *Composer
+	Roster   *roster.Roster
 	Sender   Sender
 	Log      *slog.Logger
 }
@@ -26,7 +28,7 @@ type Messenger struct {
 // Deliver returns the final status, or 0 if none came. If withdrawn is closed before the message's turn, it is not sent.
 func (m *Messenger) Deliver(ctx context.Context, e mcptt.Envelope, withdrawn <-chan struct{}) (status int, sent bool) {
 	c, unit, user, notice, priority := m.Composer, e.Unit, e.User, e.Notice, e.Priority
-	request := notifier.Request{Method: "MESSAGE", To: c.Directory().Address(user), From: c.Identity(user), Headers: c.Service(user)}
+	request := notifier.Request{Method: "MESSAGE", From: c.Identity(user), Headers: c.Service(user)}
 	if !priority.IsZero() {
 		request.Headers = append(request.Headers, notifier.Header{Name: "Resource-Priority", Value: priority.String()})
 	}
@@ -35,7 +37,15 @@ func (m *Messenger) Deliver(ctx context.Context, e mcptt.Envelope, withdrawn <-c
 	}
 	request.ContentType, request.Body = sipmsg.JoinBody(c.Parts(unit, user, "", &notice)...)
 	request.Class, request.Group, request.Withdrawn = e.Class, unit, withdrawn
+	route := m.Roster.Reach(user, e.Device)
+	if route.Address == "" {
+		return 404, true // As the registrar would say.
+	}
+	request.To, request.Headers = route.Address, append(request.Headers, OneClient(route)...)
 	status, err := m.send(ctx, request, &e)
+	if status == 404 && e.Device != "" {
+		m.Roster.NotRegistered(ctx, user, e.Device)
+	}
 	if errors.Is(err, notifier.ErrWithdrawn) {
 		return 0, false
 	}

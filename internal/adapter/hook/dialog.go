@@ -59,7 +59,7 @@ func (x *exchange) handsetInDialog() (verdict, error) {
 	case "CANCEL":
 		event = mcptt.Cancel{Leg: leg, CSeq: x.CSeq}
 	case "BYE":
-		event = mcptt.Bye{Leg: leg, User: x.user}
+		event = mcptt.Bye{Leg: leg, Tag: x.FromTag, User: x.user}
 	case "UPDATE":
 		sdp := x.description()
 		update := mcptt.HandsetUpdate{Leg: leg, Terms: x.terms(sdp)}
@@ -86,7 +86,7 @@ func (x *exchange) handsetReply() (v verdict, err error) {
 	switch {
 	case x.Status < 200:
 	case x.CSeqMethod == "INVITE":
-		_, err = x.inDialog(leg, mcptt.HandsetReply{Leg: leg, CSeq: x.CSeq, Status: x.Status, Source: x.source, Media: mediaOf(sdp), Terms: x.terms(sdp), Declined: x.declined()})
+		_, err = x.inDialog(leg, mcptt.HandsetReply{Leg: leg, Tag: bounded(x.ToTag), CSeq: x.CSeq, Status: x.Status, Source: x.source, Media: mediaOf(sdp), Terms: x.terms(sdp), Declined: x.declined()})
 	case x.CSeqMethod == "UPDATE":
 		_, err = x.inDialog(leg, mcptt.UpdateReply{Leg: leg, Status: x.Status})
 	}

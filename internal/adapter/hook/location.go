@@ -55,14 +55,14 @@ func (x *exchange) report(a *ask) (verdict, error) {
 }
 
 func (x *exchange) locate(place *mcptt.Location) mcptt.Verdict {
-	if place.HasCoordinate && x.Positions.Report(x.ctx, x.user, place) != nil {
+	if place.HasCoordinate && x.Positions.Note(x.user, place)(x.ctx) != nil {
 		return mcptt.StoreDown.Because("The position cannot be stored now; try again.", mcptt.Indications{})
 	}
 	return mcptt.Verdict{Status: 200}
 }
 
-// locateLater keeps the position that came with an allowed request, which does not wait for it.
+// locateLater keeps the position that came with an allowed request, which does not wait for Redis.
 func (x *exchange) locateLater(l *mcptt.Location) {
-	positions, user, ctx := x.Positions, x.user, context.WithoutCancel(x.ctx)
-	go func() { _ = positions.Report(ctx, user, l) }() // The next report replaces it anyway.
+	store, ctx := x.Positions.Note(x.user, l), context.WithoutCancel(x.ctx)
+	go func() { _ = store(ctx) }() // This replica has it, and the next report replaces it anyway.
 }

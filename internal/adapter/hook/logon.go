@@ -171,6 +171,30 @@ func (x *exchange) register() verdict {
 	return v
 }
 
+// device is the key of the device that sent a request, or "".
+func (x *exchange) device(clientID string) string {
+	if len(x.Roster.Devices(x.user)) == 0 {
+		return ""
+	}
+	session, _ := x.Roster.SessionOf(x.user, x.origin(x.Message, clientID))
+	return session.Key
+}
+
+// ringDevice sends a new call to one device, in its own answer mode unless the caller chose one (TS 24.379 11.1.1.3.2).
+func (x *exchange) ringDevice(v *verdict, d *mcptt.Dress) {
+	if d.Device == "" {
+		return
+	}
+	if v.Client = x.Roster.Reach(d.User, d.Device).Client; d.AnswerMode != "" {
+		return
+	}
+	for _, session := range x.Roster.Sessions(d.User) {
+		if session.Key == d.Device {
+			d.AnswerMode = map[string]mcptt.AnswerMode{"automatic": mcptt.AnswerAuto, "manual": mcptt.AnswerManual}[session.AnswerMode]
+		}
+	}
+}
+
 func (x *exchange) notLoggedOn(body mcptt.Indications) verdict {
 	return x.refuse(mcptt.NotLoggedOn.Verdict(body))
 }

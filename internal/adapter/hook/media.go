@@ -38,7 +38,7 @@ func (x *exchange) mediaRequest() (verdict, error) {
 	case x.Method == "INFO" && strings.EqualFold(x.Header("Content-Type"), placeholder):
 		return x.mediaInfo(leg)
 	case x.Method == "BYE":
-		_, err := x.inDialog(leg, mcptt.Bye{Leg: leg, ByServer: true})
+		_, err := x.inDialog(leg, mcptt.Bye{Leg: leg, Tag: x.ToTag, ByServer: true})
 		return verdict{Action: relay}, err
 	}
 	return verdict{Action: relay}, nil
@@ -59,6 +59,9 @@ func (x *exchange) mediaInvite(leg string) (verdict, error) {
 		}
 	}
 	v := x.withMCPTTParts(d, sdp)
+	if d != nil && x.ToTag == "" {
+		x.ringDevice(&v, d)
+	}
 	if d == nil || d.Plain {
 		return v, err
 	}

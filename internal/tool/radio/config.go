@@ -39,6 +39,7 @@ type Config struct {
 	User, Address string
 	// AuthUser is the digest user name; by default the user part of the address.
 	AuthUser, Password string
+	LogOn              LogOn
 	// Proxy is the host:port that gets every request. The port is 5060 if left out.
 	Proxy string
 	// LocalIP is bound and advertised; by default the address that routes to Proxy.
@@ -121,7 +122,7 @@ func (c Config) settle() (s settings, err error) {
 	}
 	s.AuthUser = cmp.Or(c.AuthUser, s.address.User)
 	// A handset keeps its client ID for life, and affiliations are kept under it.
-	s.clientID = uuid.NewSHA1(uuid.NameSpaceURL, []byte(s.User)).URN()
+	s.clientID = uuid.NewSHA1(uuid.NameSpaceURL, []byte(strings.TrimSpace(s.User+" "+c.LogOn.Device))).URN()
 	if err := s.check(); err != nil {
 		return s, err
 	}
@@ -138,6 +139,8 @@ func (s *settings) check() error {
 		return fmt.Errorf("tone %v Hz: want 200 to 3400", s.ToneHz)
 	case s.Expires < time.Second || s.FloorRetry < 0 || s.FloorTries < 0:
 		return errors.New("the registration time must be a second or more, and floor retries cannot be negative")
+	case s.LogOn.Login.Password != "" && s.LogOn.XCAP == "":
+		return errors.New("a login needs the XCAP root, whose initial configuration names the identity provider")
 	case Printable(s.AuthUser) != s.AuthUser:
 		return fmt.Errorf("digest user name %q has a control character", s.AuthUser)
 	}

@@ -118,7 +118,7 @@ func (r *Radio) contactURI() string {
 func (r *Radio) introduce(msg sip.Message) {
 	contact := "<" + r.contactURI() + ">"
 	if !r.cfg.PlainPhone {
-		contact += mcpttTag + icsiTag
+		contact += mcpttTag + icsiTag + `;+sip.instance="<` + r.cfg.clientID + `>"`
 		if msg.CSeq().MethodName == sip.INVITE {
 			addHeader(msg, "Recv-Info", "g.3gpp.mcptt-info")
 		}

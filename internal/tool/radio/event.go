@@ -31,6 +31,12 @@ const (
 	CallUp       Kind = "up"
 	CallEnded    Kind = "ended"
 	StateChanged Kind = "state"
+	// GotDocument names, in Text, a configuration document that is new, has changed or has gone.
+	GotDocument              Kind = "document"
+	GotLocationConfiguration Kind = "location-configuration"
+	GotLocationRequest       Kind = "location-request"
+	// Reported is a location report of the radio's own that the server has taken. Text names its trigger.
+	Reported Kind = "reported"
 	// Trouble is a failure of background work, such as refreshing the registration.
 	Trouble Kind = "trouble"
 )

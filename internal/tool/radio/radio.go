@@ -41,6 +41,8 @@ type Radio struct {
 	ua  *ua.Endpoint
 	log *eventLog
 	wg  sync.WaitGroup
+	// fetching keeps the documents of two NOTIFYs in order.
+	fetching sync.Mutex
 
 	mu sync.Mutex
 	// changed is closed and replaced at each unlock that follows a change.
@@ -53,6 +55,7 @@ type Radio struct {
 	registration     lease
 	subscription     lease
 	affiliations     map[string]string
+	session          session
 }
 
 // New binds the radio's SIP port. It sends nothing: see [Radio.Register].
@@ -62,6 +65,7 @@ func New(cfg Config) (*Radio, error) {
 		return nil, err
 	}
 	r := &Radio{cfg: s, log: newEventLog(), changed: make(chan struct{}), timers: map[*time.Timer]bool{}, location: s.Location}
+	r.session.token = s.LogOn.Token
 	r.ua, err = ua.Listen(ua.Config{Proxy: s.proxy, LocalIP: s.localIP, TCP: s.Transport == "tcp", Log: s.Log, Trace: s.Trace})
 	if err != nil {
 		return nil, err
@@ -138,7 +142,7 @@ func (r *Radio) Shutdown(ctx context.Context) error {
 			errs = append(errs, err)
 		}
 	}
-	for _, l := range []*lease{&r.subscription, &r.registration} {
+	for _, l := range []*lease{&r.session.documents.lease, &r.subscription, &r.registration} {
 		if read(r, func() bool { return l.held }) {
 			_, err := r.do(ctx, func() (*exchange, error) { return r.renew(l, 0), nil })
 			errs = append(errs, err)
@@ -234,6 +238,7 @@ func (r *Radio) stop(t *time.Timer) {
 func (r *Radio) step(in state.Input) {
 	before := r.states.View(in.Target)
 	r.states = r.states.Step(in)
+	r.scheduleReports()
 	if r.states.View(in.Target) != before {
 		r.emit(Event{Kind: StateChanged, Target: in.Target})
 	}

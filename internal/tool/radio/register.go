@@ -64,7 +64,11 @@ func (r *Radio) renew(l *lease, seconds uint64) *exchange {
 	x := &exchange{}
 	x.build = func() (req *sip.Request) {
 		if registering {
-			req = r.request(d, sip.REGISTER)
+			if req = r.request(d, sip.REGISTER); r.cfg.LogOn.ByRegister && seconds > 0 {
+				setBody(req, r.authorisation())
+			}
+		} else if l == &r.session.documents.lease {
+			req = r.documentsRequest(d)
 		} else {
 			req = r.presenceRequest(d, sip.SUBSCRIBE)
 			addHeader(req, "Accept", sipmsg.TypePIDF)
@@ -169,6 +173,10 @@ func (r *Radio) CurrentAffiliations(ctx context.Context) ([]string, error) {
 // ChangeAffiliation joins or leaves groups, keeps the user's others, and waits until the server confirms it.
 func (r *Radio) ChangeAffiliation(ctx context.Context, join bool, groups ...string) error {
 	wanted, err := r.CurrentAffiliations(ctx)
+	if err == nil && !join && len(wanted) > 1 {
+		// The server keeps a group until it knows that this client has seen it. To list it says so.
+		_, err = r.Affiliate(ctx, wanted...)
+	}
 	if err != nil {
 		return err
 	}
@@ -198,6 +206,14 @@ func (r *Radio) AwaitAffiliation(ctx context.Context, group string, want bool) e
 	return r.explain(r.until(ctx, func() (bool, error) {
 		return r.affiliations != nil && (r.affiliations[group] == "affiliated") == want, nil
 	}), "a NOTIFY about "+group)
+}
+
+// ownStatuses reads the radio's own tuple or, if it has none, all of them.
+func (r *Radio) ownStatuses(p *sipmsg.Presence) map[string]string {
+	if at := slices.IndexFunc(p.Clients, func(c sipmsg.PresenceClient) bool { return c.ID == r.cfg.clientID }); at >= 0 {
+		p = &sipmsg.Presence{Clients: p.Clients[at : at+1]}
+	}
+	return statuses(p)
 }
 
 func statuses(p *sipmsg.Presence) map[string]string {

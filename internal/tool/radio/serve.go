@@ -71,24 +71,31 @@ func (r *Radio) serveAnywhere(c *Call, tx *sip.ServerTx, m Message) {
 	res := response(tx, status)
 	addHeader(res, "Allow", allowed)
 	_ = tx.Respond(res)
-	if known {
+	if known && !r.obeyLocationOrder(m) {
 		r.learn(Event{Kind: kind, Call: c, Message: m, Answered: status})
 	}
 }
 
 func (r *Radio) notified(tx *sip.ServerTx, m Message) {
 	l, req := &r.subscription, tx.Origin()
+	if m.Part(sipmsg.TypeXCAPDiff) != nil {
+		l = &r.session.documents.lease
+	}
 	if l.dialog == nil || l.dialog.callID != req.CallID().Value() {
 		reply(tx, sip.StatusCallTransactionDoesNotExists)
 		return
 	}
 	reply(tx, sip.StatusOK)
 	if cseq := req.CSeq().SeqNo; m.Presence != nil && cseq >= l.dialog.remoteCSeq { // A late NOTIFY is stale.
-		l.dialog.remoteCSeq, r.affiliations = cseq, statuses(m.Presence)
+		l.dialog.remoteCSeq, r.affiliations = cseq, r.ownStatuses(m.Presence)
 	}
 	if l.held && strings.HasPrefix(strings.ToLower(m.Header("Subscription-State")), "terminated") {
 		l.held = false
 		r.stop(l.timer)
+	}
+	if l != &r.subscription {
+		r.documentsChanged(m)
+		return
 	}
 	r.emit(Event{Kind: GotNotify, Message: m, Answered: sip.StatusOK})
 }

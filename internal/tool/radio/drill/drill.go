@@ -44,6 +44,8 @@ type Config struct {
 	// Chat says that members join the group's calls by themselves.
 	Chat bool
 	Skip []Part
+	// PowerOn adds the steps of a handset that is switched on: log-on, documents, location and a second device.
+	PowerOn bool
 	// Timeout bounds each step, 10 s by default. The limits are those of TS 22.179 by default.
 	Timeout, AccessLimit, SetupLimit time.Duration
 	// OnStep, if set, gets each result as it is known.
@@ -122,7 +124,7 @@ func Run(ctx context.Context, cfg Config) (report Report, err error) {
 		}
 	}
 	defer func() { add(d.take(context.WithoutCancel(ctx), step{name: "clean-up", run: d.cleanUp})) }()
-	for _, s := range d.steps() {
+	for _, s := range d.withPowerOn(d.steps()) {
 		if report.Outcome() == Failed || slices.Contains(d.Skip, s.part) {
 			add(Result{Step: s.name, Outcome: Skipped})
 		} else {

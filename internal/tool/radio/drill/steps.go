@@ -61,6 +61,9 @@ func advise(err error, advice string) error {
 }
 
 func (d *drill) register(ctx context.Context) error {
+	if err := d.logIn(ctx); err != nil {
+		return err
+	}
 	for _, r := range []*radio.Radio{d.caller, d.peer} {
 		if _, err := r.Register(ctx); err != nil {
 			return advise(fmt.Errorf("%s: %w", r.User(), err), "Check the proxy's address and the user's password.")

@@ -29,7 +29,8 @@ func (a *arguments) pair(what string, keys []string) radio.Field {
 
 func parseWait(a *arguments) action {
 	kind := a.choice("event", "invite", "reinvite", "update", "info", "message", "notify", "options", "cancel", "bye",
-		"floor", "ringing", "up", "ended", "state", "trouble", "any")
+		"floor", "ringing", "up", "ended", "state", "trouble",
+		"document", "location-configuration", "location-request", "reported", "any")
 	var matches []radio.Match
 	if kind != "any" {
 		matches = append(matches, radio.Is(radio.Kind(kind)))

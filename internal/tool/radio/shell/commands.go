@@ -28,6 +28,8 @@ func commands() []command {
 	return []command{
 		{"register", "", "Register, as at the start.", plain(func(ctx context.Context, s *Shell) error { return outcome(s.radio.Register(ctx)) })},
 		{"unregister", "", "Remove the registration.", plain(func(ctx context.Context, s *Shell) error { return outcome(s.radio.Unregister(ctx)) })},
+		{"logon", "", "Log on, as at the start.", plain(func(ctx context.Context, s *Shell) error { return outcome(s.radio.LogOn(ctx)) })},
+		{"logoff", "", "Log off, and stay registered.", plain(func(ctx context.Context, s *Shell) error { return outcome(s.radio.LogOff(ctx)) })},
 		{"affiliate", "GROUP...", "Add to the user's affiliations.", parseAffiliation(true)},
 		{"deaffiliate", "GROUP...", "Take from them.", parseAffiliation(false)},
 		{"select", "TARGET [private]", "Set the target for commands that name none.", parseSelect},

@@ -71,9 +71,11 @@ func Open(ctx context.Context, cfg Config) (s *Shell, err error) {
 	s.life, s.end = context.WithCancel(ctx)
 	ctx, cancel := s.deadline()
 	defer cancel()
-	if _, err := s.radio.Register(ctx); err != nil {
+	if err := s.radio.PowerOn(ctx); errors.Is(err, radio.ErrNoLogOn) {
+		s.note("warning", err.Error())
+	} else if err != nil {
 		s.Close()
-		return nil, fmt.Errorf("register %s at %s: %w", s.radio.User(), cfg.Radio.Proxy, err)
+		return nil, err
 	}
 	if len(cfg.Groups) > 0 {
 		s.selected.id = cfg.Groups[0]
