@@ -11,7 +11,7 @@ const (
 	FurtherNotice NoticeClass = iota
 	// FirstWord goes before all others: a change of state, a receipt, and the first that a user hears of an incident.
 	FirstWord
-	// ToDispatcher goes next: any notice to a user who may cancel the emergencies or alerts of others.
+	// ToDispatcher goes next: any notice to a user who may acknowledge or cancel what others have raised.
 	ToDispatcher
 	// Probe goes last: the one attempt at a time on a user whose last attempt failed.
 	Probe
@@ -48,7 +48,9 @@ func (u *Unit) Envelope(directory *Directory, delivery string) Envelope {
 
 func (d *Directory) dispatches(user string) bool {
 	profile := d.Users[user]
-	return profile != nil && slices.ContainsFunc(profile.Allow, func(right Action) bool { return right == CancelEmergency || right == CancelAlert })
+	return profile != nil && slices.ContainsFunc(profile.Allow, func(right Action) bool {
+		return right == CancelEmergency || right == CancelAlert || right == Acknowledge
+	})
 }
 
 // Sending reports whether a delivery still waits for this notice. If not, an unsent MESSAGE is withdrawn.
