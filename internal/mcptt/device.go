@@ -3,6 +3,7 @@ package mcptt
 import (
 	"cmp"
 	"slices"
+	"time"
 )
 
 // Device is a handset or console at which a user is registered or logged on. A user
@@ -80,6 +81,10 @@ func (u *Unit) affiliatedDevices(user string, known []Device) []Device {
 func (s *step) welcome(user string, device Device) {
 	if !s.addressee(user).member || !slices.Contains(s.knownDevices(user), device) {
 		return
+	}
+	if c, ok := s.copies.Get(copyID(user, device.Key)); ok {
+		c.Attempts, c.Due = 0, time.Time{} // It need not wait for its next retry.
+		s.copies.put(copyID(user, device.Key), c)
 	}
 	concerned := s.Head.State == Normal || s.Told(StateTopic, user) != "" || s.inCall(user)
 	invites := concerned && s.running() && (s.group.Type == Prearranged || s.CallType() != Normal) && !s.inCallAt(user, device.Key)

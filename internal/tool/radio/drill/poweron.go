@@ -96,7 +96,7 @@ func (d *drill) secondDevice(ctx context.Context) (err error) {
 	defer func() {
 		farewell, cancel := context.WithTimeout(context.WithoutCancel(ctx), d.Timeout)
 		defer cancel()
-		_, off := second.Affiliate(farewell)
+		_, off := second.LogOff(farewell)
 		err = errors.Join(err, off, second.Shutdown(farewell))
 	}()
 	join := func(ctx context.Context) error { return second.ChangeAffiliation(ctx, true, d.Group) }
