@@ -85,11 +85,6 @@ func (a *actor) nearbyWork(owner string) work {
 	}
 }
 
-// Locate records a user's position, for alerts by area.
-func (e *Engine) Locate(ctx context.Context, user string, l *mcptt.Location) error {
-	return e.cfg.Store.Locate(ctx, user, l, e.cfg.Now(), e.staleBefore())
-}
-
 func (e *Engine) staleBefore() time.Time {
 	if age := e.cfg.Directory().Service.LocationMaxAge; age > 0 {
 		return e.cfg.Now().Add(-age)

@@ -18,7 +18,6 @@ type Store interface {
 	FindLeg(ctx context.Context, leg string, shards []int) (string, error)
 	Listen(ctx context.Context, wake func(unit string, signals []mcptt.FloorSignal))
 
-	Locate(ctx context.Context, user string, l *mcptt.Location, at, stale time.Time) error
 	Position(ctx context.Context, user string, stale time.Time) (*mcptt.Location, error)
 	Nearby(ctx context.Context, centre *mcptt.Location, metres float64, stale time.Time) ([]string, error)
 }

@@ -50,6 +50,19 @@ func (s *Server) openRoster() error {
 	return nil
 }
 
+func (h *handsets) problems() []string {
+	if h.tokens == nil {
+		return nil
+	}
+	switch keys, fault := h.tokens.Status(); {
+	case keys == 0:
+		return []string{fmt.Sprintf("No token can be verified, since the identity provider has given no keys: %v", fault)}
+	case fault != nil:
+		return []string{fmt.Sprintf("The identity provider cannot be reached, so its last keys stay in use: %v", fault)}
+	}
+	return nil
+}
+
 func (s *Server) startLogon(sender compose.Sender) {
 	s.handsets.sender = sender
 	s.handsets.logon = logon.New(s.alive, logon.Config{
