@@ -41,7 +41,7 @@ func laneOf(j *job) lane {
 		if event.Method != mcptt.Reinvite {
 			return ordinaryLane
 		}
-	case mcptt.ChangeAffiliation:
+	case mcptt.ChangeAffiliation, mcptt.DeviceArrived:
 		return ordinaryLane
 	case mcptt.MessageResult, mcptt.DevicesResult:
 		return noticeLane

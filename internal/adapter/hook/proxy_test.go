@@ -19,6 +19,7 @@ import (
 	"mcptt.example/mayday/internal/engine"
 	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/server"
+	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/internal/wire/sipmsg"
 )
 
@@ -171,8 +172,8 @@ func (p *proxy) wantRefusal(v verdict, code, warning int, cause string) {
 	if v.Action != "reply" || v.Code != code || sipmsg.WarningNumber(text) != warning || !strings.Contains(text, cause) {
 		p.t.Errorf("got %+v, want %d with warning %d about %q", v, code, warning, cause)
 	}
-	if p.audited()[v.DecisionID] == "" {
-		p.t.Errorf("decision %q is not in the audit", v.DecisionID)
+	if !p.t.Failed() { // A record waits in another lane than a read, and may come after it.
+		rig.Await(p.t, "decision "+v.DecisionID+" in the audit", func() bool { return p.audited()[v.DecisionID] != "" })
 	}
 }
 

@@ -52,6 +52,9 @@ func (s *Server) read(r *http.Request) (Document, refusal) {
 		return Document{}, refusal{http.StatusNotFound, "this listener serves only the XCAP usages " + strings.Join(usages(), ", ")}
 	case slices.Contains(sel.rest, "~~"):
 		return Document{}, refusal{http.StatusNotImplemented, "node selectors are not supported; fetch the whole document"}
+	case sel.usage == usageInitial && s.Tokens != nil && s.endpoints() == idms.Endpoints{}:
+		// A handset would keep a document that names no provider, and never log in.
+		return Document{}, refusal{http.StatusServiceUnavailable, "the identity provider has not been reached yet"}
 	}
 	var user *mcptt.User
 	if !sel.public() {

@@ -159,6 +159,10 @@ func TestWithAnIdentityProvider(t *testing.T) {
 	provider := rig.OpenIDProvider(t, "mayday-radio", radio.RedirectURI, [2]string{team.Engine1(), team.Engine2()})
 	xcap := fmt.Sprintf("127.0.0.1:%d", rig.FreePort(t))
 	c := playAlone(t, "", site.Options{Flags: []string{"--idms-issuer", provider.Issuer, "--idms-required", "--xcap-listen", xcap}})
+	rig.Await(t, "the provider's keys", func() bool {
+		_, status := c.site.Mayday.Get(t, "/v1/status")
+		return !strings.Contains(string(status), "identity provider")
+	})
 	// Each user has picked up a radio whose SIP identity the directory gives to somebody else.
 	login := func(n int, address string) func(*radio.Config) {
 		account := rig.OpenIDAccounts()[n]

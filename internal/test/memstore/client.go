@@ -145,11 +145,6 @@ func (c *Client) Listen(ctx context.Context, wake func(unit string, signals []mc
 
 var errNoPositions = errors.New("memstore: positions are not kept")
 
-// Locate is not supported.
-func (*Client) Locate(context.Context, string, *mcptt.Location, time.Time, time.Time) error {
-	return errNoPositions
-}
-
 // Position is not supported.
 func (*Client) Position(context.Context, string, time.Time) (*mcptt.Location, error) {
 	return nil, errNoPositions
