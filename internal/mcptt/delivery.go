@@ -142,6 +142,11 @@ func (s *step) stopTelling(user string) {
 		s.dropDelivery(topic, user)
 	}
 	s.progress.remove(user)
+	for id, c := range s.copies.All() {
+		if c.User == user {
+			s.copies.remove(id)
+		}
+	}
 }
 
 // withdraw removes a notice, and with it whatever of it is unsent.

@@ -49,6 +49,23 @@ func TestAReloadEndsNoCallThatItDidNotChange(t *testing.T) {
 	}
 }
 
+func TestADisabledUsersOtherDeviceIsTriedNoLonger(t *testing.T) {
+	w, erin := newWorld(t), uri("erin")
+	w.env.Devices = func(string) []mcptt.Device { return []mcptt.Device{{Key: "radio"}, {Key: "tablet"}} }
+	w.step(roads, mcptt.Request{Via: mcptt.ViaAPI, User: uri("dave"), Indications: mcptt.Indications{Alert: mcptt.True}})
+	u, id := w.unit(roads), mcptt.DeliveryID(mcptt.AlertTopic(uri("dave")), erin)
+	result := mcptt.MessageResult{Delivery: id, Seq: u.Envelope(w.env.Directory, id).Notice.Seq, Status: 200}
+	w.step(roads, mcptt.DevicesResult{MessageResult: result, Reached: []string{"radio"}})
+	owed := func() bool {
+		return slices.ContainsFunc(u.DeviceStatuses(), func(d mcptt.DeviceStatus) bool { return d.User == erin && d.Owed > 0 })
+	}
+	before := owed()
+	w.env.Directory.Users[erin].Disabled = true
+	if w.step(roads, mcptt.Review{}); !before || owed() {
+		t.Errorf("her tablet was owed the alert: %t, and still is: %t", before, owed())
+	}
+}
+
 // checkNothingOverlooked holds that a step leaves no member untold whom a review would find.
 func checkNothingOverlooked(w *world, tr *transition) {
 	reviewed, env := w.decode(w.fields(tr.after)), w.env
