@@ -87,6 +87,8 @@ func (x *exchange) subscribe(notifier *subscription.Notifier, d store.Subscripti
 	d.CallID, d.RemoteTag, d.LocalTag, d.EventID = bounded(x.CallID), bounded(x.FromTag), bounded(cmp.Or(x.ToTag, x.toTag, x.key())), bounded(id)
 	if session, known := x.Roster.SessionOf(x.user, x.origin(x.Message, d.ClientID)); known {
 		d.Subscriber, d.Device, d.ClientID = session.Address, session.Key, cmp.Or(d.ClientID, session.ID)
+	} else if x.proven {
+		d.Subscriber = x.address
 	}
 	switch err := notifier.Subscribe(x.ctx, x.user, d, x.ToTag != ""); {
 	case errors.Is(err, subscription.ErrNoNotifier):

@@ -9,6 +9,7 @@ import (
 
 	"mcptt.example/mayday/internal/adapter/compose"
 	"mcptt.example/mayday/internal/adapter/notifier"
+	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/roster"
 	"mcptt.example/mayday/internal/store"
 	"mcptt.example/mayday/internal/wire/sipmsg"
@@ -61,13 +62,17 @@ func (s *Service) order(ctx context.Context, user string, session roster.Session
 	contentType, body := sipmsg.JoinBody(
 		sipmsg.Part{Type: sipmsg.TypeInfo, Data: sipmsg.Info{RequestURI: user}.Marshal()},
 		sipmsg.Part{Type: sipmsg.TypeLocation, Data: order.Marshal()})
+	class := mcptt.FurtherNotice
+	if order.RequestID != "" {
+		class = mcptt.FirstWord // It must not wait behind a storm of log-ons.
+	}
 	for pause := 250 * time.Millisecond; ; pause *= 4 {
 		route := s.Roster.Reach(user, session.Key)
 		if route.Address == "" {
 			return nil // It has gone meanwhile.
 		}
 		status, err := s.Sender.Send(ctx, notifier.Request{
-			Method: "MESSAGE", To: route.Address, From: s.Composer.Identity(user),
+			Method: "MESSAGE", Class: class, To: route.Address, From: s.Composer.Identity(user),
 			Headers: append(s.Composer.Service(user), compose.OneClient(route)...), ContentType: contentType, Body: body,
 		})
 		if status/100 == 2 {
