@@ -2,6 +2,7 @@ package textfile
 
 import (
 	"iter"
+	"maps"
 	"slices"
 	"strings"
 )
@@ -22,12 +23,46 @@ func Closest(word string, choices iter.Seq[string], edits int) string {
 }
 
 // Hint ends the message about a word that is none of the choices: it names the
-// closest, or else all of them.
+// closest, or else all of them. A name's parts may be in another order. But a hint
+// must not turn one part into another word, as from emergency_cancel to emergency_call.
 func Hint(word string, choices []string) string {
-	if best := Closest(word, slices.Values(choices), min(1+len(word)/4, 3)); best != "" {
+	word = strings.ToLower(word)
+	edits := min(1+len(word)/4, 3)
+	best, reordered := "", map[string]string{}
+	for _, choice := range choices {
+		reordered[sortParts(choice)] = choice
+	}
+	if sorted := Closest(sortParts(word), maps.Keys(reordered), 1); sorted != "" {
+		best = reordered[sorted]
+	} else {
+		best = Closest(word, slices.Values(slices.DeleteFunc(slices.Clone(choices), func(choice string) bool { return changesPart(word, choice) })), edits)
+	}
+	if best != "" {
 		return "did you mean " + Quote(best) + "?"
 	}
 	return "want one of " + strings.Join(choices, ", ")
+}
+
+func parts(name string) []string {
+	return strings.FieldsFunc(strings.ToLower(name), func(r rune) bool { return r == '_' || r == '-' || r == ' ' })
+}
+
+func sortParts(name string) string {
+	return strings.Join(slices.Sorted(slices.Values(parts(name))), "_")
+}
+
+// changesPart reports whether the two have as many parts, and differ in one by more than a slip.
+func changesPart(word, choice string) bool {
+	typed, known := parts(word), parts(choice)
+	if len(typed) < 2 || len(typed) != len(known) {
+		return false
+	}
+	for i, part := range typed {
+		if Closest(part, slices.Values(known[i:i+1]), max(1, len(known[i])/3)) == "" {
+			return true
+		}
+	}
+	return false
 }
 
 // distance counts insertions, deletions, changes and swaps of neighbours. It stops
