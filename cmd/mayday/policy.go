@@ -13,6 +13,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"mcptt.example/mayday/internal/base/textfile"
+	"mcptt.example/mayday/internal/config"
 	"mcptt.example/mayday/internal/directory"
 	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/sitepolicy"
@@ -26,8 +28,11 @@ const (
 	policyNoResult = 2 // it could not do its work
 )
 
+// policyAction is a command, given the policy that its arguments name.
+type policyAction func(*cli.Context, *sitepolicy.Site, policytool.Options) error
+
 func policyCommands() []*cli.Command {
-	command := func(name, usage, examples string, action func(*cli.Context, *sitepolicy.Site) error, flags ...cli.Flag) *cli.Command {
+	command := func(name, usage, examples string, action policyAction, flags ...cli.Flag) *cli.Command {
 		return &cli.Command{
 			Name: name, Usage: usage, ArgsUsage: "[PATH]", HideHelpCommand: true,
 			Description: examples + "\n\nPATH is a Rego file, a folder, or a bundle as a file or URL. Without it, and without\n" +
@@ -36,6 +41,14 @@ func policyCommands() []*cli.Command {
 				&cli.StringFlag{Name: "policy", Usage: "the same as `PATH`"},
 				&cli.StringFlag{Name: "policy-public-key", EnvVars: []string{"MAYDAY_POLICY_PUBLIC_KEY"}, Usage: "PEM `FILE` of the key that must have signed the bundle"},
 				&cli.StringFlag{Name: "policy-key-id", EnvVars: []string{"MAYDAY_POLICY_KEY_ID"}, Usage: "`NAME` that the signature gives the key"},
+				&cli.StringFlag{Name: "policy-scope", EnvVars: []string{"MAYDAY_POLICY_SCOPE"}, Usage: "`SCOPE` that the signature must have"},
+				&cli.StringFlag{Name: "policy-data", EnvVars: []string{"MAYDAY_POLICY_DATA"}, Usage: "JSON or YAML `FILE`, or URL, of data apart from the rules"},
+				&cli.StringFlag{Name: "policy-token-file", EnvVars: []string{"MAYDAY_POLICY_TOKEN_FILE"}, Usage: "`FILE` with the bearer token of the bundle's server; or set MAYDAY_POLICY_TOKEN"},
+				&cli.StringFlag{Name: "policy-data-token-file", EnvVars: []string{"MAYDAY_POLICY_DATA_TOKEN_FILE"}, Usage: "the same `FILE` for the data's server; or set MAYDAY_POLICY_DATA_TOKEN"},
+				&cli.StringFlag{Name: "policy-tls-ca", EnvVars: []string{"MAYDAY_POLICY_TLS_CA"}, Usage: "PEM `FILE` of the authorities to trust in place of the system's"},
+				&cli.StringFlag{Name: "policy-tls-cert", EnvVars: []string{"MAYDAY_POLICY_TLS_CERT"}, Usage: "PEM `FILE` of the certificate to show those servers"},
+				&cli.StringFlag{Name: "policy-tls-key", EnvVars: []string{"MAYDAY_POLICY_TLS_KEY"}, Usage: "PEM `FILE` of its private key"},
+				&cli.StringFlag{Name: "policy-failed-deny", EnvVars: []string{"MAYDAY_POLICY_FAILED_DENY"}, Value: "ignore", Usage: "the server's `SETTING`: ignore or refuse_cancels"},
 				&cli.BoolFlag{Name: "json", Usage: "print the result as JSON"}),
 			Action: func(c *cli.Context) error { return policyRun(c, action) },
 		}
@@ -52,7 +65,8 @@ func policyCommands() []*cli.Command {
 		Subcommands: []*cli.Command{
 			command("check", "compile site rules as the server would, and look for slips",
 				"mayday policy check policy --directory directory.yaml", policyCheck,
-				directoryFlag("warn of users in this `PATH` whose emergency calls would be refused"), at(),
+				directoryFlag("try each declaration and cancel of the users in this `PATH`"), at(),
+				&cli.StringSliceFlag{Name: "accept", Usage: "only note the refusals with this `CODE`, which are meant"},
 				&cli.BoolFlag{Name: "strict", Usage: "fail on a warning too"}),
 			command("test", "run the tests of site rules, and show their coverage",
 				"mayday policy test policy --threshold 100", policyTest,
@@ -70,18 +84,24 @@ func policyCommands() []*cli.Command {
 				&cli.StringFlag{Name: "group", Usage: "`URI` of the group"},
 				&cli.StringFlag{Name: "target", Usage: "`URI` of the other user of a private call"},
 				&cli.StringFlag{Name: "via", Value: string(mcptt.ViaSIP), Usage: "the `WAY` in: sip, dtmf, api or offnet"}, at(),
+				&cli.StringFlag{Name: "state", Usage: "`STATE` of the group or pair: normal, imminent_peril or emergency"},
+				&cli.StringFlag{Name: "location", Usage: "where the user is, as `LATITUDE,LONGITUDE`"},
 				&cli.BoolFlag{Name: "trace", Usage: "also show each expression that was tried"}),
 			command("replay", "list the recorded decisions that site rules would change",
 				"mayday audit --json | mayday policy replay policy", policyReplay,
 				&cli.StringFlag{Name: "records", Value: "-", Usage: "`FILE` of audit records, one a line; - is standard input"}),
 			{
-				Name: "export", Usage: "write out the built-in policy and its schemas, for reading and for OPA's tools", ArgsUsage: "FOLDER",
+				Name: "export", Usage: "write out the built-in policy, its schemas and capabilities, and Regal's settings", ArgsUsage: "FOLDER",
 				Action: func(c *cli.Context) error {
 					folder, err := onePath(c)
 					if err != nil || folder == "" {
 						return cli.Exit("want one folder: mayday policy export FOLDER", policyNoResult)
 					}
-					return writeFiles(c, starter.WriteBuiltin, folder)
+					files, err := policytool.Export()
+					if err != nil {
+						return err
+					}
+					return writeFiles(c, func(folder string) ([]string, error) { return starter.WriteAll(folder, files) }, folder)
 				},
 			},
 		},
@@ -118,7 +138,7 @@ func onePath(c *cli.Context) (path string, err error) {
 	return path, nil
 }
 
-func policyRun(c *cli.Context, action func(*cli.Context, *sitepolicy.Site) error) error {
+func policyRun(c *cli.Context, action policyAction) error {
 	path, err := onePath(c)
 	if err != nil {
 		return err
@@ -127,12 +147,16 @@ func policyRun(c *cli.Context, action func(*cli.Context, *sitepolicy.Site) error
 		return cli.Exit("give the policy once, as PATH or with --policy", policyNoResult)
 	}
 	source := cmp.Or(path, c.String("policy"), os.Getenv("MAYDAY_POLICY"))
-	site, err := sitepolicy.Read(c.Context, sitepolicy.Config{Source: source, PublicKeyFile: c.String("policy-public-key"), KeyID: c.String("policy-key-id")})
+	settings, err := policySettings(c, source)
+	var site *sitepolicy.Site
+	if err == nil {
+		site, err = sitepolicy.Read(c.Context, settings)
+	}
 	if err == nil && source != "" && len(site.Modules)+len(site.Tests) == 0 {
 		err = errors.New("the policy holds no .rego file")
 	}
 	if err == nil {
-		err = action(c, site)
+		err = action(c, site, policytool.Options{FailedDenyRefusesCancels: settings.FailedDenyRefusesCancels})
 	}
 	if _, coded := errors.AsType[cli.ExitCoder](err); err != nil && !coded {
 		return cli.Exit(err, policyNoResult)
@@ -140,7 +164,32 @@ func policyRun(c *cli.Context, action func(*cli.Context, *sitepolicy.Site) error
 	return err
 }
 
-func policyCheck(c *cli.Context, site *sitepolicy.Site) error {
+// policySettings reads the flags that the server has too.
+func policySettings(c *cli.Context, source string) (_ sitepolicy.Config, err error) {
+	settings := config.Config{
+		Policy: source, PolicyData: c.String("policy-data"),
+		PolicyPublicKey: c.String("policy-public-key"), PolicyKeyID: c.String("policy-key-id"), PolicyScope: c.String("policy-scope"),
+		PolicyTLS: config.ClientTLS{CA: c.String("policy-tls-ca"), Cert: c.String("policy-tls-cert"), Key: c.String("policy-tls-key")},
+	}
+	if settings.PolicyScope != "" && settings.PolicyPublicKey == "" {
+		return sitepolicy.Config{}, errors.New("--policy-scope needs --policy-public-key, or no signature is checked")
+	}
+	if settings.PolicyFailedDeny, err = textfile.ParseChoice(c.String("policy-failed-deny"), "--policy-failed-deny", []string{"ignore", "refuse_cancels"}); err != nil {
+		return sitepolicy.Config{}, err
+	}
+	for name, token := range map[string]*config.Secret{"policy-token": &settings.PolicyToken, "policy-data-token": &settings.PolicyDataToken} {
+		text := strings.TrimSpace(os.Getenv("MAYDAY_" + strings.ToUpper(strings.ReplaceAll(name, "-", "_"))))
+		if file := c.String(name + "-file"); file != "" {
+			if text, err = config.ReadSecret(file); err != nil {
+				return sitepolicy.Config{}, fmt.Errorf("--%s-file: %w", name, err)
+			}
+		}
+		*token = config.Secret(text)
+	}
+	return sitepolicy.ConfigOf(&settings)
+}
+
+func policyCheck(c *cli.Context, site *sitepolicy.Site, options policytool.Options) error {
 	now, err := policyTime(c, time.Now())
 	if err != nil {
 		return err
@@ -156,11 +205,11 @@ func policyCheck(c *cli.Context, site *sitepolicy.Site) error {
 		Revision string `json:"revision,omitempty"`
 		policytool.Findings
 	}
-	if candidate, broken := policytool.Load(site); broken != nil {
-		result.Errors, result.Warnings = []string{broken.Error()}, []string{}
+	if candidate, broken := policytool.Load(site, options); broken != nil {
+		result.Errors, result.Warnings, result.Notes = []string{broken.Error()}, []string{}, []string{}
 	} else {
 		result.Revision = candidate.Revision()
-		if result.Findings, err = candidate.Check(d, now); err != nil {
+		if result.Findings, err = candidate.Check(c.Context, policytool.CheckOptions{Directory: d, Now: now, Accept: c.StringSlice("accept")}); err != nil {
 			return err
 		}
 	}
@@ -175,22 +224,25 @@ func policyCheck(c *cli.Context, site *sitepolicy.Site) error {
 		if result.OK {
 			fmt.Fprintln(w, "ok: revision", result.Revision)
 		}
+		for _, text := range result.Notes {
+			fmt.Fprintln(w, "note:", text)
+		}
 		if len(site.Modules) == 0 {
 			fmt.Fprintln(w, "there are no site rules, so this is the built-in policy alone")
 		}
 		if result.OK && d == nil {
-			fmt.Fprintln(w, "add --directory to try each user's emergency calls")
+			fmt.Fprintln(w, "add --directory to try the rules on each user")
 		}
 		return nil
 	})
 }
 
-func policyTest(c *cli.Context, site *sitepolicy.Site) error {
+func policyTest(c *cli.Context, site *sitepolicy.Site, options policytool.Options) error {
 	threshold := c.Float64("threshold")
 	if !(threshold >= 0 && threshold <= 100) {
 		return errors.New("--threshold must be from 0 to 100")
 	}
-	candidate, err := policytool.Load(site)
+	candidate, err := policytool.Load(site, options)
 	if err != nil {
 		return err
 	}
@@ -214,7 +266,7 @@ func policyTest(c *cli.Context, site *sitepolicy.Site) error {
 	})
 }
 
-func policyEval(c *cli.Context, site *sitepolicy.Site) error {
+func policyEval(c *cli.Context, site *sitepolicy.Site, options policytool.Options) error {
 	record, err := policyQuestion(c)
 	if err != nil {
 		return err
@@ -222,7 +274,7 @@ func policyEval(c *cli.Context, site *sitepolicy.Site) error {
 	if record.Time, err = policyTime(c, cmp.Or(record.Time, time.Now())); err != nil {
 		return err
 	}
-	candidate, err := policytool.Load(site)
+	candidate, err := policytool.Load(site, options)
 	if err != nil {
 		return err
 	}
@@ -238,7 +290,7 @@ func policyEval(c *cli.Context, site *sitepolicy.Site) error {
 
 func policyQuestion(c *cli.Context) (*mcptt.Record, error) {
 	switch {
-	case c.IsSet("input") && !slices.ContainsFunc([]string{"action", "user", "group", "target", "via"}, c.IsSet):
+	case c.IsSet("input") && !slices.ContainsFunc([]string{"action", "user", "group", "target", "via", "state", "location"}, c.IsSet):
 		file, name, err := policyOpen(c, "input")
 		if err != nil {
 			return nil, err
@@ -256,13 +308,14 @@ func policyQuestion(c *cli.Context) (*mcptt.Record, error) {
 		}
 		return policytool.Request{
 			Action: c.String("action"), Via: c.String("via"), User: c.String("user"), Group: c.String("group"), Target: c.String("target"),
+			State: c.String("state"), Location: c.String("location"),
 		}.Record(d)
 	}
 	return nil, errors.New("want either --input, or --directory with --user and the rest of a request")
 }
 
-func policyReplay(c *cli.Context, site *sitepolicy.Site) error {
-	candidate, err := policytool.Load(site)
+func policyReplay(c *cli.Context, site *sitepolicy.Site, options policytool.Options) error {
+	candidate, err := policytool.Load(site, options)
 	if err != nil {
 		return err
 	}

@@ -154,6 +154,7 @@ func TestPolicyReferenceExamplesWork(t *testing.T) {
 	r.run("init", 0)
 	r.save("policy/more.rego", blocks[0].text)
 	r.run("policy check policy --directory directory.yaml --strict", 0)
+	_, blocks = docBlocks(t, "policy-sources.md")
 	r.enter(blocks[1].text, "ok: revision v7…")
 }
 

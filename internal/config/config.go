@@ -17,12 +17,22 @@ import (
 
 // Config is every setting of the server.
 type Config struct {
-	Directory       string        `key:"directory" is:"path" help:"users and groups: a YAML, JSON or 3GPP XML file, or a folder of them"`
-	Policy          string        `key:"policy" is:"source" help:"site rules: a Rego file, a folder, or a bundle as a file or URL"`
-	PolicyPublicKey string        `key:"policy_public_key" is:"path" help:"PEM key that must have signed the bundle"`
-	PolicyKeyID     string        `key:"policy_key_id" help:"name that the bundle's signature gives the key"`
-	ReloadInterval  time.Duration `key:"reload_interval" default:"2s" min:"10ms" help:"how often to look for a changed directory or policy"`
-	Replica         string        `key:"replica" is:"name" help:"name of this process among the replicas; the host name if unset"`
+	Directory        string        `key:"directory" is:"path" help:"users and groups: a YAML, JSON or 3GPP XML file, or a folder of them"`
+	Policy           string        `key:"policy" is:"source" help:"site rules: a Rego file, a folder, or a bundle as a file or URL"`
+	PolicyPublicKey  string        `key:"policy_public_key" is:"path" help:"PEM key that must have signed the bundle"`
+	PolicyKeyID      string        `key:"policy_key_id" help:"name that the bundle's signature gives the key"`
+	PolicyScope      string        `key:"policy_scope" help:"scope that the bundle's signature must have"`
+	PolicyToken      Secret        `key:"policy_token" is:"token" help:"bearer token for the server of policy and of policy_shadow"`
+	PolicyTLS        ClientTLS     `key:"policy_tls"`
+	PolicyCache      string        `key:"policy_cache" is:"path" help:"folder for the last good copy of what those servers gave; the service's state folder or the user's cache if unset"`
+	PolicyData       string        `key:"policy_data" is:"source" help:"JSON or YAML file or URL with data for the site rules, such as a roster"`
+	PolicyDataToken  Secret        `key:"policy_data_token" is:"token" help:"bearer token for the server of policy_data"`
+	PolicyShadow     string        `key:"policy_shadow" is:"source" help:"candidate rules that decide nothing, and are compared with the live ones"`
+	PolicyDeadline   time.Duration `key:"policy_deadline" default:"100ms" min:"1ms" help:"longest time that site rules may add to one request"`
+	PolicyFailedDeny string        `key:"policy_failed_deny" default:"ignore" oneof:"ignore refuse_cancels" help:"what a deny does when it fails"`
+	DecisionLog      DecisionLog   `key:"decision_log"`
+	ReloadInterval   time.Duration `key:"reload_interval" default:"2s" min:"10ms" help:"how often to look for a changed directory or policy"`
+	Replica          string        `key:"replica" is:"name" help:"name of this process among the replicas; the host name if unset"`
 
 	// Redis is a Secret because a URL may hold a password.
 	Redis             Secret        `key:"redis" is:"redis" help:"URL of the store; without it the store is embedded and not durable"`

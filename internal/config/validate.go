@@ -29,8 +29,7 @@ func (p *problems) checkTLS(key string, read func() (*tls.Config, error)) {
 func (c *Config) Validate() error {
 	var p problems
 	p.check(c.Directory != "", "directory: missing; give --directory PATH")
-	p.check(c.PolicyPublicKey == "" || c.Policy != "", "policy_public_key: there is no policy to verify")
-	p.check(c.PolicyKeyID == "" || c.PolicyPublicKey != "", "policy_key_id: needs policy_public_key, or no signature is checked")
+	c.checkPolicy(&p)
 
 	p.check(c.Redis != "" || c.RedisPassword == "" && c.RedisWaitReplicas == 0,
 		"redis: missing, though redis_password or redis_wait_replicas is set; the embedded store is not durable")

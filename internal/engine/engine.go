@@ -38,6 +38,8 @@ type Config struct {
 	Replica   string
 	Directory func() *mcptt.Directory
 	Decider   mcptt.Decider
+	// Prepare, if set, may give a request its session before it is queued. It may wait for the store.
+	Prepare func(mcptt.Request) mcptt.Session
 	// Devices and Position are as in mcptt.Env.
 	Devices  func(user string) []mcptt.Device
 	Position func(user string) (mcptt.Position, bool)

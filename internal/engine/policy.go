@@ -45,14 +45,13 @@ func (a *actor) yielding(j *job, env *mcptt.Env) mcptt.Event {
 	// A session has a deadline, which must not run while the job waits.
 	env.Decider, j.policy.session, j.policy.gaveWay = j.policy, nil, false
 	r, ok := j.event.(mcptt.Request)
-	if !ok || r.Briefing == nil {
+	if !ok || r.Policy == nil {
 		return j.event
 	}
 	if first {
-		j.policy.session = r.Briefing.Session
+		j.policy.session = r.Policy
 	}
-	r.Briefing = new(*r.Briefing)
-	r.Briefing.Session = j.policy
+	r.Policy = j.policy
 	return r
 }
 
@@ -66,6 +65,8 @@ func (s *yieldingSession) current() mcptt.Session {
 }
 
 func (s *yieldingSession) Reads(action mcptt.Action) mcptt.Facts { return s.current().Reads(action) }
+
+func (s *yieldingSession) Recent(user string) []mcptt.Declaration { return s.current().Recent(user) }
 
 func (s *yieldingSession) Decide(in *mcptt.Input, now time.Time) mcptt.Decision {
 	return evaluate(s, &s.decisions, in, now, mcptt.Session.Decide)

@@ -11,6 +11,11 @@ import (
 // or, with Redis away, journalled. The kind of event sets its place in the queues (laneOf).
 // An urgent one is also taken when no other unit fits in memory.
 func (e *Engine) Do(ctx context.Context, unit string, event mcptt.Event, urgent bool) (mcptt.Verdict, error) {
+	if r, ok := event.(mcptt.Request); ok && e.cfg.Prepare != nil {
+		if r.Policy = e.cfg.Prepare(r); r.Policy != nil {
+			event = r
+		}
+	}
 	j := &job{event: event, urgent: urgent, caller: ctx, done: make(chan struct{})}
 	if err := e.submit(ctx, unit, j); err != nil {
 		return mcptt.Verdict{}, err
@@ -59,8 +64,8 @@ func (e *Engine) Snapshot(ctx context.Context, unit string) (u *mcptt.Unit, stal
 
 // Decide asks the policy about an action that concerns no unit, and audits the answer.
 func (e *Engine) Decide(in *mcptt.Input) mcptt.Record {
-	now := e.cfg.Now()
-	d := e.cfg.Decider.Decide(in, now)
+	env := mcptt.Env{Now: e.cfg.Now(), Directory: e.cfg.Directory(), Decider: e.cfg.Decider, Position: e.cfg.Position}
+	d := env.DecideAlone(in)
 	record := mcptt.Record{Kind: mcptt.RecordRequest, User: in.User.ID, Code: d.Code, Message: d.Message, Input: in, Decision: &d}
 	return e.Audit(record)
 }

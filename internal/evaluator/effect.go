@@ -63,3 +63,18 @@ func selection(verb string, s mcptt.Selection) (text string) {
 	}
 	return ", " + verb + text
 }
+
+// Question tells in a few words what a record asks.
+func Question(r *mcptt.Record) string {
+	switch in := r.Input; {
+	case in != nil && in.Group != nil:
+		return fmt.Sprintf("%s by %s on %s", in.Action, in.User.ID, in.Group.ID)
+	case in != nil && in.Target != nil:
+		return fmt.Sprintf("%s by %s to %s", in.Action, in.User.ID, in.Target.ID)
+	case in != nil:
+		return fmt.Sprintf("%s by %s", in.Action, in.User.ID)
+	case r.FloorInput != nil:
+		return fmt.Sprintf("floor request by %s while %s talks", r.FloorInput.Requester.ID, r.FloorInput.Holder.ID)
+	}
+	return "room for " + r.PreemptionInput.Call.ID
+}

@@ -12,7 +12,8 @@ import (
 	"github.com/open-policy-agent/opa/v1/topdown"
 )
 
-var errOverrun = errors.New("the rules overran their deadline")
+// ErrOverrun is the failure of a rule that was not waited for.
+var ErrOverrun = errors.New("the rules overran their deadline")
 
 // evaluation is the site's part in one decision. It runs beside the caller, because
 // OPA cannot be stopped inside a function such as sort, and the caller has to go on.
@@ -30,7 +31,7 @@ type evaluation struct {
 	done, over chan struct{}
 
 	mu       sync.Mutex
-	outcomes []Outcome // errOverrun until the rule has ended
+	outcomes []Outcome // ErrOverrun until the rule has ended
 	pending  int
 }
 
@@ -45,7 +46,7 @@ func (s *Session) evaluate(rules []*rule, input *ast.Term, now time.Time) []Outc
 		rules: make([]*rule, len(rules)), outcomes: make([]Outcome, len(rules)),
 	}
 	for i, r := range rules {
-		v.outcomes[i] = Outcome{Definition: r.Definition, Err: errOverrun}
+		v.outcomes[i] = Outcome{Definition: r.Definition, Err: ErrOverrun}
 		switch {
 		case r.unusable != nil:
 			v.outcomes[i].Err = r.unusable
@@ -72,10 +73,10 @@ func (s *Session) evaluate(rules []*rule, input *ast.Term, now time.Time) []Outc
 	v.Cancel()
 	close(v.over)
 	for i, r := range v.rules {
-		if r == nil || !errors.Is(outcomes[i].Err, errOverrun) {
+		if r == nil || !errors.Is(outcomes[i].Err, ErrOverrun) {
 			continue
 		}
-		outcomes[i].Err = fmt.Errorf("%w of %v", errOverrun, s.e.config.Deadline)
+		outcomes[i].Err = fmt.Errorf("%w of %v", ErrOverrun, s.e.config.Deadline)
 		s.overran = append(s.overran, r.Definition)
 		// A rule that was left little time by others is not to blame.
 		if limit >= s.e.config.Deadline/2 {

@@ -142,6 +142,9 @@ func (r *revision) agenda(t topic) *agenda {
 // Revision names the policy in force.
 func (e *Evaluator) Revision() string { return e.current.Load().Revision }
 
+// HasRules reports whether the site has any.
+func (e *Evaluator) HasRules() bool { return e.current.Load().Rules != nil }
+
 // Reads tells what the rules in force read for an action. The empty action stands for the floor.
 func (e *Evaluator) Reads(action mcptt.Action) mcptt.Facts { return e.current.Load().reads(action) }
 

@@ -46,6 +46,9 @@ func (e *Evaluator) NewSession() *Session {
 // Reads implements mcptt.Session.
 func (s *Session) Reads(action mcptt.Action) mcptt.Facts { return s.revision.reads(action) }
 
+// Recent implements mcptt.Session. An Evaluator by itself knows of no declarations.
+func (*Session) Recent(string) []mcptt.Declaration { return nil }
+
 // Left is what remains of the request's deadline.
 func (s *Session) Left() time.Duration { return s.left }
 
@@ -121,7 +124,7 @@ func (s *Session) reportFaults(reason *mcptt.Reason, allowed bool) {
 	for i, o := range s.Outcomes {
 		switch {
 		case o.Err == nil:
-		case o.Hook.Option && !allowed && !errors.Is(o.Err, errOverrun):
+		case o.Hook.Option && !allowed && !errors.Is(o.Err, ErrOverrun):
 			s.Outcomes[i].Err = nil
 		default:
 			names, errs = append(names, o.String()), append(errs, fmt.Errorf("%v failed: %w", o.Definition, o.Err))

@@ -51,6 +51,8 @@ type Session interface {
 	Decider
 	// Reads tells what the rules for an action read. The empty action stands for the floor.
 	Reads(action Action) Facts
+	// Recent lists a user's declarations in the last hour, or is nil if they cannot be read in time.
+	Recent(user string) []Declaration
 }
 
 // SessionDecider is a Decider that has sessions. Any other is given every fact that is at hand.
@@ -63,11 +65,32 @@ type plainSession struct{ Decider }
 
 func (plainSession) Reads(Action) Facts { return AllFacts }
 
-// Briefing is what was made ready for a request before its step, which may run more than once.
-type Briefing struct {
-	Session Session
-	// Recent is nil if no rule reads it, or it could not be read.
-	Recent []Declaration
+func (plainSession) Recent(string) []Declaration { return nil }
+
+// Actions lists those that a request most likely asks for, so that their facts can be read ahead.
+func (r *Request) Actions() []Action {
+	var actions []Action
+	add := func(asked bool, likely ...Action) {
+		if asked {
+			actions = append(actions, likely...)
+		}
+	}
+	add(r.Emergency == True, EmergencyCall, EmergencyPrivateCall)
+	add(r.Peril == True, ImminentPerilCall)
+	add(r.Alert == True, RaiseAlert)
+	declares := actions != nil
+	add(!declares && r.Emergency == False, CancelEmergency, CancelPrivateEmergency)
+	add(!declares && r.Peril == False, CancelImminentPeril)
+	add(!declares && r.Alert == False, CancelAlert)
+	add(actions == nil && r.Method == Invite, GroupCall, PrivateCall)
+	return actions
+}
+
+// DecideAlone answers a request that concerns no group or pair.
+func (env *Env) DecideAlone(in *Input) Decision {
+	s := step{Unit: NewUnit(""), env: env}
+	s.addFacts(in, &Request{User: in.User.ID})
+	return s.policy().Decide(in, env.Now)
 }
 
 // LocationInput is where a user is. Age is in seconds.
@@ -133,14 +156,19 @@ func (s *step) addFacts(in *Input, r *Request) {
 	if reads&FactLocation != 0 {
 		in.User.Location = s.locationInput(r)
 	}
-	if reads&FactRecent != 0 && r.Briefing != nil {
-		in.User.Recent = r.Briefing.Recent
+	if reads&FactRecent != 0 && in.User.Known {
+		in.User.Recent = s.policy().Recent(in.User.ID)
 	}
 }
 
 func (s *step) locationInput(r *Request) *LocationInput {
 	if l := r.Location; l != nil && l.HasCoordinate {
 		return &LocationInput{Latitude: l.Latitude, Longitude: l.Longitude}
+	}
+	if s.env.Position != nil {
+		if p, ok := s.env.Position(r.User); ok {
+			return &LocationInput{Latitude: p.Latitude, Longitude: p.Longitude, Age: Age(p.At, s.env.Now)}
+		}
 	}
 	return nil
 }

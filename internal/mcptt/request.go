@@ -48,15 +48,13 @@ type Request struct {
 	AnswerMode AnswerMode
 	// Final is true when the proxy cannot hold the request any longer.
 	Final bool
-	// Briefing may be nil.
-	Briefing *Briefing
+	// Policy, if set, makes the request's decisions, however often its step runs.
+	Policy Session
 }
 
 func (r Request) apply(s *step) {
 	s.key, s.callID, s.tellActor = r.Key, r.CallID, r.Via == ViaAPI
-	if r.Briefing != nil {
-		s.session = r.Briefing.Session
-	}
+	s.session = r.Policy
 	if before, ok := s.seen.Get(r.Key); ok && s.env.Now.Sub(before.At) < answeredFor {
 		s.Verdict = before.Verdict
 	} else {

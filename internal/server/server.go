@@ -15,6 +15,7 @@ import (
 
 	"mcptt.example/mayday/internal/adapter/api"
 	"mcptt.example/mayday/internal/adapter/compose"
+	"mcptt.example/mayday/internal/adapter/decisionlog"
 	"mcptt.example/mayday/internal/adapter/floorserver"
 	"mcptt.example/mayday/internal/adapter/hook"
 	"mcptt.example/mayday/internal/adapter/presence"
@@ -45,7 +46,7 @@ type Server struct {
 	metrics *metrics.Metrics
 
 	directory *directory.Watcher
-	policy    *sitepolicy.Policy
+	policy    *sitepolicy.Decider
 	store     *store.Store
 	engine    *engine.Engine
 	composer  *compose.Composer
@@ -54,6 +55,9 @@ type Server struct {
 	webhook   *webhook.Sender // nil without webhook.url
 	changes   api.Changes
 	handsets  handsets
+
+	livePolicy, shadowPolicy *sitepolicy.Policy
+	decisionLog              *decisionlog.Uploader // may be nil
 
 	floor     *floorserver.Server
 	hook, api *listener
@@ -69,7 +73,7 @@ type Server struct {
 func Start(cfg config.Config, options Options) (*Server, error) {
 	s := &Server{cfg: cfg, options: options, log: options.Log, now: time.Now, metrics: metrics.New(), changes: api.NewChanges()}
 	s.alive, s.stop = context.WithCancel(context.Background())
-	for _, step := range []func() error{s.load, s.listen, s.openStore, s.openRoster, s.startEngine, s.keepIncidents, s.startGateway, s.serveHandsets, s.serve} {
+	for _, step := range []func() error{s.load, s.listen, s.openStore, s.startPolicy, s.openRoster, s.startEngine, s.keepIncidents, s.startGateway, s.serveHandsets, s.serve} {
 		if err := step(); err != nil {
 			s.Close()
 			return nil, err
@@ -96,11 +100,7 @@ func (s *Server) load() (err error) {
 	if s.directory, err = directory.Watch(directory.Config{Path: cfg.Directory, Poll: cfg.ReloadInterval, Log: s.log}); err != nil {
 		return err
 	}
-	s.policy, err = sitepolicy.Open(s.alive, sitepolicy.Config{
-		Source: cfg.Policy, PublicKeyFile: cfg.PolicyPublicKey, KeyID: cfg.PolicyKeyID, Poll: cfg.ReloadInterval, Log: s.log,
-		OnFault: func(error) { s.metrics.PolicyFaults.Inc() },
-	})
-	return err
+	return s.loadPolicy()
 }
 
 // Reload reads the directory and the policy now. Each logs its own failure, and keeps its last good revision.
@@ -152,11 +152,11 @@ func (s *Server) startEngine() error {
 	cfg := &s.cfg
 	s.composer = &compose.Composer{Directory: s.directory.Current, Preferences: compose.NewPreferences(s.store), PSI: cfg.SIP.Identity}
 	s.engine = engine.New(engine.Config{
-		Store: s.store, Replica: s.replica, Directory: s.directory.Current, Decider: s.policy, Settings: settings(cfg),
+		Store: s.store, Replica: s.replica, Directory: s.directory.Current, Decider: s.policy, Prepare: s.policy.Prepare, Settings: settings(cfg),
 		Devices: s.handsets.roster.Devices, Position: s.handsets.positions.Last,
 		FloorAddr: s.FloorAddr(), Latch: cfg.Floor.Latch, Lease: cfg.Lease, Silence: cfg.Floor.Silence, ProbeInterval: cfg.SIP.ProbeInterval,
 		MaxCalls: cfg.Capacity.Calls, MaxLegs: cfg.Capacity.Legs, Format: func() int { return store.AgreedFormat(s.store) },
-		Now: s.now, NewID: uuid.NewString, Log: s.log, Metrics: s.metrics, OnChange: s.changed,
+		Now: s.now, NewID: uuid.NewString, Log: s.log, Metrics: s.metrics, OnChange: s.observingDecisions(s.changed),
 	})
 	links, err := s.connect()
 	if err != nil {
@@ -179,7 +179,7 @@ func settings(cfg *config.Config) mcptt.Settings {
 
 func (s *Server) serve() error {
 	cfg := &s.cfg
-	for _, run := range []func(context.Context){s.directory.Run, s.policy.Run, s.composer.Preferences.Run} {
+	for _, run := range []func(context.Context){s.directory.Run, s.composer.Preferences.Run} {
 		s.loops.Go(func() { run(s.alive) })
 	}
 	s.loops.Go(func() { s.floor.Serve(s.engine) })

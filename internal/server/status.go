@@ -69,7 +69,10 @@ func problems(status *api.Status) []string {
 	}
 	found = append(found, ignoredPriorities(status.Links)...)
 	note(status.Directory.LastError != "", "The directory was not reloaded: %s", status.Directory.LastError)
-	note(status.Policy.LastError != "", "The policy was not reloaded: %s", status.Policy.LastError)
+	found = append(found, status.Policy.Problems()...)
+	if log := status.DecisionLog; log != nil {
+		note(log.LastError != "", "The collector does not take the decision log, and %d decisions wait: %s", log.Waiting, log.LastError)
+	}
 	if problem := webhookProblem(status.Webhook, status.Time); problem != "" {
 		found = append(found, problem)
 	}
@@ -122,6 +125,7 @@ func (s *Server) reading() metrics.Reading {
 		ShardsDown: status.Store.ShardsDown, Unsaved: status.Store.Unsaved, Durable: status.Store.Durable,
 		Emergencies: owned.Emergencies, Perils: owned.Perils, Alerts: owned.Alerts, Calls: owned.Calls, Legs: owned.Legs,
 		DirectoryError: status.Directory.LastError != "", PolicyError: status.Policy.LastError != "",
+		PolicyDataError: status.Policy.Data != nil && status.Policy.Data.LastError != "", RulesSetAside: len(status.Policy.SetAside),
 		IgnoringPeers: len(ignoredPriorities(status.Links)),
 	}
 	for name, link := range status.Links {

@@ -1,10 +1,10 @@
 package sitepolicy
 
 import (
+	"archive/tar"
 	"bytes"
 	"cmp"
 	"compress/gzip"
-	"context"
 	"crypto/ecdsa"
 	"crypto/ed25519"
 	"crypto/rsa"
@@ -13,99 +13,35 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"net/http"
-	"net/url"
 	"os"
+	"path"
 	"strings"
 
+	"github.com/open-policy-agent/opa/v1/ast"
 	"github.com/open-policy-agent/opa/v1/bundle"
 )
 
-// errUnavailable marks a failure of the bundle server that may pass by itself.
-var errUnavailable = errors.New("the bundle server is unavailable")
-
-func (r *reader) readBundleFile() (*Site, error) {
-	archive, err := readFile(r.config.Source, maxBytes)
-	var site *Site
-	if err == nil {
-		site, err = r.unpack(archive)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", r.config.name(), err)
-	}
-	return site, nil
-}
-
-func (r *reader) fetch(ctx context.Context) (site *Site, err error) {
-	defer func() {
-		if err != nil {
-			err = fmt.Errorf("%s: %w", r.config.name(), err)
-		}
-	}()
-	ctx, cancel := context.WithTimeout(ctx, fetchTimeout)
-	defer cancel()
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, r.config.Source, nil)
-	if err != nil {
-		return nil, withoutURL(err)
-	}
-	// Some servers label a .tar.gz as gzip-encoded, which the client would undo.
-	request.Header.Set("Accept-Encoding", "identity")
-	if r.etag != "" {
-		request.Header.Set("If-None-Match", r.etag)
-	}
-	response, err := http.DefaultClient.Do(request)
-	if err != nil {
-		return nil, fmt.Errorf("%w: %w", errUnavailable, withoutURL(err))
-	}
-	defer response.Body.Close()
-	switch code := response.StatusCode; {
-	case code == http.StatusNotModified && r.cached != nil:
-		return r.cached, nil
-	case code >= http.StatusInternalServerError || code == http.StatusTooManyRequests:
-		return nil, fmt.Errorf("%w: it answered %s", errUnavailable, response.Status)
-	case code != http.StatusOK:
-		return nil, fmt.Errorf("the bundle server answered %s", response.Status)
-	}
-	archive, err := readAll(response.Body, maxBytes)
-	if errors.Is(err, errTooLarge) {
-		return nil, err
-	} else if err != nil {
-		return nil, fmt.Errorf("%w: %w", errUnavailable, err)
-	}
-	if site, err = r.unpack(archive); err == nil {
-		r.etag, r.cached = response.Header.Get("ETag"), site
-	}
-	return site, err
-}
-
-// withoutURL drops the URL from an error, since its query may hold a token.
-func withoutURL(err error) error {
-	if failure, ok := errors.AsType[*url.Error](err); ok {
-		return failure.Err
-	}
-	return err
-}
-
-func (r *reader) unpack(archive []byte) (*Site, error) {
+func unpack(archive []byte, config Config) (*Site, error) {
 	// OPA bounds each file but not their sum.
 	unzipped, err := gzip.NewReader(bytes.NewReader(archive))
 	if err != nil {
 		return nil, errors.New("want a .rego file, a folder, or a bundle (.tar.gz) made by `opa build`")
 	}
-	if _, err := readAll(unzipped, maxBytes); err != nil {
+	files, err := readAll(unzipped, maxBytes)
+	if err != nil {
 		return nil, err
 	}
 	loader := bundle.NewTarballLoaderWithBaseURL(bytes.NewReader(archive), "").
 		WithSizeLimitBytes(maxBytes).
 		WithFilter(func(_ string, info fs.FileInfo, _ int) bool { return isRego(info.Name()) && isLitter(info.Name()) })
 	source := bundle.NewCustomReader(loader).WithSizeLimitBytes(maxBytes)
-	if r.config.PublicKeyFile != "" {
-		key, err := readPublicKey(r.config.PublicKeyFile)
+	if config.PublicKeyFile != "" {
+		key, err := readPublicKey(config.PublicKeyFile)
 		if err != nil {
 			return nil, err
 		}
-		id := cmp.Or(r.config.KeyID, "default")
-		source.WithBundleVerificationConfig(bundle.NewVerificationConfig(map[string]*bundle.KeyConfig{id: key}, id, "", nil))
+		id := cmp.Or(config.KeyID, "default")
+		source.WithBundleVerificationConfig(bundle.NewVerificationConfig(map[string]*bundle.KeyConfig{id: key}, id, config.Scope, nil))
 	}
 	unpacked, err := source.Read()
 	if err != nil {
@@ -117,9 +53,39 @@ func (r *reader) unpack(archive []byte) (*Site, error) {
 	site := newSite()
 	site.Data = unpacked.Data
 	for _, module := range unpacked.Modules {
-		site.addModule(strings.TrimPrefix(module.Path, "/"), module.Raw)
+		name := strings.TrimPrefix(module.Path, "/")
+		site.addModule(name, module.Raw)
+		if err := site.setVersion(name, module.RelativePath, &unpacked.Manifest); err != nil {
+			return nil, err
+		}
 	}
+	site.passOverArchived(files)
 	return site, site.seal(unpacked.Manifest.Revision)
+}
+
+// setVersion notes the version of Rego that a manifest gives the file at a path, unless that is the default.
+func (s *Site) setVersion(name, path string, manifest *bundle.Manifest) error {
+	version, err := manifest.RegoVersionForFile(path)
+	if version != ast.RegoUndefined && version != ast.RegoV1 {
+		s.Versions[name] = version
+	}
+	return err
+}
+
+// passOverArchived warns of the files of a bundle that OPA has not read.
+func (s *Site) passOverArchived(files []byte) {
+	entries := tar.NewReader(bytes.NewReader(files))
+	for entry, err := entries.Next(); err == nil; entry, err = entries.Next() { // OPA has read the archive without an error.
+		switch base := path.Base(entry.Name); {
+		case entry.Typeflag == tar.TypeDir || isLitter(base):
+		case entry.Typeflag != tar.TypeReg && (isRego(base) || isData(base)):
+			s.Warnings = append(s.Warnings, entry.Name+": is not read; a bundle must hold the file, not a link to it")
+		case isRego(base) && path.Ext(base) != ".rego":
+			s.Warnings = append(s.Warnings, entry.Name+": is not read; in a bundle the name must end in .rego, in small letters")
+		case !isData(base):
+			s.passOver(entry.Name)
+		}
+	}
 }
 
 // readPublicKey takes the algorithm from the key, never from the signature.

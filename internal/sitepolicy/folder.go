@@ -1,14 +1,18 @@
 package sitepolicy
 
 import (
+	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
+	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 
-	"github.com/open-policy-agent/opa/v1/util"
+	"github.com/open-policy-agent/opa/v1/bundle"
 )
 
 // folderWalk reads a folder as OPA reads a bundle: *.rego anywhere, and
@@ -19,10 +23,50 @@ type folderWalk struct {
 	bytes, entries int
 }
 
+// readFolder reads a folder or one .rego file. With no source it gives an empty Site.
+func readFolder(source string) (*Site, error) {
+	site := newSite()
+	if source != "" {
+		walk := folderWalk{site: site, seen: map[string]bool{}}
+		if err := walk.visit(source, source, nil); err != nil {
+			return nil, err
+		}
+		if err := site.readManifest(source); err != nil {
+			return nil, fmt.Errorf("%s: %w", filepath.Join(source, bundle.ManifestExt), err)
+		}
+	}
+	return site, site.seal("")
+}
+
+// readManifest takes the versions of Rego from a folder's .manifest, as `opa build` would.
+func (s *Site) readManifest(folder string) error {
+	if isRego(folder) {
+		return nil
+	}
+	content, err := readFile(filepath.Join(folder, bundle.ManifestExt), maxBytes)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	var manifest bundle.Manifest
+	if err == nil {
+		err = json.Unmarshal(plainText(content), &manifest)
+	}
+	for _, name := range slices.Concat(slices.Collect(maps.Keys(s.Modules)), slices.Collect(maps.Keys(s.Tests))) {
+		var path string
+		if err == nil {
+			path, err = filepath.Rel(folder, name)
+		}
+		if err == nil {
+			err = s.setVersion(name, "/"+filepath.ToSlash(path), &manifest)
+		}
+	}
+	return err
+}
+
 // visit reads what is at path, which errors call name. keys is its folder's place in the data.
 func (w *folderWalk) visit(path, name string, keys []string) error {
 	base := filepath.Base(name)
-	wanted := isRego(base) || slices.Contains([]string{"data.json", "data.yaml", "data.yml"}, base)
+	wanted := isRego(base) || isData(base)
 	path, err := filepath.EvalSymlinks(path)
 	var info os.FileInfo
 	if err == nil {
@@ -37,6 +81,7 @@ func (w *folderWalk) visit(path, name string, keys []string) error {
 		w.seen[path] = true
 		return w.visitFolder(path, name, keys)
 	case !wanted:
+		w.site.passOver(name)
 		return nil
 	case !info.Mode().IsRegular():
 		return fmt.Errorf("%s is not a regular file", name)
@@ -51,8 +96,11 @@ func (w *folderWalk) visit(path, name string, keys []string) error {
 		w.site.addModule(name, content)
 		return nil
 	}
-	var value any
-	if err = util.Unmarshal(plainText(content), &value); err == nil && value != nil {
+	value, doubt, err := parseData(name, content)
+	if doubt != nil {
+		w.site.Warnings = append(w.site.Warnings, name+": "+doubt.Error())
+	}
+	if err == nil {
 		err = mergeData(w.site.Data, keys[:len(keys)-1], value)
 	}
 	if err != nil {

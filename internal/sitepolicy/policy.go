@@ -4,76 +4,140 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
+	"io/fs"
 	"log/slog"
 	"sync"
 	"time"
 
 	"golang.org/x/time/rate"
 
-	"mcptt.example/mayday/internal/mcptt"
-	"mcptt.example/mayday/policy"
+	"mcptt.example/mayday/internal/evaluator"
 )
 
-// Policy is a mcptt.Decider that follows its source.
+// startPatience is how long a start waits for a server, when it has a copy on disk to go on with.
+const startPatience = 2 * time.Second
+
+// Policy is an evaluator that follows its sources.
 type Policy struct {
-	mcptt.Decider
+	*evaluator.Evaluator
 
-	evaluator *policy.Evaluator
-	config    Config
-	ctx       context.Context // ends a fetch that Reload started
-	faultLog  rate.Sometimes
+	config   Config
+	ctx      context.Context // ends a fetch that Reload started
+	faultLog rate.Sometimes
+	// data is nil without Config.Data.
+	rules, data *feed
 
-	loading sync.Mutex // held through a fetch and a compilation; guards the next three
-	reader  reader
-	tried   string // the digest last compiled, good or not
-	inForce string
+	applying sync.Mutex // guards loaded, and inForce and refused of each feed
+	loaded   evaluator.Site
 
-	mu     sync.Mutex
+	mu     sync.Mutex // guards status, and that of each feed
 	status Status
 }
 
-// Status tells which policy is in force, and how it fares.
-type Status struct {
-	Source   string    `json:"source"`
-	Revision string    `json:"revision"`
-	LoadedAt time.Time `json:"loaded_at"`
-	// LastError is why what the source holds now is not in force. Success clears it.
-	LastError string `json:"last_error,omitempty"`
-	// Faults counts the decisions in which site rules failed.
-	Faults    uint64 `json:"faults"`
-	LastFault string `json:"last_fault,omitempty"`
+// feed is one source. Each is polled by itself, so that a hung server delays only its own part.
+type feed struct {
+	what, cache string
+
+	reading sync.Mutex // held through a fetch and a compilation; guards reader and tried
+	reader  *reader
+	tried   string // the digest last offered, good or not
+
+	// refused is what the source holds now, if it may yet fit a change of the other part.
+	inForce, refused *part
+	status           SourceStatus
 }
 
-// Open loads the source, and fails if it is broken. If only the bundle server is
-// down, the built-in policy serves until Run reaches it: emergencies cannot wait.
+// part is what a feed has read, and for the rules its compiled form.
+type part struct {
+	*Site
+	rules *evaluator.Rules
+}
+
+// Open loads the sources, and fails if one is broken and has no good copy on disk. A server that is
+// only down, or any failure of the data's server, is left to Run: emergencies cannot wait.
 func Open(ctx context.Context, config Config) (*Policy, error) {
 	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler))
-	p := &Policy{config: config, ctx: ctx, reader: reader{config: config}}
+	p := &Policy{config: config, ctx: ctx}
 	p.faultLog.Interval = 10 * time.Second
 	var err error
-	if p.evaluator, err = policy.NewEvaluator(policy.EvaluatorConfig{Deadline: config.Deadline, OnFault: p.fault}); err != nil {
+	p.Evaluator, err = evaluator.New(evaluator.Config{Deadline: config.Deadline, FailedDenyRefusesCancels: config.FailedDenyRefusesCancels, OnFault: p.fault})
+	if err != nil {
 		return nil, err
 	}
-	p.Decider = p.evaluator
-	p.status = Status{Source: config.name(), Revision: p.evaluator.Revision(), LoadedAt: time.Now()}
-	site, err := p.reader.read(ctx)
-	if err == nil && config.Source != "" {
-		err = p.load(site)
+	p.rules = p.newFeed("policy", rulesReader(config))
+	p.rules.status.Revision, p.rules.status.LoadedAt = p.Revision(), time.Now()
+	if config.Data != "" {
+		p.data = p.newFeed("policy data", dataReader(config))
 	}
-	if err != nil && !errors.Is(err, errUnavailable) {
-		return nil, err
+	for _, f := range p.feeds() {
+		p.restore(f)
 	}
-	p.report(err)
+	for _, f := range p.feeds() {
+		patience := fetchTimeout
+		if f.inForce != nil {
+			patience = startPatience
+		}
+		bounded, cancel := context.WithTimeout(ctx, patience)
+		err := p.reload(bounded, f)
+		cancel()
+		if err != nil && f.inForce == nil && !config.Shadow && !errors.Is(err, errUnavailable) && (f == p.rules || !isURL(config.Data)) {
+			return nil, err
+		}
+		p.report(f, err)
+	}
 	return p, nil
 }
 
-// Run puts each change of the source in force, until ctx ends.
-func (p *Policy) Run(ctx context.Context) {
-	interval := cmp.Or(p.config.Poll, 2*time.Second)
-	if p.config.Source == "" || interval < 0 {
-		<-ctx.Done()
+func (p *Policy) newFeed(what string, r *reader) *feed {
+	if p.config.Shadow {
+		what = "shadow " + what
+	}
+	return &feed{what: what, reader: r, cache: cacheFile(p.config.Cache, r.source), status: SourceStatus{Source: publicName(r.source)}}
+}
+
+func (p *Policy) feeds() (feeds []*feed) {
+	if p.config.Source != "" {
+		feeds = append(feeds, p.rules)
+	}
+	if p.data != nil {
+		feeds = append(feeds, p.data)
+	}
+	return feeds
+}
+
+// restore puts the copy on disk in force.
+func (p *Policy) restore(f *feed) {
+	if f.cache == "" {
 		return
 	}
+	raw, err := readFile(f.cache, maxBytes)
+	var site *Site
+	if err == nil {
+		site, err = f.reader.take(raw)
+	}
+	if err == nil {
+		err = p.offer(f, site)
+	}
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		p.config.Log.Error("the copy of the "+f.what+" on disk cannot be used", "file", f.cache, "error", err)
+	}
+}
+
+// Run puts each change of the sources in force, until ctx ends.
+func (p *Policy) Run(ctx context.Context) {
+	var following sync.WaitGroup
+	if interval := cmp.Or(p.config.Poll, 2*time.Second); interval > 0 {
+		for _, f := range p.feeds() {
+			following.Go(func() { p.follow(ctx, f, interval) })
+		}
+	}
+	<-ctx.Done()
+	following.Wait()
+}
+
+func (p *Policy) follow(ctx context.Context, f *feed, interval time.Duration) {
+	defer f.reader.client.CloseIdleConnections()
 	// Files that are still being written must not go live, so a change on disk
 	// counts only when a second look finds the same.
 	var unsettled string
@@ -83,94 +147,129 @@ func (p *Policy) Run(ctx context.Context) {
 			return
 		case <-time.After(wait):
 		}
-		if unsettled, wait = p.poll(ctx, unsettled), interval; unsettled != "" {
+		p.watchOverruns()
+		if unsettled, wait = p.poll(ctx, f, unsettled), interval; unsettled != "" {
 			wait = min(interval, 250*time.Millisecond)
 		}
 	}
 }
 
 // poll returns the digest of a change that needs a second look.
-func (p *Policy) poll(ctx context.Context, seenBefore string) (unsettled string) {
-	p.loading.Lock()
-	defer p.loading.Unlock()
-	site, err := p.reader.read(ctx)
+func (p *Policy) poll(ctx context.Context, f *feed, seenBefore string) (unsettled string) {
+	f.reading.Lock()
+	defer f.reading.Unlock()
+	site, err := f.reader.read(ctx)
 	switch {
 	case ctx.Err() != nil:
 	case err != nil:
-		p.tried = ""
-		p.report(err)
-	case site.digest == p.tried:
-	case site.digest != seenBefore && !p.config.isURL():
+		p.unreadable(f)
+		p.report(f, err)
+	case site.digest == f.tried:
+	case site.digest != seenBefore && !isURL(f.reader.source):
 		return site.digest
 	default:
-		p.report(p.load(site))
+		p.report(f, p.offer(f, site))
 	}
 	return ""
 }
 
-// Reload reads the source now. After an error the last good revision stays.
+// Reload reads the sources now. After an error the last good revision stays.
 func (p *Policy) Reload() error {
-	if p.config.Source == "" {
+	for _, f := range p.feeds() {
+		p.report(f, p.reload(p.ctx, f))
+	}
+	// The second may have let the first in.
+	var errs []error
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, f := range p.feeds() {
+		if f.status.LastError != "" {
+			errs = append(errs, errors.New(f.status.LastError))
+		}
+	}
+	return errors.Join(errs...)
+}
+
+func (p *Policy) reload(ctx context.Context, f *feed) error {
+	f.reading.Lock()
+	defer f.reading.Unlock()
+	f.reader.forget()
+	site, err := f.reader.read(ctx)
+	if err != nil {
+		p.unreadable(f)
+		return err
+	}
+	return p.offer(f, site)
+}
+
+// unreadable forgets what the source held, which it may hold no longer.
+func (p *Policy) unreadable(f *feed) {
+	p.applying.Lock()
+	defer p.applying.Unlock()
+	f.tried, f.refused = "", nil
+}
+
+// offer puts what a feed has read in force, together with the other feed's refused revision
+// if the two fit each other, as when a key moves from the bundle to the data.
+func (p *Policy) offer(f *feed, site *Site) (err error) {
+	f.tried = site.digest
+	p.applying.Lock()
+	defer p.applying.Unlock()
+	if f.refused = nil; f.inForce != nil && f.inForce.digest == site.digest {
 		return nil
 	}
-	p.loading.Lock()
-	defer p.loading.Unlock()
-	p.tried, p.reader.etag = "", ""
-	site, err := p.reader.read(p.ctx)
-	if err == nil {
-		err = p.load(site)
+	next := &part{Site: site}
+	if len(site.Modules) > 0 {
+		if next.rules, err = evaluator.Compile(site.Source()); err != nil {
+			return err
+		}
 	}
-	p.report(err)
+	for _, other := range p.feeds() {
+		if other != f && other.refused != nil && p.apply(map[*feed]*part{f: next, other: other.refused}) == nil {
+			return nil
+		}
+	}
+	if err = p.apply(map[*feed]*part{f: next}); err != nil {
+		f.refused = next
+	}
 	return err
 }
 
-// Status is safe to call at any time, and never waits for a load.
-func (p *Policy) Status() Status {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return p.status
-}
-
-func (p *Policy) load(site *Site) error {
-	if p.tried = site.digest; site.digest == p.inForce {
-		return nil
+// apply loads the parts in force, with the given ones in their place.
+func (p *Policy) apply(changes map[*feed]*part) error {
+	rules := cmp.Or(changes[p.rules], p.rules.inForce, &part{Site: newSite()})
+	whole, pending := rules.Site, false
+	var err error
+	if p.data != nil {
+		if data := cmp.Or(changes[p.data], p.data.inForce); data == nil {
+			pending = true
+		} else if whole, err = whole.with(data.Site); err != nil {
+			return err
+		}
 	}
-	if err := p.evaluator.Load(site.Revision, site.Modules, site.Data); err != nil {
+	site, err := whole.compiled(rules.rules)
+	if err != nil {
 		return err
 	}
-	p.inForce = site.digest
-	p.mu.Lock()
-	p.status.Revision, p.status.LoadedAt, p.status.LastError = site.Revision, time.Now(), ""
-	p.mu.Unlock()
-	p.config.Log.Info("policy loaded", "source", p.config.name(), "revision", site.Revision, "files", len(site.Modules))
+	site.DataPending = pending
+	// An error page or half an export must not pass for a roster with nobody on it.
+	if p.data != nil && changes[p.data] != nil && site.Rules != nil && p.loaded.Data != nil {
+		if lost := site.Rules.Loses(p.loaded.Data, site.Data); lost != "" {
+			return fmt.Errorf("%s lacks %s; keep the key, if need be with an empty value", p.data.status.Source, lost)
+		}
+	}
+	if err := p.Load(site); err != nil {
+		return err
+	}
+	p.loaded = site
+	for f, next := range changes {
+		f.inForce, f.refused = next, nil
+		p.noteLoaded(f, next.Site)
+	}
+	warnings := rules.Warnings
+	if site.Rules != nil && !pending {
+		warnings = append(site.Rules.Warnings(site.Data), warnings...)
+	}
+	p.noteWarnings(warnings)
 	return nil
-}
-
-// report records the outcome of a load, and logs each error once.
-func (p *Policy) report(err error) {
-	var text string
-	if err != nil {
-		text = err.Error()
-	}
-	p.mu.Lock()
-	earlier := p.status
-	p.status.LastError = text
-	p.mu.Unlock()
-	if text != "" && text != earlier.LastError {
-		p.config.Log.Error("policy not loaded", "source", earlier.Source, "in_force", earlier.Revision, "error", text)
-	}
-}
-
-func (p *Policy) fault(err error) {
-	p.mu.Lock()
-	p.status.Faults++
-	p.status.LastFault = err.Error()
-	count := p.status.Faults
-	p.mu.Unlock()
-	p.faultLog.Do(func() {
-		p.config.Log.Error("site rules failed, so the built-in policy decided", "error", err, "faults", count)
-	})
-	if p.config.OnFault != nil {
-		p.config.OnFault(err)
-	}
 }

@@ -50,10 +50,12 @@ func save(t *testing.T, path, content string) string {
 	return path
 }
 
-func code(p *Policy) string {
+func code(p *Policy) string { return decide(p).Code }
+
+func decide(p *Policy) mcptt.Decision {
 	in := &mcptt.Input{Action: mcptt.SetNotification, Request: mcptt.RequestInput{Notify: []string{"audio"}}}
 	in.User = mcptt.UserInput{ID: "sip:alice@mc.example", Known: true, Allow: []mcptt.Action{in.Action}}
-	return p.Decide(in, time.Now()).Code
+	return p.Decide(in, time.Now())
 }
 
 func run(t *testing.T, config Config) *Policy {

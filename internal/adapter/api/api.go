@@ -8,6 +8,7 @@ import (
 	"encoding/json"
 	"net/http"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus/promhttp"
@@ -57,6 +58,7 @@ type Handler struct {
 	callers map[[sha256.Size]byte]Caller
 
 	searches, exports chan struct{}
+	followers         atomic.Int32
 	feed              feed
 }
 

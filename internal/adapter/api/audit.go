@@ -23,7 +23,7 @@ type Audit struct {
 }
 
 func (h *Handler) auditQuery(r *request, more ...string) (q store.AuditQuery, query url.Values, err error) {
-	if query, err = r.query(append(more, "decision_id", "call_id", "user", "group", "since", "until")...); err != nil {
+	if query, err = r.query(append(more, "decision_id", "call_id", "code", "user", "group", "since", "until")...); err != nil {
 		return q, nil, err
 	}
 	var user string
@@ -40,10 +40,10 @@ func (h *Handler) auditQuery(r *request, more ...string) (q store.AuditQuery, qu
 	if err == nil {
 		until, err = h.moment(query, "until")
 	}
-	id, callID := query.Get("decision_id"), query.Get("call_id")
+	id, callID, code := query.Get("decision_id"), query.Get("call_id"), query.Get("code")
 	q.Match = func(record *mcptt.Record) bool {
 		return (!query.Has("decision_id") || record.ID == id) && (!query.Has("call_id") || record.CallID == callID) &&
-			(user == "" || concerns(record, user)) && (until.IsZero() || !record.Time.After(until))
+			(!query.Has("code") || record.Code == code) && (user == "" || concerns(record, user)) && (until.IsZero() || !record.Time.After(until))
 	}
 	return q, query, err
 }
@@ -115,9 +115,14 @@ func (h *Handler) audit(r *request) (Audit, error) {
 
 // export writes each record as it is read, so that the server never holds the whole audit.
 func (h *Handler) export(w http.ResponseWriter, r *request) error {
-	q, _, err := h.auditQuery(r)
-	if err != nil {
+	q, query, err := h.auditQuery(r, "follow")
+	switch follow := query.Get("follow"); {
+	case err != nil:
 		return err
+	case follow == "true":
+		return h.followAudit(w, r, q)
+	case query.Has("follow") && follow != "false":
+		return badRequest("follow: want true or false.")
 	}
 	release, err := turn(r.Context(), h.exports)
 	if err != nil {

@@ -312,6 +312,7 @@ paths:
       parameters:
         - $ref: "#/components/parameters/DecisionID"
         - $ref: "#/components/parameters/CallID"
+        - $ref: "#/components/parameters/AuditCode"
         - $ref: "#/components/parameters/AuditUser"
         - $ref: "#/components/parameters/AuditGroup"
         - $ref: "#/components/parameters/Since"
@@ -332,10 +333,15 @@ paths:
       parameters:
         - $ref: "#/components/parameters/DecisionID"
         - $ref: "#/components/parameters/CallID"
+        - $ref: "#/components/parameters/AuditCode"
         - $ref: "#/components/parameters/AuditUser"
         - $ref: "#/components/parameters/AuditGroup"
         - $ref: "#/components/parameters/Since"
         - $ref: "#/components/parameters/Until"
+        - name: follow
+          in: query
+          schema: {type: boolean}
+          description: Stream the records that are stored from now on, in place of the earlier ones. An empty line comes in every 10 quiet seconds.
       responses:
         "200":
           description: One Record a line, not in order of time. If the store fails midway, the connection is broken.
@@ -459,6 +465,7 @@ components:
     After: {name: after, in: query, schema: {type: string}, description: The `next` of the page before.}
     DecisionID: {name: decision_id, in: query, schema: {type: string}}
     CallID: {name: call_id, in: query, schema: {type: string}, description: A SIP Call-ID.}
+    AuditCode: {name: code, in: query, schema: {type: string}, description: "The record's code, such as shadow_disagreed."}
     AuditUser: {name: user, in: query, schema: {type: string}, description: "Who asked, was called, held the floor or owned the alert."}
     AuditGroup: {name: group, in: query, schema: {type: string}, description: "A group, or a pair's ID."}
     Since: {name: since, in: query, schema: {type: string}, description: "An RFC 3339 time, or an age such as 15m. It is included."}
@@ -524,6 +531,15 @@ components:
         links: {$ref: "#/components/schemas/Links"}
         directory: {$ref: "#/components/schemas/Directory"}
         policy: {$ref: "#/components/schemas/Policy"}
+        decision_log:
+          type: object
+          description: There if a collector is set.
+          required: [waiting, sent, dropped]
+          properties:
+            waiting: {type: integer}
+            sent: {type: integer}
+            dropped: {type: integer}
+            last_error: {type: string}
         webhook: {$ref: "#/components/schemas/Webhook"}
         owned: {$ref: "#/components/schemas/Owned"}
     Store:
@@ -584,6 +600,32 @@ components:
         last_error: {type: string, description: Why the source is refused.}
         faults: {type: integer, description: Decisions in which site rules failed.}
         last_fault: {type: string}
+        cache_error: {type: string, description: Why the bundle has no copy on disk.}
+        warnings: {type: array, items: {type: string}}
+        set_aside: {type: array, items: {type: string}, description: Rules that keep overrunning the deadline.}
+        data:
+          type: object
+          description: There if policy_data is set.
+          required: [source, revision]
+          properties:
+            source: {type: string}
+            revision: {type: string, description: Empty until the data has been loaded.}
+            loaded_at: {$ref: "#/components/schemas/Time"}
+            last_error: {type: string}
+            cache_error: {type: string}
+        shadow:
+          type: object
+          description: There if policy_shadow is set. The counts are this replica's, since its start.
+          required: [source, revision, agreed, disagreed, skipped, faults]
+          properties:
+            source: {type: string}
+            revision: {type: string}
+            last_error: {type: string}
+            agreed: {type: integer}
+            disagreed: {type: integer}
+            skipped: {type: integer}
+            faults: {type: integer}
+            last_fault: {type: string}
     Owned:
       type: object
       required: [emergencies, imminent_perils, alerts, calls, legs]
@@ -1026,6 +1068,17 @@ components:
         floor_decision: {type: object}
         preemption_input: {type: object}
         preemption_decision: {type: object}
+        repeat: {type: boolean, description: The user declared what they had standing already.}
+        shadow:
+          type: object
+          description: How the shadow policy would have decided otherwise.
+          required: [decision_id, revision, live, candidate]
+          properties:
+            decision_id: {type: string}
+            revision: {type: string}
+            live: {type: string}
+            candidate: {type: string}
+            failed: {type: string}
     Tick:
       type: object
       required: [status, complete, omitted]

@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"time"
 
+	"mcptt.example/mayday/internal/adapter/decisionlog"
 	"mcptt.example/mayday/internal/adapter/webhook"
 	"mcptt.example/mayday/internal/directory"
 	"mcptt.example/mayday/internal/mcptt"
@@ -24,6 +25,8 @@ type Status struct {
 	Links     map[string]Link   `json:"links"`
 	Directory directory.Status  `json:"directory"`
 	Policy    sitepolicy.Status `json:"policy"`
+	// DecisionLog is there if a collector is set.
+	DecisionLog *decisionlog.Status `json:"decision_log,omitempty"`
 	// Webhook is absent unless webhook.url is set.
 	Webhook *webhook.Status `json:"webhook,omitempty"`
 	Owned   Owned           `json:"owned"`

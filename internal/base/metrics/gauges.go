@@ -17,6 +17,8 @@ type Reading struct {
 	// These two count only within its emergencies, perils and alerts.
 	Unconverged, Untold         int
 	DirectoryError, PolicyError bool
+	PolicyDataError             bool
+	RulesSetAside               int
 	// IgnoringPeers counts the PCRFs and PCFs that accept the priority and ignore it.
 	IgnoringPeers int
 }
@@ -52,6 +54,7 @@ func (m *Metrics) Watch(read func() Reading) {
 			{desc("store_durable", "0 if the store is embedded."), func(r *Reading) int { return bit(r.Durable) }},
 			{desc("unsaved_units", "Groups and pairs with state that Redis has not taken."), func(r *Reading) int { return r.Unsaved }},
 			{desc("replicas", "Replicas that have a lease, as this one sees them."), func(r *Reading) int { return r.Replicas }},
+			{desc("policy_rules_set_aside", "Site rules that keep overrunning their deadline, and so do not count."), func(r *Reading) int { return r.RulesSetAside }},
 			{desc("draining", "1 once this replica has been told to stop."), func(r *Reading) int { return bit(r.Draining) }},
 			{desc("emergencies", "Groups and pairs in emergency that this replica owns."), func(r *Reading) int { return r.Emergencies }},
 			{desc("imminent_perils", "Groups in imminent peril that this replica owns."), func(r *Reading) int { return r.Perils }},
@@ -89,6 +92,7 @@ func (g *gauges) Collect(out chan<- prometheus.Metric) {
 	set(g.build, 1, r.Version)
 	set(g.reloadFail, bit(r.DirectoryError), "directory")
 	set(g.reloadFail, bit(r.PolicyError), "policy")
+	set(g.reloadFail, bit(r.PolicyDataError), "policy_data")
 }
 
 func bit(on bool) int {

@@ -11,17 +11,19 @@ import (
 type Metrics struct {
 	Registry *prometheus.Registry
 
-	Decisions    *prometheus.CounterVec // action, result
-	Events       *prometheus.CounterVec // code
-	PolicyFaults prometheus.Counter
-	Hooks        *prometheus.CounterVec   // action
-	HookSeconds  *prometheus.HistogramVec // class
-	Shed         *prometheus.CounterVec   // reason
-	Commits      *prometheus.CounterVec   // result
-	Requests     *prometheus.CounterVec   // link, result
-	FloorPackets *prometheus.CounterVec   // result
-	StrayTalkers prometheus.Counter
-	AuditDropped prometheus.Counter
+	Decisions       *prometheus.CounterVec // action, result
+	Events          *prometheus.CounterVec // code
+	PolicyFaults    prometheus.Counter
+	ShadowDecisions *prometheus.CounterVec   // result
+	DecisionLogs    *prometheus.CounterVec   // result
+	Hooks           *prometheus.CounterVec   // action
+	HookSeconds     *prometheus.HistogramVec // class
+	Shed            *prometheus.CounterVec   // reason
+	Commits         *prometheus.CounterVec   // result
+	Requests        *prometheus.CounterVec   // link, result
+	FloorPackets    *prometheus.CounterVec   // result
+	StrayTalkers    prometheus.Counter
+	AuditDropped    prometheus.Counter
 }
 
 // New registers the metrics in a registry of their own.
@@ -35,11 +37,13 @@ func New() *Metrics {
 		return auto.NewCounterVec(prometheus.CounterOpts{Namespace: "mayday", Name: name, Help: help}, labels)
 	}
 	m := &Metrics{
-		Registry:     registry,
-		Decisions:    counters("decisions_total", "Requests that the policy has decided.", "action", "result"),
-		Events:       counters("events_total", "Audited events, and refusals that the standard fixes.", "code"),
-		PolicyFaults: counter("policy_faults_total", "Decisions for which a site rule failed, so that the built-in policy decided."),
-		Hooks:        counters("hooks_total", "Verdicts given to the proxy.", "action"),
+		Registry:        registry,
+		Decisions:       counters("decisions_total", "Requests that the policy has decided.", "action", "result"),
+		Events:          counters("events_total", "Audited events, and refusals that the standard fixes.", "code"),
+		PolicyFaults:    counter("policy_faults_total", "Decisions that were made without a site rule that failed."),
+		ShadowDecisions: counters("policy_shadow_total", "Decisions that were put to the shadow policy.", "result"),
+		DecisionLogs:    counters("decision_logs_total", "Decisions for the collector.", "result"),
+		Hooks:           counters("hooks_total", "Verdicts given to the proxy.", "action"),
 		HookSeconds: auto.NewHistogramVec(prometheus.HistogramOpts{
 			Namespace: "mayday", Name: "hook_seconds", Help: "Time from a hook's arrival to its verdict.",
 			Buckets: []float64{.0005, .001, .002, .005, .01, .025, .05, .1, .3, 1},
@@ -66,9 +70,11 @@ func (m *Metrics) startAtZero() {
 		m.Requests.WithLabelValues(link, "failed")
 	}
 	for counter, values := range map[*prometheus.CounterVec][]string{
-		m.Events:  {"emergency_started", "imminent_peril_started", "alert_raised", "no_resources", "preempted", "not_told", "bearer_failed"},
-		m.Shed:    {"ordinary", "user", "queue", "units"},
-		m.Commits: {"stored", "failed", "journalled", "restored", "unreplicated", "unreadable", "fault"},
+		m.Events:          {"emergency_started", "imminent_peril_started", "alert_raised", "no_resources", "preempted", "not_told", "bearer_failed"},
+		m.ShadowDecisions: {"agreed", "disagreed", "skipped"},
+		m.DecisionLogs:    {"sent", "dropped"},
+		m.Shed:            {"ordinary", "user", "queue", "units"},
+		m.Commits:         {"stored", "failed", "journalled", "restored", "unreplicated", "unreadable", "fault"},
 	} {
 		for _, value := range values {
 			counter.WithLabelValues(value)

@@ -29,9 +29,9 @@ type declarer struct {
 	count   int
 }
 
-func newDeclarer(t testing.TB, groups int) *declarer {
+func newDeclarer(t testing.TB, groups int, flags ...string) *declarer {
 	// At a small scale the same few users ask all the time.
-	r := startReplica(t, population{groups, 10, "prearranged"}, "--overload-per-user", "1000")
+	r := startReplica(t, population{groups, 10, "prearranged"}, append(flags, "--overload-per-user", "1000")...)
 	return &declarer{replica: r, clients: dial(t, r.hook, workers)}
 }
 
@@ -85,7 +85,7 @@ func emergencyInputs(t testing.TB, entries []goredis.XMessage) (bodies []string)
 	return bodies
 }
 
-// startOPA serves the built-in policy. Each call of decide has it allow n of the inputs.
+// startOPA serves the built-in policy, and any folder among the flags. Each call of decide has it allow n of the inputs.
 func startOPA(t testing.TB, inputs []string, n int, flags ...string) (opa *rig.Process, decide func()) {
 	addr := freeAddr(t)
 	opa = rig.Start(t, exec.Command(rig.Need(t, "opa"), append([]string{
@@ -130,6 +130,31 @@ func hookRow(t testing.TB, s scale) []line {
 	}
 	d.check(t)
 	return lines
+}
+
+// cookbookRow is hookRow with all of the cookbook's rules in both programs.
+func cookbookRow(t testing.TB, s scale) []line {
+	cookbook := filepath.Join(rig.Root(), "docs", "cookbook")
+	// A rule that was dropped for the machine's slowness would flatter the figure.
+	d, n := newDeclarer(t, s.of(1000), "--policy", cookbook, "--policy-deadline", "1m"), s.of(1000)
+	for range passes {
+		d.pass(t, n, new(cost))
+	}
+	stock, askStock := startOPA(t, d.inputs(t, n), n, cookbook)
+	cpu := line{work: "CPU of an emergency INVITE hook, with the cookbook's rules", baseline: "stock OPA server with the same rules", unit: "µs", reach: atMost(1.5)}
+	for range cpuRounds {
+		var ours, base cost
+		for range passes {
+			d.pass(t, n, &ours)
+			base.charge(t, stock, nil, askStock)
+		}
+		cpu.add(microsEach(ours.server, passes*n), microsEach(base.server, passes*n))
+	}
+	d.check(t)
+	if faults := d.metric(t, "mayday_policy_faults_total"); faults > 0 {
+		t.Fatalf("site rules failed %g times", faults)
+	}
+	return []line{cpu}
 }
 
 func directoryRow(t testing.TB, s scale) []line {

@@ -27,7 +27,7 @@ func BenchmarkRows(b *testing.B) {
 		name string
 		run  func(testing.TB, scale) []line
 	}{
-		{"hook", hookRow}, {"rate", rateRow}, {"upgrade", upgradeRow}, {"alert", alertRow}, {"floor", floorRow},
+		{"hook", hookRow}, {"cookbook", cookbookRow}, {"rate", rateRow}, {"upgrade", upgradeRow}, {"alert", alertRow}, {"floor", floorRow},
 		{"overload", overloadRow}, {"directory", directoryRow}, {"legs", legsRow}, {"soak", soakRow}, {"access", accessRow},
 		{"mass", massRow},
 	} {

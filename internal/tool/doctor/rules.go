@@ -30,17 +30,21 @@ func (e *exam) checkDirectory(_ context.Context, r *Report) {
 }
 
 func (e *exam) checkPolicy(ctx context.Context, r *Report) {
-	ctx, cancel := context.WithTimeout(ctx, e.Patience)
+	reading, cancel := context.WithTimeout(ctx, e.Patience)
 	defer cancel()
-	site, err := sitepolicy.Read(ctx, sitepolicy.Config{Source: e.cfg.Policy, PublicKeyFile: e.cfg.PolicyPublicKey, KeyID: e.cfg.PolicyKeyID})
+	settings, err := sitepolicy.ConfigOf(&e.cfg)
+	var site *sitepolicy.Site
+	if err == nil {
+		site, err = sitepolicy.Read(reading, settings)
+	}
 	if err != nil {
-		r.fail("policy", err.Error(), "Correct policy, or the bundle that it names.")
+		r.fail("policy", err.Error(), "Correct policy or policy_data, or what they name.")
 		return
 	}
 	var findings policytool.Findings
-	candidate, err := policytool.Load(site)
+	candidate, err := policytool.Load(site, policytool.Options{FailedDenyRefusesCancels: settings.FailedDenyRefusesCancels})
 	if err == nil {
-		findings, err = candidate.Check(e.directory, e.Now)
+		findings, err = candidate.Check(ctx, policytool.CheckOptions{Directory: e.directory, Now: e.Now})
 	}
 	if err != nil {
 		r.fail("policy", err.Error(), "Correct the rules, and try them with `mayday policy check`.")

@@ -3,15 +3,15 @@
 package policytool
 
 import (
-	"fmt"
 	"maps"
 	"time"
 
 	"github.com/open-policy-agent/opa/v1/ast"
 
+	"mcptt.example/mayday/internal/evaluator"
+	"mcptt.example/mayday/internal/evaluator/dialect"
 	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/sitepolicy"
-	"mcptt.example/mayday/policy"
 	"mcptt.example/mayday/rego"
 )
 
@@ -22,17 +22,25 @@ const deadline = 5 * time.Second
 // safe for concurrent use.
 type Candidate struct {
 	site      *sitepolicy.Site
-	evaluator *policy.Evaluator
+	loaded    evaluator.Site
+	evaluator *evaluator.Evaluator
 	fault     error // of the latest decision
 }
 
+// Options are the server's settings that change a decision.
+type Options struct{ FailedDenyRefusesCancels bool }
+
 // Load compiles a site's rules. The error names each file and line at fault.
-func Load(site *sitepolicy.Site) (*Candidate, error) {
-	c := &Candidate{site: site}
-	var err error
-	c.evaluator, err = policy.NewEvaluator(policy.EvaluatorConfig{Deadline: deadline, OnFault: func(err error) { c.fault = err }})
+func Load(site *sitepolicy.Site, options Options) (c *Candidate, err error) {
+	c = &Candidate{site: site}
+	c.evaluator, err = evaluator.New(evaluator.Config{
+		Deadline: deadline, FailedDenyRefusesCancels: options.FailedDenyRefusesCancels, OnFault: func(err error) { c.fault = err },
+	})
+	if err == nil {
+		c.loaded, err = site.Compile()
+	}
 	if err == nil && len(site.Modules)+len(site.Data) > 0 {
-		err = c.evaluator.Load(site.Revision, site.Modules, site.Data)
+		err = c.evaluator.Load(c.loaded)
 	}
 	return c, err
 }
@@ -41,17 +49,10 @@ func Load(site *sitepolicy.Site) (*Candidate, error) {
 func (c *Candidate) Revision() string { return c.evaluator.Revision() }
 
 func (c *Candidate) compileWith(tests map[string]string) (*ast.Compiler, error) {
-	sources := maps.Clone(c.site.Modules)
-	maps.Copy(sources, tests)
-	return rego.Compile(sources)
-}
-
-func (c *Candidate) data() (ast.Object, error) {
-	value, err := ast.InterfaceToValue(c.site.Data)
-	if err != nil {
-		return nil, err
-	}
-	return value.(ast.Object), nil
+	source := c.site.Source()
+	source.Modules = maps.Clone(source.Modules)
+	maps.Copy(source.Modules, tests)
+	return dialect.Compile(rego.Files(), source)
 }
 
 // Answer is a decision of any of the three kinds.
@@ -59,45 +60,27 @@ type Answer struct {
 	Decision           *mcptt.Decision           `json:"decision,omitempty"`
 	FloorDecision      *mcptt.FloorDecision      `json:"floor_decision,omitempty"`
 	PreemptionDecision *mcptt.PreemptionDecision `json:"preemption_decision,omitempty"`
-	// Fault is why the site's rules failed, so that the built-in policy decided.
+	// Fault is why site rules failed, so that the decision was made without them.
 	Fault string `json:"fault,omitempty"`
 }
 
-// decide answers the record's input at the record's time.
-func (c *Candidate) decide(r *mcptt.Record) (a Answer) {
+func answerOf(r *mcptt.Record) Answer {
+	return Answer{Decision: r.Decision, FloorDecision: r.FloorDecision, PreemptionDecision: r.PreemptionDecision}
+}
+
+// decide answers the record's input at the record's time, and tells what each rule gave.
+func (c *Candidate) decide(r *mcptt.Record) (Answer, []evaluator.Outcome) {
 	c.fault = nil
-	switch {
-	case r.Input != nil:
-		a.Decision = new(c.evaluator.Decide(r.Input, r.Time))
-	case r.FloorInput != nil:
-		a.FloorDecision = new(c.evaluator.Arbitrate(r.FloorInput, r.Time))
-	case r.PreemptionInput != nil:
-		a.PreemptionDecision = new(c.evaluator.Preempt(r.PreemptionInput, r.Time))
-	}
+	session := c.evaluator.NewSession()
+	a := answerOf(evaluator.Redecide(session, r))
 	if c.fault != nil {
 		a.Fault = c.fault.Error()
 	}
-	return a
+	return a, session.Outcomes
 }
 
-// outcome is the part of an answer that changes what the server does. A
-// refusal's code counts, since it picks the SIP status and warning.
 func (a Answer) outcome() (text string, reason mcptt.Reason) {
-	switch d := a.Decision; {
-	case d != nil && d.Allow:
-		text = "allowed"
-		if !d.Priority.IsZero() {
-			text += " at " + d.Priority.String()
-		}
-		return text + selection("raising", d.Raise) + selection("telling", d.Tell), d.Reason
-	case d != nil:
-		return "refused (" + d.Code + ")", d.Reason
-	case a.FloorDecision != nil:
-		return string(a.FloorDecision.Result), a.FloorDecision.Reason
-	case a.PreemptionDecision != nil:
-		return fmt.Sprint("may end ", a.PreemptionDecision.Victims), a.PreemptionDecision.Reason
-	}
-	return "", reason
+	return evaluator.Effect(&mcptt.Record{Decision: a.Decision, FloorDecision: a.FloorDecision, PreemptionDecision: a.PreemptionDecision})
 }
 
 func (a Answer) String() string {

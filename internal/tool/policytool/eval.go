@@ -2,6 +2,7 @@ package policytool
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -14,14 +15,9 @@ import (
 	"github.com/open-policy-agent/opa/v1/topdown"
 	"github.com/open-policy-agent/opa/v1/topdown/print"
 
+	"mcptt.example/mayday/internal/evaluator"
+	"mcptt.example/mayday/internal/evaluator/dialect"
 	"mcptt.example/mayday/internal/mcptt"
-)
-
-// Where the built-in policy gives its three decisions.
-const (
-	requestEntry    = "data.mayday.decision"
-	floorEntry      = "data.mayday.floor.decision"
-	preemptionEntry = "data.mayday.preemption.decision"
 )
 
 // maxEvents bounds the trace of a rule that loops.
@@ -40,55 +36,33 @@ type Explanation struct {
 
 // Eval answers a record's input as the server would, and then again with a tracer.
 func (c *Candidate) Eval(ctx context.Context, r *mcptt.Record) (*Explanation, error) {
-	e, entry := &Explanation{Answer: c.decide(r), Input: r.Input, Steps: []string{}}, requestEntry
+	e := &Explanation{Input: r.Input, Steps: []string{}}
+	var outcomes []evaluator.Outcome
+	e.Answer, outcomes = c.decide(r)
 	switch {
 	case e.FloorDecision != nil:
-		e.Input, entry = r.FloorInput, floorEntry
+		e.Input = r.FloorInput
 	case e.PreemptionDecision != nil:
-		e.Input, entry = r.PreemptionInput, preemptionEntry
+		e.Input = r.PreemptionInput
 	}
 	compiler, err := c.compileWith(nil)
 	if err != nil {
 		return nil, err
 	}
-	data, err := c.data()
-	if err != nil {
-		return nil, err
+	input, question := evaluator.InputTerm(r)
+	if slices.ContainsFunc(outcomes, func(o evaluator.Outcome) bool { return errors.Is(o.Err, evaluator.ErrOverrun) }) {
+		return e, nil // A second run could not be stopped either.
 	}
-	input, err := inputTerm(e.Input)
-	if err != nil {
-		return nil, err
-	}
-	store, cancel := inmem.NewFromASTObject(data), topdown.NewCancel()
+	store, cancel := inmem.NewFromASTObject(c.loaded.Data), topdown.NewCancel()
 	defer time.AfterFunc(deadline, cancel.Cancel).Stop()
 	tracer := &explainer{Explanation: e, cancel: cancel}
 	return e, storage.Txn(ctx, store, storage.TransactionParams{}, func(txn storage.Transaction) error {
 		// A failure here is the one that Fault already tells.
-		_, _ = topdown.NewQuery(ast.MustParseBody("decision = " + entry)).
+		_, _ = topdown.NewQuery(ast.MustParseBody("decision = " + question.Entry())).
 			WithCompiler(compiler).WithStore(store).WithTransaction(txn).WithInput(input).WithTime(r.Time).
-			WithCancel(cancel).WithQueryTracer(tracer).WithPrintHook(tracer).Run(ctx)
+			WithCancel(cancel).WithQueryTracer(tracer).WithPrintHook(tracer).Run(dialect.Context(ctx))
 		return nil
 	})
-}
-
-// inputTerm gives the input as the server does, where an absent list is [].
-func inputTerm(input any) (*ast.Term, error) {
-	value, err := ast.InterfaceToValue(input)
-	if err != nil {
-		return nil, err
-	}
-	term := ast.NewTerm(value)
-	ast.WalkTerms(term, func(t *ast.Term) bool {
-		if object, ok := t.Value.(ast.Object); ok {
-			for _, key := range object.Keys() {
-				if object.Get(key).Equal(ast.NullTerm()) {
-					object.Insert(key, ast.ArrayTerm())
-				}
-			}
-		}
-		return false
-	})
-	return term, nil
 }
 
 // explainer is the tracer and print hook that fills an Explanation.
@@ -111,8 +85,8 @@ func (e *explainer) TraceEvent(event topdown.Event) {
 		return
 	}
 	name := rule.Head.Ref().GroundPrefix().String()
-	if strings.HasPrefix(rule.Location.File, "builtin/") &&
-		slices.Contains([]string{"decision", "objections", "actions", "precedence", "site_denial", "may_end", "type_rank", "class"}, name) {
+	if strings.HasPrefix(rule.Location.File, dialect.BuiltinPrefix) && (strings.HasPrefix(name, "_") ||
+		slices.Contains([]string{"decision", "objections", "actions", "precedence", "site_denial", "may_end", "type_rank", "class"}, name)) {
 		return // the built-in tables and plumbing explain nothing
 	}
 	if rule.Head.RuleKind() == ast.MultiValue {
@@ -138,7 +112,7 @@ func (e *Explanation) Print(w io.Writer, trace bool) {
 		fmt.Fprintln(w, " ", printable(step))
 	}
 	if e.Fault != "" {
-		fmt.Fprintln(w, "the site rules failed, so the built-in policy decided:", printable(e.Fault))
+		fmt.Fprintln(w, "site rules failed, so the others and the built-in policy decided:", printable(e.Fault))
 	}
 	if trace {
 		topdown.PrettyTraceWithLocation(w, e.trace)

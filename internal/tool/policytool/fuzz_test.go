@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"mcptt.example/mayday/internal/evaluator"
 	"mcptt.example/mayday/internal/sitepolicy"
 )
 
@@ -14,14 +15,15 @@ func FuzzRecords(f *testing.F) {
 	f.Add([]byte(`{"kind":"floor","time":"2030-01-01T00:00:00Z","floor_input":{},"floor_decision":{"result":"queue"}}`))
 	f.Add([]byte(`{"call":{},"candidates":[{"id":"a"}]}`))
 	f.Add([]byte(`{"action":"alert","target":null}`))
-	c, err := Load(&sitepolicy.Site{})
+	c, err := Load(&sitepolicy.Site{}, Options{})
 	if err != nil {
 		f.Fatal(err)
 	}
 	f.Fuzz(func(t *testing.T, text []byte) {
 		if r, err := ReadQuestion(bytes.NewReader(text)); err == nil {
-			if outcome, _ := c.decide(r).outcome(); outcome == "" {
-				t.Errorf("no answer to %s", question(r))
+			answer, _ := c.decide(r)
+			if outcome, _ := answer.outcome(); outcome == "" {
+				t.Errorf("no answer to %s", evaluator.Question(r))
 			}
 		}
 		_, _ = c.Replay(t.Context(), bytes.NewReader(text), func(change Change) {

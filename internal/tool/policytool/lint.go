@@ -9,6 +9,7 @@ import (
 	"github.com/open-policy-agent/opa/v1/ast"
 
 	"mcptt.example/mayday/internal/base/textfile"
+	"mcptt.example/mayday/internal/evaluator/dialect"
 	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/wire/uri"
 )
@@ -16,13 +17,14 @@ import (
 // linter finds the slips that compile, and leave a rule without effect.
 type linter struct {
 	compiler  *ast.Compiler
+	data      ast.Object
 	schemas   schemas
 	directory *mcptt.Directory // may be nil
 	warnings  []string
 }
 
 func (c *Candidate) lint(d *mcptt.Directory) ([]string, error) {
-	l := linter{directory: d, warnings: []string{}}
+	l := linter{directory: d, data: c.loaded.Data, warnings: []string{}}
 	var err error
 	if l.compiler, err = c.compileWith(nil); err != nil {
 		return nil, err
@@ -34,7 +36,7 @@ func (c *Candidate) lint(d *mcptt.Directory) ([]string, error) {
 	for _, name := range slices.Sorted(maps.Keys(c.site.Modules)) {
 		for _, rule := range l.compiler.Modules[name].Rules {
 			if !used[rule] && !strings.HasPrefix(rule.Head.Ref().String(), "test_") {
-				l.warn(rule.Location, "no decision reads %v; Mayday reads deny, grant, waive, priority, raise, tell, floor and victims in package mayday.site",
+				l.warn(rule.Location, "no decision reads %v; Mayday reads deny, grant, waive, priority, raise, tell, escalate, record, floor and victims in package mayday.site",
 					rule.Ref().GroundPrefix())
 			}
 		}
@@ -42,8 +44,13 @@ func (c *Candidate) lint(d *mcptt.Directory) ([]string, error) {
 		ast.WalkExprs(source, func(expr *ast.Expr) bool { l.comparison(expr); return false })
 		if source.Package.Path.String() == "data.mayday.site" {
 			for _, rule := range source.Rules {
-				l.head(rule.Head)
+				if l.head(rule.Head); isDeny(source, rule) {
+					l.message(rule)
+				}
 			}
+		}
+		for _, rule := range l.compiler.Modules[name].Rules {
+			l.constants(l.compiler.Modules[name], rule)
 		}
 	}
 	return l.warnings, nil
@@ -51,6 +58,20 @@ func (c *Candidate) lint(d *mcptt.Directory) ([]string, error) {
 
 func (l *linter) warn(at *ast.Location, format string, args ...any) {
 	l.warnings = append(l.warnings, fmt.Sprintf("%s:%d: ", at.File, at.Row)+fmt.Sprintf(format, args...))
+}
+
+func (l *linter) warnedOf(at *ast.Location) bool {
+	return slices.ContainsFunc(l.warnings, func(text string) bool { return strings.HasPrefix(text, fmt.Sprintf("%s:%d: ", at.File, at.Row)) })
+}
+
+// textPath lists the constant keys of a reference.
+func textPath(ref ast.Ref) (path []string) {
+	for _, part := range ref[1:] {
+		if key, ok := part.Value.(ast.String); ok {
+			path = append(path, string(key))
+		}
+	}
+	return path
 }
 
 // used is the rules that the three decisions can reach.
@@ -65,8 +86,8 @@ func (l *linter) used() map[*ast.Rule]bool {
 			}
 		}
 	}
-	for _, entry := range []string{requestEntry, floorEntry, preemptionEntry} {
-		for _, rule := range l.compiler.GetRulesExact(ast.MustParseRef(entry)) {
+	for _, q := range dialect.Questions() {
+		for _, rule := range l.compiler.GetRulesExact(ast.MustParseRef(q.Entry())) {
 			visit(rule)
 		}
 	}
@@ -84,12 +105,7 @@ func (l *linter) comparison(expr *ast.Expr) {
 		if !ok || !ref.HasPrefix(ast.InputRootRef) {
 			continue
 		}
-		var path []string
-		for _, part := range ref[1:] {
-			if key, ok := part.Value.(ast.String); ok {
-				path = append(path, string(key))
-			}
-		}
+		path := textPath(ref)
 		for _, constant := range constants(expr.Operand(1 - side)) {
 			l.oneOf(constant, ref.String()+" is never", l.schemas.values(path...))
 			if len(path) == 2 && path[1] == "id" && path[0] != "call" && path[0] != "candidates" {
@@ -121,6 +137,17 @@ func (l *linter) head(head *ast.Head) {
 				l.warn(head.Location, "%v", err)
 			}
 		}
+	case "escalate":
+		ast.WalkTerms(head, func(term *ast.Term) bool {
+			for _, key := range []string{"users", "groups"} {
+				if step, ok := term.Value.(ast.Object); ok && step.Get(ast.StringTerm(key)) != nil {
+					for _, constant := range constants(step.Get(ast.StringTerm(key))) {
+						l.identity(constant)
+					}
+				}
+			}
+			return false
+		})
 	case "raise", "tell":
 		if object, ok := head.Value.Value.(ast.Object); ok {
 			object.Foreach(func(key, value *ast.Term) {

@@ -7,7 +7,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"slices"
+	"strconv"
+	"strings"
 
 	"mcptt.example/mayday/internal/base/textfile"
 	"mcptt.example/mayday/internal/mcptt"
@@ -18,9 +21,13 @@ import (
 const maxRecord = 4 << 20
 
 // Request names a request whose input is taken from the directory.
-type Request struct{ Action, Via, User, Group, Target string }
+type Request struct {
+	Action, Via, User, Group, Target string
+	// State is that of the group or pair, and Location is "LATITUDE,LONGITUDE". Either may be empty.
+	State, Location string
+}
 
-// Record builds the input that the server would, for a group or pair in the normal state.
+// Record builds the input that the server would, for a user with no recent declaration. A call runs in any state but the normal one.
 func (r Request) Record(d *mcptt.Directory) (*mcptt.Record, error) {
 	if r.Group != "" && r.Target != "" {
 		return nil, errors.New("a request goes to a group or to a target, not both")
@@ -41,7 +48,34 @@ func (r Request) Record(d *mcptt.Directory) (*mcptt.Record, error) {
 		in = privateInput(d, action, r.User, r.Target)
 	}
 	in.Via = cmp.Or(mcptt.Via(textfile.Keyword(r.Via)), mcptt.ViaSIP)
+	d.AddAttributes(in)
+	in.User.Recent = []mcptt.Declaration{}
+	if action == mcptt.CancelAlert {
+		in.Request.AlertOwner = r.User
+	}
+	state, err := textfile.ParseChoice(cmp.Or(r.State, string(mcptt.Normal)), "state", []string{string(mcptt.Normal), string(mcptt.ImminentPeril), string(mcptt.Emergency)})
+	if err != nil {
+		return nil, err
+	}
+	if state != string(mcptt.Normal) {
+		situation{mcptt.State(state), true}.apply(in)
+	}
+	if r.Location != "" {
+		if in.User.Location, err = parseLocation(r.Location); err != nil {
+			return nil, err
+		}
+	}
 	return &mcptt.Record{Input: in}, checkWords(in)
+}
+
+func parseLocation(text string) (*mcptt.LocationInput, error) {
+	north, east, _ := strings.Cut(text, ",")
+	latitude, northErr := strconv.ParseFloat(strings.TrimSpace(north), 64)
+	longitude, eastErr := strconv.ParseFloat(strings.TrimSpace(east), 64)
+	if northErr != nil || eastErr != nil || !(math.Abs(latitude) <= 90 && math.Abs(longitude) <= 180) {
+		return nil, fmt.Errorf("location %s: want latitude and longitude in degrees, as in 59.91,10.75", textfile.Quote(text))
+	}
+	return &mcptt.LocationInput{Latitude: latitude, Longitude: longitude}, nil
 }
 
 // ReadQuestion reads one JSON object: an input of any kind, or an audit record that holds one.

@@ -10,6 +10,7 @@ import (
 	"io"
 	"time"
 
+	"mcptt.example/mayday/internal/evaluator"
 	"mcptt.example/mayday/internal/mcptt"
 )
 
@@ -20,6 +21,8 @@ type Change struct {
 	Question string    `json:"question"`
 	Was      Answer    `json:"was"`
 	Now      Answer    `json:"now"`
+	// Lacks is what the candidate reads, and the record may not have since no rule read it then.
+	Lacks mcptt.Facts `json:"lacks,omitempty"`
 }
 
 func (c Change) String() string {
@@ -31,7 +34,12 @@ func (c Change) String() string {
 }
 
 // Tally counts what a replay read.
-type Tally struct{ Replayed, Changed, Failed, Skipped, Unreadable int }
+type Tally struct {
+	Replayed, Changed, Failed, Skipped, Unreadable int
+	// Incomplete counts the records that lack some of Lacking, and OtherData those made with another revision of policy_data.
+	Incomplete, OtherData int
+	Lacking               mcptt.Facts
+}
 
 func (t Tally) String() string {
 	text := fmt.Sprintf("%d of %d decisions would change", t.Changed, t.Replayed)
@@ -40,6 +48,12 @@ func (t Tally) String() string {
 	}
 	if t.Skipped > 0 {
 		text += fmt.Sprintf("; records that hold no decision: %d", t.Skipped)
+	}
+	if t.Incomplete > 0 {
+		text += fmt.Sprintf("\n%d of them are in doubt: these rules read input that was not gathered then (%v); policy_shadow can try them", t.Incomplete, t.Lacking)
+	}
+	if t.OtherData > 0 {
+		text += fmt.Sprintf("\n%d of them were made with other data than --policy-data gives now; see their data_revision", t.OtherData)
 	}
 	return text
 }
@@ -84,11 +98,18 @@ func (c *Candidate) Replay(ctx context.Context, records io.Reader, report func(C
 }
 
 func (c *Candidate) replay(r *mcptt.Record, t *Tally, report func(Change)) {
-	change := Change{ID: r.ID, Time: r.Time, Question: question(r), Now: c.decide(r)}
-	change.Was = Answer{Decision: r.Decision, FloorDecision: r.FloorDecision, PreemptionDecision: r.PreemptionDecision}
-	was, _ := change.Was.outcome()
-	now, _ := change.Now.outcome()
+	change := Change{ID: r.ID, Time: r.Time, Question: evaluator.Question(r), Was: answerOf(r)}
+	change.Now, _ = c.decide(r)
+	was, then := change.Was.outcome()
+	now, reason := change.Now.outcome()
 	t.Replayed++
+	if change.Lacks = reason.Reads &^ then.Reads; change.Lacks != 0 {
+		t.Incomplete++
+		t.Lacking |= change.Lacks
+	}
+	if reason.DataRevision != then.DataRevision {
+		t.OtherData++
+	}
 	if was != now {
 		t.Changed++
 	}

@@ -3,6 +3,7 @@ package policytool
 import (
 	"encoding/json"
 	"io/fs"
+	"slices"
 	"strings"
 
 	"mcptt.example/mayday/rego"
@@ -12,6 +13,7 @@ import (
 type schema struct {
 	Ref         string             `json:"$ref"`
 	Enum        []string           `json:"enum"`
+	Required    []string           `json:"required"`
 	Items       *schema            `json:"items"`
 	Properties  map[string]*schema `json:"properties"`
 	Definitions map[string]*schema `json:"definitions"`
@@ -38,19 +40,9 @@ func readSchemas() (all schemas, err error) {
 // It is nil where any text may stand.
 func (all schemas) values(path ...string) []string {
 	for _, root := range all {
-		resolve := func(s *schema) *schema {
-			for s != nil && (s.Ref != "" || s.Items != nil) {
-				if s.Ref != "" {
-					s = root.Definitions[strings.TrimPrefix(s.Ref, "#/definitions/")]
-				} else {
-					s = s.Items
-				}
-			}
-			return s
-		}
 		at := root
 		for _, key := range path {
-			if at = resolve(at.Properties[key]); at == nil {
+			if at = root.resolve(at.Properties[key]); at == nil {
 				break
 			}
 		}
@@ -59,4 +51,31 @@ func (all schemas) values(path ...string) []string {
 		}
 	}
 	return nil
+}
+
+// resolve follows references, and goes into lists.
+func (root *schema) resolve(s *schema) *schema {
+	for s != nil && (s.Ref != "" || s.Items != nil) {
+		if s.Ref != "" {
+			s = root.Definitions[strings.TrimPrefix(s.Ref, "#/definitions/")]
+		} else {
+			s = s.Items
+		}
+	}
+	return s
+}
+
+// optionalAt is the length of the longest part of a path in a request that ends in an optional field, or 0.
+func (all schemas) optionalAt(path []string) (length int) {
+	at := all[0]
+	for i, key := range path {
+		// Whoever is asked for their attributes has some, if only an empty object.
+		if !slices.Contains(at.Required, key) && key != "attributes" {
+			length = i + 1
+		}
+		if at = all[0].resolve(at.Properties[key]); at == nil {
+			break
+		}
+	}
+	return length
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/open-policy-agent/opa/v1/storage/inmem"
 	"github.com/open-policy-agent/opa/v1/tester"
 
+	"mcptt.example/mayday/internal/evaluator/dialect"
 	"mcptt.example/mayday/rego"
 )
 
@@ -41,16 +42,24 @@ func (c *Candidate) Test(ctx context.Context, match string) (*TestRun, error) {
 	if err != nil {
 		return nil, err
 	}
-	data, err := c.data()
-	if err != nil {
-		return nil, err
+	modules, conclude := checked.ParsedModules(), concludeBuiltin()
+	if !builtin {
+		parsed, err := dialect.Parse(rego.Files(), c.site.Source())
+		if err == nil {
+			modules, err = onServersPath(checked, parsed.Hooks())
+		}
+		if err != nil {
+			return nil, err
+		}
 	}
+	capabilities := dialect.Capabilities()
+	capabilities.Builtins = append(capabilities.Builtins, conclude.Decl)
 	// The runner adds stages of its own, so it needs a compiler that has not run.
-	compiler := ast.NewCompiler().WithCapabilities(checked.Capabilities()).WithEnablePrintStatements(true)
+	compiler := ast.NewCompiler().WithCapabilities(capabilities).WithEnablePrintStatements(true)
 	coverage := cover.New()
-	results, err := tester.NewRunner().SetCompiler(compiler).SetModules(checked.ParsedModules()).
-		SetStore(inmem.NewFromASTObject(data)).SetCoverageQueryTracer(coverage).Filter(match).
-		SetTimeout(time.Minute).RaiseBuiltinErrors(true).CapturePrintOutput(true).RunTests(ctx, nil)
+	results, err := tester.NewRunner().SetCompiler(compiler).SetModules(modules).AddCustomBuiltins([]*tester.Builtin{conclude}).
+		SetStore(inmem.NewFromASTObject(c.loaded.Data)).SetCoverageQueryTracer(coverage).Filter(match).
+		SetTimeout(time.Minute).RaiseBuiltinErrors(true).CapturePrintOutput(true).RunTests(dialect.Context(ctx), nil)
 	if err != nil {
 		return nil, err
 	}
@@ -95,7 +104,7 @@ func builtinTests() (map[string]string, error) {
 			return err
 		}
 		text, err := fs.ReadFile(rego.Files(), name)
-		tests["builtin/"+name] = string(text)
+		tests[dialect.BuiltinPrefix+name] = string(text)
 		return err
 	})
 }

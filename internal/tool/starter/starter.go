@@ -11,8 +11,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-
-	"mcptt.example/mayday/rego"
 )
 
 //go:embed files
@@ -28,15 +26,13 @@ func Write(folder string) ([]string, error) {
 	return write(folder, site)
 }
 
-// WriteBuiltin is Write for the built-in policy and its schemas. It leaves out the
-// policy's tests, which need not hold once site rules are beside it.
-func WriteBuiltin(folder string) ([]string, error) {
-	builtin, err := read(rego.Files(), ".")
+// WriteAll is Write for other files.
+func WriteAll(folder string, from fs.FS) ([]string, error) {
+	all, err := read(from, ".")
 	if err != nil {
 		return nil, err
 	}
-	maps.DeleteFunc(builtin, func(name string, _ file) bool { return strings.HasSuffix(name, "_test.rego") })
-	return write(folder, builtin)
+	return write(folder, all)
 }
 
 type file struct {

@@ -1,0 +1,13 @@
+package mayday.site
+
+deny contains {"code": "off_duty", "message": "Only staff on duty may cancel another's emergency."} if {
+	input.action == "cancel_emergency"
+	not input.user.initiator
+	not on_duty
+}
+
+on_duty if {
+	some shift in data.roster[input.user.id]
+	time.parse_rfc3339_ns(shift.from) <= time.now_ns()
+	time.now_ns() < time.parse_rfc3339_ns(shift.until)
+}
