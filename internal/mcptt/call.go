@@ -102,6 +102,7 @@ func (s *step) addCallerLeg(r *Request) bool {
 		s.Head.Call.SystemBy, s.Head.Call.Priority, s.rescanTasks = r.User, s.env.Directory.Service.System, true
 	}
 	leg := s.newLeg(r.Leg, r.User, r.CallID)
+	leg.Device = r.Device
 	leg.Phase, leg.Client, leg.Source, leg.Plain = Early, r.ClientID, r.Source, r.Plain
 	if r.Offer != nil {
 		leg.Media = *r.Offer

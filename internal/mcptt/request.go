@@ -31,7 +31,9 @@ type Request struct {
 	// OriginatedBy is whose alert to cancel, if not the user's own.
 	OriginatedBy string
 	ClientID     string
-	Location     *Location
+	// Device is the Key of the device that sent the request, if that is known.
+	Device   string
+	Location *Location
 	// Organization is used only for an off-network user who has none in the directory.
 	Organization string
 
@@ -53,6 +55,7 @@ type Request struct {
 }
 
 func (r Request) apply(s *step) {
+	s.device = r.Device
 	s.key, s.callID, s.tellActor = r.Key, r.CallID, r.Via == ViaAPI
 	s.session = r.Policy
 	if before, ok := s.seen.Get(r.Key); ok && s.env.Now.Sub(before.At) < answeredFor {

@@ -792,6 +792,17 @@ components:
         bearer: {$ref: "#/components/schemas/BearerStatus"}
         raised: {type: boolean, description: Each of the user's bearers was granted a raised priority by a peer that acts on it.}
         priority_ignored: {type: boolean, description: A raised priority was granted by a peer that ignores it.}
+        devices:
+          type: array
+          description: For a user with several devices, each that has been told of what stands or is owed a notice.
+          items:
+            type: object
+            required: [key, owed, joined]
+            properties:
+              key: {type: string}
+              told: {type: string, format: date-time, description: When it first confirmed word of anything that stands.}
+              owed: {type: integer, description: The notices that it still lacks.}
+              joined: {type: boolean}
     SummaryPage:
       type: object
       required: [items, complete]

@@ -33,7 +33,7 @@ func (x *exchange) handsetRequest() (verdict, error) {
 func (x *exchange) identify() error {
 	address, err := uri.Canonical(x.verified)
 	if err == nil {
-		x.address, x.user = strings.Clone(address), x.userAt(address)
+		x.address, x.user = address, x.userAt(address)
 		x.applyBinding()
 	}
 	return err
@@ -86,6 +86,7 @@ func (x *exchange) readAsk() (a *ask, err error) {
 	info := &a.info
 	a.Indications = mcptt.Indications{Emergency: mcptt.Indication(info.Emergency), Alert: mcptt.Indication(info.Alert), Peril: mcptt.Indication(info.Peril)}
 	a.System, a.ClientID = info.SystemCall, bounded(info.ClientID)
+	a.Device = x.device(a.ClientID)
 	a.Broadcast, a.Session = info.Broadcast, x.session()
 	if info.OriginatedBy != "" && !a.Declares() {
 		owner, err := uri.Canonical(info.OriginatedBy)
