@@ -185,6 +185,20 @@ func (r *Reader) takeFloor(f *mcptt.Fact) {
 	}
 }
 
+// withoutEchoes drops the report that follows each request with a position, which says the same again.
+func withoutEchoes(track []mcptt.Sighting) []mcptt.Sighting {
+	const echo = 2 * time.Second
+	last := map[string]mcptt.Sighting{}
+	return slices.DeleteFunc(track, func(at mcptt.Sighting) bool {
+		before := last[at.User]
+		if before.Latitude == at.Latitude && before.Longitude == at.Longitude && at.Time.Sub(before.Time) < echo {
+			return true
+		}
+		last[at.User] = at
+		return false
+	})
+}
+
 // Record finishes the record.
 func (r *Reader) Record() Record {
 	record := r.record
@@ -198,6 +212,7 @@ func (r *Reader) Record() Record {
 	}
 	slices.SortStableFunc(r.raised, func(a, b mcptt.Raise) int { return a.Time.Compare(b.Time) })
 	slices.SortStableFunc(record.Track, func(a, b mcptt.Sighting) int { return a.Time.Compare(b.Time) })
+	record.Track = withoutEchoes(record.Track)
 	slices.SortStableFunc(record.Timeline, func(a, b Entry) int { return a.Time.Compare(b.Time) })
 	record.Raised, record.Initiators = append([]mcptt.Raise{}, r.raised...), usersOf(r.raised)
 	for _, user := range record.Initiators {

@@ -25,7 +25,7 @@ func (s *step) catchUpIncident() {
 			alerts = append(alerts, user)
 		}
 	}
-	f.noteRaises(alerts, false)
+	f.noteRaises(alerts)
 	f.notePositions()
 	f.beginRollCall()
 	f.rollCallIfSmall()
@@ -57,7 +57,7 @@ func (e ReviewIncident) apply(s *step) {
 		return
 	}
 	s.incidentTimers()
-	if id := e.Stored.ID; id == "" || id == s.openID || slices.ContainsFunc(s.unrecorded.writes, func(w IncidentWrite) bool { return w.ID == id }) {
+	if _, held := s.Incidents.Get(e.Stored.ID); held || e.Stored.ID == "" {
 		return
 	}
 	f := &filing{step: s, in: e.Stored}

@@ -13,13 +13,15 @@ const maxEscalations = 32
 
 // followRules takes the site rules escalate and record from the decisions that allowed a raise.
 // If this step did not make them, the policy is asked what it would have said.
-func (f *filing) followRules(raise Raise, seen bool) {
+func (f *filing) followRules(raise Raise) {
+	decided := false
 	for _, r := range f.Records {
-		if seen && r.Decision != nil && r.Decision.Allow {
+		if r.Decision != nil && r.Decision.Allow && r.Input.Action.Declares() {
 			f.followDecision(r.Decision, raise.Time)
+			decided = true
 		}
 	}
-	if !seen {
+	if !decided {
 		r := &Request{User: raise.User, Via: ViaSIP}
 		in := f.input(f.actionOf(raise.What), r)
 		f.addFacts(in, r)

@@ -78,8 +78,8 @@ func (s *step) afterEvent(ev Event) {
 func (s *step) followIncident(r *Request) bool {
 	f := s.openFiling(s.env.Now)
 	raises := f.in.Raises
-	f.noteRaises(s.noticed.alerts, r.Key != "" || r.User != "")
-	if r.Location != nil && r.Via != ViaOffNetwork && f.hasRaised(r.User) {
+	f.noteRaises(s.noticed.alerts)
+	if len(s.Records) > 0 && r.Via != ViaOffNetwork && f.hasRaised(r.User) { // A retransmission has no records.
 		s.notePosition(r.User, r.Location, s.env.Now)
 	}
 	f.notePositions()
@@ -132,7 +132,7 @@ func (u *Unit) hasRaised(user string) bool {
 }
 
 // noteRaises finds the initiators that are new, and takes the alerts that are.
-func (f *filing) noteRaises(alerts []string, seen bool) {
+func (f *filing) noteRaises(alerts []string) {
 	now, noted := f.mark(), f.in.Noted
 	if now == noted && len(alerts) == 0 {
 		return
@@ -167,7 +167,7 @@ func (f *filing) noteRaises(alerts []string, seen bool) {
 		f.beginRollCall()
 	}
 	if len(raises) > 0 {
-		f.followRules(raises[0], seen)
+		f.followRules(raises[0])
 	}
 	f.report(IncidentUpdated)
 }

@@ -129,11 +129,11 @@ func TestAFloodOfPositionsPushesOutNothingElse(t *testing.T) {
 	d := newDesk(t, 3)
 	d.ask(0, mcptt.Indications{Alert: mcptt.True})
 	for i := range 20_100 {
-		d.step(mcptt.Located{User: crewMember(0), Position: mcptt.Position{Latitude: 1, Longitude: float64(i) / 1000, At: d.env.Now.Add(time.Second)}})
+		d.step(mcptt.Located{User: crewMember(0), Position: mcptt.Position{Latitude: 1, Longitude: float64(i+1) / 1000, At: d.env.Now.Add(time.Second)}})
 	}
 	d.ask(0, mcptt.Indications{Alert: mcptt.False})
 	r := d.record(0)
-	if last := r.Timeline[len(r.Timeline)-1]; len(r.Track) != 20_000 || r.Omitted != 101 || r.Position.Longitude != 20.099 || last.Code != "alert_cancelled" {
+	if last := r.Timeline[len(r.Timeline)-1]; len(r.Track) != 20_000 || r.Omitted != 101 || r.Position.Longitude != 20.1 || last.Code != "alert_cancelled" {
 		t.Errorf("%d positions, %d omitted, last at %v, and then %+v", len(r.Track), r.Omitted, r.Position, last)
 	}
 }

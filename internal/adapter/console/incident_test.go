@@ -93,7 +93,7 @@ func history(t *testing.T, browser context.Context) {
 	p.do(chromedp.Click("#history .card"))
 	p.holds(`location.hash === "#incidents/` + first + `"`)
 
-	p = open(t, browser, "http://"+r.APIAddr()+"/#incidents/"+first)
+	p.do(chromedp.Reload())
 	p.sees("#detail", "Emergency ended", "Cancelled by Control", "Location 51.49999° N", "Cadet "+cadet+" ✕ Never reached", "Page to print")
 	p.shoot("-history")
 	p.run(`location.hash = "incidents/none"`)

@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"time"
 
 	"mcptt.example/mayday/internal/adapter/webhook"
 	"mcptt.example/mayday/internal/engine"
@@ -184,7 +185,8 @@ func (o *observer) rx(r pcrf.Request) {
 // webhook shows the events of the one scenario that is about them.
 func (o *observer) webhook(_ *http.Request, e *webhook.Event) int {
 	if e.Data.Group == tunnel {
-		o.add(rung{party: "dispatch system", way: out, lane: laneWebhook, layer: layerWebhook, text: e.Type + " (204)"})
+		// It can overtake the report of the commit that caused it.
+		o.add(rung{at: time.Now().Add(quiet / 2), party: "dispatch system", way: out, lane: laneWebhook, layer: layerWebhook, text: e.Type + " (204)"})
 	}
 	return http.StatusNoContent
 }

@@ -33,7 +33,6 @@ func (c crew) awaitIncident(id, what string, ok func(*incident.Record) bool) (re
 
 // The trainee's radio is off.
 func TestIncidentIsRecordedWithItsAudio(t *testing.T) {
-	t.Parallel()
 	c := playAlone(t, "", site.Options{Policy: "package mayday.site\n\nrecord := true\n"})
 	engine1, engine2, dispatch := c.member(c.Engine1()), c.member(c.Engine2()), c.member(c.Dispatch())
 	engine1.dial(c.Fire(), radio.Emergency(), radio.WithLocation(radio.At(51.5, -0.12)))

@@ -40,8 +40,9 @@ export class Alarm {
     this.#siren.sound(sounding);
     update(byID("alarm", HTMLElement), [
       first && h("div", { class: `sign ${kindOf(first).kind}`, "data-key": first.id },
-        h("p", {}, h("b", {}, "NOT ACKNOWLEDGED "), h("bdi", {}, headline(first)), waiting.length > 1 && h("b", {}, ` and ${waiting.length - 1} more`), " ",
-          h("span", { class: "age" }, duration(model.now() - Date.parse(first.raised.at(-1)?.time ?? first.started)))),
+        h("p", {}, h("b", {}, "NOT ACKNOWLEDGED"), " ", h("bdi", {}, headline(first)), ", ",
+          h("span", { class: "age" }, `${duration(model.now() - Date.parse(first.raised.at(-1)?.time ?? first.started))} ago`),
+          waiting.length > 1 && h("b", {}, `, and ${waiting.length - 1} more`)),
         h("button", { "data-key": "show", "data-open": `incidents/${first.id}` }, "Show"),
         acknowledgeButton(model, first),
         model.caller?.role === "viewer" && sounding && h("button", { "data-key": "silence", "data-do": "silence" }, "Silence here"),
