@@ -18,7 +18,7 @@ func TestContractMaxSessions(t *testing.T) {
 	onBoth(t, rig.MediaOptions{MaxSessions: 2, SessionsPerSecond: 77}, func(t *testing.T, m *rig.Media) {
 		report, err := esl.Probe(t.Context(), m.ESLAddr, m.Password)
 		must(t, err)
-		equal(t, "report", report, esl.Report{Version: report.Version, MaxSessions: 2, SessionsPerSecond: 77, Profile: true})
+		equal(t, "report", report, esl.Report{Version: report.Version, MaxSessions: 2, SessionsPerSecond: 77, Profile: true, AMRWB: true, Codecs: report.Codecs})
 		if !strings.HasPrefix(report.Version, "1.") {
 			t.Errorf("version %q", report.Version)
 		}

@@ -39,6 +39,7 @@ func radioCommands() []*cli.Command {
 			&cli.StringFlag{Name: "notify", Usage: "`HOW` to tell of an alert: visual, audio or visual,audio (default: as the alert says)"},
 			&cli.StringFlag{Name: "location", Usage: "`LATITUDE,LONGITUDE` to send with alerts"},
 			&cli.Float64Flag{Name: "tone", Value: 440, Usage: "test tone in `HZ`"},
+			&cli.UintFlag{Name: "floor-priority", Value: 255, Usage: "ask for the floor at this `PRIORITY`, or at the member's own if that is lower; 0 names none"},
 			&cli.BoolFlag{Name: "queue", Usage: "wait in the queue when the floor is taken"}),
 		Action:       radioRun,
 		OnUsageError: func(_ *cli.Context, err error, _ bool) error { return radioMisuse(err) },
@@ -142,6 +143,7 @@ func radioShellConfig(s radioSetup) (shell.Config, error) {
 	cfg := shell.Config{Radio: s.user, Timeout: c.Duration("timeout"), Out: c.App.Writer, JSON: c.Bool("json")}
 	r := &cfg.Radio
 	r.Answer, r.ToneHz, r.Queueing = radio.AnswerMode(c.String("answer")), c.Float64("tone"), c.Bool("queue")
+	r.FloorPriority = uint8(min(c.Uint("floor-priority"), 255))
 	r.Notify, r.LogOn.Device = radioList(c.String("notify")), c.String("device")
 	if c.IsSet("location") {
 		place, err := offnet.ParseLocation(c.String("location"))

@@ -29,7 +29,7 @@ func radioCheckCommand() *cli.Command {
 		Flags: radioFlags(10*time.Second, "step", append(radioUserFlags("peer", "peer-"),
 			&cli.StringFlag{Name: "group", Usage: "a `GROUP` kept for drills, with both users as members"},
 			&cli.BoolFlag{Name: "chat", Usage: "the group is a chat group (default: as --directory says)"},
-			&cli.StringFlag{Name: "skip", Usage: "leave out these `PARTS`: peril, alert, private, location, devices"},
+			&cli.StringFlag{Name: "skip", Usage: "leave out these `PARTS`: peril, alert, private, session, location, devices"},
 			&cli.BoolFlag{Name: "power-on", Usage: "also check log-on, documents, location and a second device (default: with --xcap, a token or a login)"},
 			&cli.DurationFlag{Name: "access-limit", Value: drill.AccessLimit, Usage: "the `PERIOD` allowed from key press to grant"},
 			&cli.DurationFlag{Name: "setup-limit", Value: drill.SetupLimit, Usage: "the same `PERIOD`, with call set-up"})...),
@@ -62,7 +62,7 @@ func radioDrillConfig(c *cli.Context) (cfg drill.Config, err error) {
 		cfg.Chat = g.Type == mcptt.Chat
 	}
 	for _, word := range radioList(c.String("skip")) {
-		part, err := textfile.ParseChoice(word, "part", []string{string(drill.Peril), string(drill.Alert), string(drill.Private), string(drill.Location), string(drill.Devices)})
+		part, err := textfile.ParseChoice(word, "part", []string{string(drill.Peril), string(drill.Alert), string(drill.Private), string(drill.Session), string(drill.Location), string(drill.Devices)})
 		if err != nil {
 			return cfg, fmt.Errorf("--skip: %w", err)
 		}

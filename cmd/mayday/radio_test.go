@@ -87,7 +87,7 @@ func TestRadioCheck(t *testing.T) {
 		p := s.check(t, team.Engine1(), team.Engine2(), team.Rescue(), "--json", "--transport", "tcp")
 		radioEnds(t, p, 0)
 		var report radioReport
-		if err := json.Unmarshal([]byte(p.Output()), &report); err != nil || report.Outcome != drill.Passed || len(report.Steps) != 18 ||
+		if err := json.Unmarshal([]byte(p.Output()), &report); err != nil || report.Outcome != drill.Passed || len(report.Steps) != 22 ||
 			slices.ContainsFunc(report.Steps, func(s radioStep) bool { return s.Outcome != drill.Passed || s.MS <= 0 }) {
 			t.Errorf("got %+v, %v", report, err)
 		}

@@ -86,15 +86,16 @@ type Config struct {
 
 // Floor sets up floor control. The timers are those of TS 24.380 clause 11.
 type Floor struct {
-	Advertise      string        `key:"advertise" is:"advertised" help:"IP or IP:port that handsets send floor packets to, if not floor_listen"`
-	Latch          bool          `key:"latch" default:"false" help:"learn a handset's floor address from its packets, for NAT"`
-	RevokeGrace    time.Duration `key:"revoke_grace" default:"3s" help:"time that a revoked talker may go on (T3)"`
-	EmergencyGrace time.Duration `key:"emergency_grace" default:"0" help:"the same when an emergency takes the floor"`
-	Silence        time.Duration `key:"silence" default:"4s" help:"silence after which a talker loses the floor (T1)"`
-	MaxTalk        time.Duration `key:"max_talk" default:"30s" min:"1ms" help:"longest talk burst (T2)"`
-	Inactivity     time.Duration `key:"inactivity" default:"0" help:"idle time that ends a call (T4); 0 leaves it up"`
-	QueueSize      int           `key:"queue_size" default:"16" help:"floor requests that may wait in one call"`
-	OmitIndicator  bool          `key:"omit_indicator" default:"false" help:"leave the Floor Indicator field out of floor packets"`
+	Advertise       string        `key:"advertise" is:"advertised" help:"IP or IP:port that handsets send floor packets to, if not floor_listen"`
+	Latch           bool          `key:"latch" default:"false" help:"learn a handset's floor address from its packets, for NAT"`
+	RevokeGrace     time.Duration `key:"revoke_grace" default:"3s" help:"time that a revoked talker may go on (T3)"`
+	EmergencyGrace  time.Duration `key:"emergency_grace" default:"0" help:"the same when an emergency takes the floor"`
+	Silence         time.Duration `key:"silence" default:"4s" help:"silence after which a talker loses the floor (T1)"`
+	MaxTalk         time.Duration `key:"max_talk" default:"30s" min:"1ms" help:"longest talk burst (T2)"`
+	Inactivity      time.Duration `key:"inactivity" default:"0" help:"idle time that ends a call (T4); 0 leaves it up"`
+	QueueSize       int           `key:"queue_size" default:"16" help:"floor requests that may wait in one call"`
+	DefaultPriority int           `key:"default_priority" default:"0" help:"floor priority of a request that names none; a member's own is the most"`
+	OmitIndicator   bool          `key:"omit_indicator" default:"false" help:"leave the Floor Indicator field out of floor packets"`
 }
 
 // Phone holds the DTMF keys of plain SIP phones.

@@ -24,10 +24,7 @@ func (e Reconcile) apply(s *step) {
 		leg, ok := s.Legs.Get(id)
 		settled := leg.Phase == Joined && (restarted || leg.Since.Add(joinLag).Before(e.At))
 		if ok && settled && leg.Channel != "" && !e.Channels[leg.Channel] && leg.Since.Before(e.At) {
-			lost = append(lost, leg.User)
-			if !restarted {
-				s.noteCutOff(leg, "the media server lost the call")
-			}
+			lost = append(lost, leg.User) // Not called back for this alone: they may have hung up while Mayday was away.
 			s.endLeg(id, hangup.Normal)
 		} else if ok && restarted && leg.Phase == Early && leg.Since.Before(e.Reached) {
 			s.hangUp(leg, hangup.TemporaryFailure, "") // It was ringing, and is in no room.

@@ -5,9 +5,11 @@ import (
 
 	"mcptt.example/mayday/esl"
 	"mcptt.example/mayday/internal/adapter/compose"
+	"mcptt.example/mayday/internal/adapter/conference"
 	"mcptt.example/mayday/internal/adapter/gateway"
 	"mcptt.example/mayday/internal/adapter/notifier"
 	"mcptt.example/mayday/internal/adapter/presence"
+	"mcptt.example/mayday/internal/adapter/subscription"
 	"mcptt.example/mayday/internal/engine"
 	"mcptt.example/mayday/internal/wire/offnet"
 )
@@ -34,6 +36,8 @@ func (s *Server) connect() (engine.Links, error) {
 		l.Messenger = &compose.Messenger{Roster: s.handsets.roster, Composer: s.composer, Sender: sender, Log: s.log}
 	}
 	s.presence = presence.New(s.alive, watchers)
+	s.conference = conference.New(s.alive, s.engine, subscription.Config{Roster: s.handsets.roster, Store: s.store, Composer: s.composer, Sender: watchers.Sender, Now: s.now, Log: s.log})
+	l.Participants = s.conference.Changed
 	s.startLogon(watchers.Sender)
 	l.Address = s.handsets.roster.Address
 	l.Affiliated, l.Distressed = s.presence.Changed, s.handsets.logon.AskPosition

@@ -15,6 +15,7 @@ import (
 
 	"mcptt.example/mayday/internal/adapter/api"
 	"mcptt.example/mayday/internal/adapter/compose"
+	"mcptt.example/mayday/internal/adapter/conference"
 	"mcptt.example/mayday/internal/adapter/decisionlog"
 	"mcptt.example/mayday/internal/adapter/floorserver"
 	"mcptt.example/mayday/internal/adapter/hook"
@@ -45,16 +46,17 @@ type Server struct {
 	replica string
 	metrics *metrics.Metrics
 
-	directory *directory.Watcher
-	policy    *sitepolicy.Decider
-	store     *store.Store
-	engine    *engine.Engine
-	composer  *compose.Composer
-	presence  *presence.Service
-	links     links
-	webhook   *webhook.Sender // nil without webhook.url
-	changes   api.Changes
-	handsets  handsets
+	directory  *directory.Watcher
+	policy     *sitepolicy.Decider
+	store      *store.Store
+	engine     *engine.Engine
+	composer   *compose.Composer
+	presence   *presence.Service
+	conference *conference.Service
+	links      links
+	webhook    *webhook.Sender // nil without webhook.url
+	changes    api.Changes
+	handsets   handsets
 
 	livePolicy, shadowPolicy *sitepolicy.Policy
 	decisionLog              *decisionlog.Uploader // may be nil
@@ -172,7 +174,7 @@ func settings(cfg *config.Config) mcptt.Settings {
 		Strict: cfg.SIP.Strict, PriorityInResponse: cfg.SIP.PriorityCorrection == "response",
 		TruePerilState: cfg.SIP.TruePerilState, HoldLimit: cfg.SIP.HoldLimit, RingLimit: cfg.SIP.RingLimit,
 		RevokeGrace: cfg.Floor.RevokeGrace, EmergencyGrace: cfg.Floor.EmergencyGrace, MaxTalk: cfg.Floor.MaxTalk,
-		Inactivity: cfg.Floor.Inactivity, QueueSize: cfg.Floor.QueueSize,
+		Inactivity: cfg.Floor.Inactivity, QueueSize: cfg.Floor.QueueSize, DefaultFloorPriority: cfg.Floor.DefaultPriority,
 		KeepIncidents: true, TalkKey: cfg.Phone.TalkKey, EmergencyKeys: cfg.Phone.EmergencyKeys,
 	}
 }
@@ -184,7 +186,7 @@ func (s *Server) serve() error {
 	}
 	s.loops.Go(func() { s.floor.Serve(s.engine) })
 	s.serveHTTP(s.hook, hook.New(hook.Config{
-		Engine: s.engine, Presence: s.presence, Composer: s.composer, Token: string(cfg.HookToken), Strict: cfg.SIP.Strict,
+		Engine: s.engine, Presence: s.presence, Conference: s.conference, Composer: s.composer, Token: string(cfg.HookToken), Strict: cfg.SIP.Strict,
 		Logon: s.handsets.logon, Roster: s.handsets.roster, Positions: s.handsets.positions, Documents: s.handsets.documents,
 		Ordinary: cfg.Overload.Ordinary, PerUser: cfg.Overload.PerUser, Now: s.now, Log: s.log, Metrics: s.metrics,
 	}))

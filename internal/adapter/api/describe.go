@@ -89,7 +89,7 @@ func callOf(u *mcptt.Unit) *Call {
 	}
 	call := &Call{Unit: u.Head.ID, Type: u.CallType(), Started: u.Head.Call.Started, Originator: u.Head.Call.Originator, Floor: floorOf(u)}
 	for _, leg := range u.Legs.All() {
-		call.Legs = append(call.Legs, Leg{User: leg.User, CallID: leg.CallID, Phase: leg.Phase, Since: leg.Since})
+		call.Legs = append(call.Legs, Leg{User: leg.User, CallID: leg.CallID, Phase: leg.Phase, Since: leg.Since, NotHearing: leg.NotHearing()})
 	}
 	slices.SortFunc(call.Legs, func(a, b Leg) int {
 		return cmp.Or(strings.Compare(a.User, b.User), strings.Compare(a.CallID, b.CallID), a.Since.Compare(b.Since))

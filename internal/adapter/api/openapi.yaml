@@ -745,6 +745,7 @@ components:
       type: object
       required: [user, call_id, phase, since]
       properties:
+        not_hearing: {type: string, enum: [hold, nat], description: "The handset holds the call, or is behind a NAT and has sent no audio yet."}
         user: {type: string}
         call_id: {type: string}
         phase: {type: string, enum: [calling, early, joined, ending]}

@@ -109,6 +109,8 @@ type Leg struct {
 	CallID string      `json:"call_id"`
 	Phase  mcptt.Phase `json:"phase"`
 	Since  time.Time   `json:"since"`
+	// NotHearing says why a joined leg cannot be taken to hear the call: "hold" or "nat".
+	NotHearing string `json:"not_hearing,omitempty"`
 }
 
 // Bearer is one session at a PCRF or a PCF.

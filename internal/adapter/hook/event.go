@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"time"
 
+	"mcptt.example/mayday/internal/adapter/conference"
 	"mcptt.example/mayday/internal/adapter/subscription"
 	"mcptt.example/mayday/internal/adapter/xcap"
 	"mcptt.example/mayday/internal/engine"
@@ -25,6 +26,8 @@ func (x *exchange) event() (verdict, error) {
 	switch name, _ := x.Event(); {
 	case name == "presence":
 		return x.presence()
+	case name == conference.Event && x.Method == "SUBSCRIBE":
+		return x.subscribeToCall()
 	case name == "poc-settings" && x.Method == "PUBLISH":
 		return x.publishSettings()
 	case name == xcap.Event && x.Method == "SUBSCRIBE" && x.Documents != nil:

@@ -20,6 +20,7 @@ import (
 	"time"
 
 	"mcptt.example/mayday/internal/adapter/compose"
+	"mcptt.example/mayday/internal/adapter/conference"
 	"mcptt.example/mayday/internal/adapter/logon"
 	"mcptt.example/mayday/internal/adapter/presence"
 	"mcptt.example/mayday/internal/adapter/subscription"
@@ -36,11 +37,12 @@ const Path = "/v1/hooks/sip"
 
 // Config is what a Handler needs.
 type Config struct {
-	Engine    *engine.Engine
-	Presence  *presence.Service
-	Logon     *logon.Service
-	Roster    *roster.Roster
-	Positions *roster.Positions
+	Engine     *engine.Engine
+	Presence   *presence.Service
+	Conference *conference.Service
+	Logon      *logon.Service
+	Roster     *roster.Roster
+	Positions  *roster.Positions
 	// Documents is nil if no configuration documents are served.
 	Documents *subscription.Notifier
 	Composer  *compose.Composer

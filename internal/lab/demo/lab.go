@@ -173,6 +173,7 @@ func (l *lab) site(ctx context.Context) Site {
 func (l *lab) radio(ctx context.Context, user string, adjust func(*radio.Config)) (*radio.Radio, error) {
 	profile := cmp.Or(l.directory.Users[user], new(mcptt.User))
 	cfg := radio.Config{User: user, Proxy: l.proxy.Addr(), LocalIP: loopback, Service: l.directory.Service, Organization: profile.Organization}
+	cfg.FloorPriority = 255 // The server holds it to the member's own.
 	adjust(&cfg)
 	r, err := radio.New(cfg)
 	if err != nil {

@@ -35,6 +35,8 @@ type Call struct {
 	phase   Phase
 	session string // the session-type
 	system  bool
+	// noFloor is set when the radio asks for a private call without floor control.
+	noFloor bool
 	opening Message
 	// first is our initial INVITE, and pending our latest INVITE.
 	first, pending *exchange
@@ -44,8 +46,9 @@ type Call struct {
 	unacked *time.Timer
 	ackCSeq uint32
 
-	media media
-	floor participant
+	media  media
+	floor  participant
+	upkeep upkeep
 }
 
 func (r *Radio) newCall(target string, private bool, d *dialog, phase Phase) (*Call, error) {
@@ -175,6 +178,7 @@ func (c *Call) end(why string) {
 	c.phase = Ended
 	r.calls = slices.DeleteFunc(r.calls, func(other *Call) bool { return other == c })
 	r.stop(c.unacked)
+	r.stop(c.upkeep.timer)
 	c.finishQuery(floor.Message{}, ErrCallEnded)
 	c.setFloor(NoPermission)
 	c.closeMedia()

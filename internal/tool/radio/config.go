@@ -81,7 +81,9 @@ type Config struct {
 	// Trace sees each SIP message on the wire, credentials included. It may
 	// run on several goroutines at once, and must not use the radio.
 	Trace func(sent bool, message []byte)
-	Log   *slog.Logger
+	// Rewrite, if set, alters each SIP message on its way out, to imitate another handset. It is bound as Trace is.
+	Rewrite func(message []byte) []byte
+	Log     *slog.Logger
 }
 
 // At is a location in degrees.

@@ -39,6 +39,9 @@ func tagOf(params sip.HeaderParams) string {
 
 // destination is the Request-URI for a request about a group or a user.
 func (r *Radio) destination(a *ask) sip.Uri {
+	if a.session != nil {
+		return *a.session
+	}
 	if u, err := sipURI(a.target); err == nil && (r.cfg.PlainPhone || r.cfg.PSI == "" && !a.private) {
 		return u
 	}

@@ -37,6 +37,8 @@ const (
 	GotLocationRequest       Kind = "location-request"
 	// Reported is a location report of the radio's own that the server has taken. Text names its trigger.
 	Reported Kind = "reported"
+	// NoCodec is an INVITE that was refused because it did not offer PCMU, the radio's only codec.
+	NoCodec Kind = "no-codec"
 	// Trouble is a failure of background work, such as refreshing the registration.
 	Trouble Kind = "trouble"
 )

@@ -55,7 +55,7 @@ func (r *Radio) Dial(target string, options ...Option) (c *Call, err error) {
 		if r.states.Emergency && a.info.Emergency != sipmsg.True {
 			a.info.Emergency, a.info.Peril = sipmsg.True, sipmsg.Absent
 		}
-		c.session, c.system = a.info.SessionType, a.info.SystemCall
+		c.session, c.system, c.noFloor = a.info.SessionType, a.info.SystemCall, a.noFloor
 		c.first = c.inviteFor(a)
 		r.start(c.first)
 		return nil
@@ -141,6 +141,7 @@ func (c *Call) inviteFor(a *ask) *exchange {
 	x.build = func() *sip.Request {
 		req := r.request(c.dialog, sip.INVITE)
 		r.introduce(req)
+		c.askForTimer(req)
 		if !r.cfg.PlainPhone || a.priority != nil {
 			addHeader(req, "Resource-Priority", priority)
 		}
@@ -199,6 +200,7 @@ func (c *Call) invited(x *exchange, res *sip.Response, m Message) {
 		x.err = errors.Join(errors.New("the answer has no usable SDP"), m.BodyError)
 		c.bye(x.err.Error())
 	default:
+		c.timerAnswered(m)
 		if c.follow(m); initial {
 			c.up()
 		}

@@ -85,13 +85,13 @@ func (c *Call) describe(implicitRequest bool) sipmsg.Part {
 	}
 	own, err := sipmsg.ParseSDP(fmt.Appendf(nil, "v=0\r\no=- %d 1 %s\r\ns=-\r\nc=%[2]s\r\nt=0 0\r\n%s"+
 		"m=audio %d RTP/AVP 0 %d\r\ni=speech\r\na=rtpmap:0 PCMU/8000\r\na=rtpmap:%[5]d telephone-event/8000\r\n"+
-		"a=fmtp:%[5]d 0-15\r\na=ptime:20\r\na=sendrecv\r\n", m.ssrc, address, lead, m.addr.Port(), m.events))
+		"a=fmtp:%[5]d 0-15\r\na=ptime:20\r\na=sendrecv\r\na=ssrc:%[1]d cname:radio\r\n", m.ssrc, address, lead, m.addr.Port(), m.events))
 	if err != nil {
 		panic("radio: our own SDP is unreadable: " + err.Error())
 	}
 	line := &sipmsg.FloorLine{
 		Addr: c.floor.addr, Queueing: cfg.Queueing, ImplicitRequest: implicitRequest,
-		HasPriority: cfg.FloorPriority > 0, Priority: int(cfg.FloorPriority),
+		HasPriority: cfg.FloorPriority > 0, Priority: int(cfg.FloorPriority), SSRC: m.floorSSRC(),
 	}
 	layout := ""
 	if lead != "" {
@@ -102,6 +102,9 @@ func (c *Call) describe(implicitRequest bool) sipmsg.Part {
 		if theirs := m.peer.Floor; theirs != nil {
 			line.Queueing = line.Queueing && theirs.Queueing
 			line.HasPriority = theirs.HasPriority
+			if theirs.SSRC == 0 {
+				line.SSRC = 0
+			}
 			if !line.HasPriority || line.Priority == 0 || line.Priority > theirs.Priority {
 				line.Priority = theirs.Priority
 			}
@@ -109,7 +112,7 @@ func (c *Call) describe(implicitRequest bool) sipmsg.Part {
 			line = nil
 		}
 	}
-	if cfg.PlainPhone {
+	if cfg.PlainPhone || c.noFloor {
 		line = nil
 	}
 	sdp := own.Dress(layout, line)
@@ -118,6 +121,14 @@ func (c *Call) describe(implicitRequest bool) sipmsg.Part {
 		m.version++
 	}
 	return sipmsg.Part{Type: sipmsg.TypeSDP, Data: sdp.Marshal(m.version)}
+}
+
+// floorSSRC is the radio's mc_floor_ssrc: what the server has to put in its floor messages.
+func (m *media) floorSSRC() uint32 { return ^m.ssrc | 1 }
+
+// fullDuplex reports a private call without floor control, in which the radio talks all the time.
+func (c *Call) fullDuplex() bool {
+	return c.private && !c.r.cfg.PlainPhone && c.media.peer != nil && c.media.peer.Floor == nil
 }
 
 var telephoneEvent = regexp.MustCompile(`(?im)^a=rtpmap:(9[6-9]|1[01]\d|12[0-7]) telephone-event/8000`)
@@ -142,6 +153,9 @@ func (c *Call) follow(m Message) {
 // RemoteSDP is the last description from the other side, or nil. It must not be changed.
 func (c *Call) RemoteSDP() *sipmsg.SDP { return read(c.r, func() *sipmsg.SDP { return c.media.peer }) }
 
+// SSRCs are those that the call's SDP announces: of its audio, and for the floor messages that it gets.
+func (c *Call) SSRCs() (audio, floor uint32) { return c.media.ssrc, c.media.floorSSRC() }
+
 // LocalAddrs are the call's own audio and floor ports.
 func (c *Call) LocalAddrs() (audio, floor netip.AddrPort) { return c.media.addr, c.floor.addr }
 
@@ -154,7 +168,7 @@ func (c *Call) SetSending(mode Sending) {
 }
 
 func (c *Call) updateTone() {
-	wanted := c.media.sending == SendAlways || c.media.sending == SendWithFloor && c.floor.state == HasPermission
+	wanted := c.media.sending == SendAlways || c.media.sending == SendWithFloor && (c.floor.state == HasPermission || c.fullDuplex())
 	c.media.stream.SetTone(wanted && c.phase == Up && !c.r.vanished)
 }
 

@@ -25,6 +25,8 @@ type ask struct {
 	headers  []Field
 	location *sipmsg.Location
 	noPlace  bool
+	noFloor  bool
+	session  *sip.Uri
 }
 
 // Emergency asks for an emergency call.
@@ -42,7 +44,13 @@ func Private() Option { return func(a *ask) { a.private = true } }
 // Chat gives the session type as chat instead of prearranged.
 func Chat() Option { return func(a *ask) { a.info.SessionType = "chat" } }
 
-// WithAlert raises an alert together with an emergency call.
+// Broadcast asks for a group call in which nobody else may talk.
+func Broadcast() Option { return func(a *ask) { a.info.Broadcast = true } }
+
+// FullDuplex leaves floor control out of a private call, so that both talk at once.
+func FullDuplex() Option { return func(a *ask) { a.noFloor = true } }
+
+// WithAlert raises an alert together with a call.
 func WithAlert() Option { return func(a *ask) { a.info.Alert = sipmsg.True } }
 
 // WithAlertCancel cancels an alert together with an emergency.

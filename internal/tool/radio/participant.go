@@ -1,6 +1,7 @@
 package radio
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -128,7 +129,7 @@ func (c *Call) floorServer() (netip.AddrPort, error) {
 func (c *Call) sendFloor(m floor.Message) error {
 	server, err := c.floorServer()
 	if err == nil && !c.r.vanished {
-		m.SSRC = c.media.ssrc
+		m.SSRC = cmp.Or(c.media.peer.Floor.SSRC, c.media.ssrc)
 		_, err = c.floor.conn.WriteToUDPAddrPort(m.Append(nil), server)
 	}
 	return err

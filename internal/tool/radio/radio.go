@@ -66,7 +66,7 @@ func New(cfg Config) (*Radio, error) {
 	}
 	r := &Radio{cfg: s, log: newEventLog(), changed: make(chan struct{}), timers: map[*time.Timer]bool{}, location: s.Location}
 	r.session.token = s.LogOn.Token
-	r.ua, err = ua.Listen(ua.Config{Proxy: s.proxy, LocalIP: s.localIP, TCP: s.Transport == "tcp", Log: s.Log, Trace: s.Trace})
+	r.ua, err = ua.Listen(ua.Config{Proxy: s.proxy, LocalIP: s.localIP, TCP: s.Transport == "tcp", Log: s.Log, Trace: s.Trace, Rewrite: s.Rewrite})
 	if err != nil {
 		return nil, err
 	}

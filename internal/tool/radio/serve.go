@@ -2,6 +2,7 @@ package radio
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 	"time"
 
@@ -33,6 +34,9 @@ func (c *Call) response(tx *sip.ServerTx, status int) *sip.Response {
 	if status < 300 {
 		c.r.introduce(res)
 	}
+	if status == sip.StatusOK {
+		c.agreeTimer(res, decode(tx.Origin()))
+	}
 	return res
 }
 
@@ -49,6 +53,7 @@ func (r *Radio) serve(req *sip.Request, tx *sip.ServerTx) {
 		}
 		switch {
 		case req.IsAck(), req.IsCancel():
+		case req.Method == sip.NOTIFY && r.participantsNotified(tx, m):
 		case req.Method == sip.NOTIFY:
 			r.notified(tx, m)
 		case toTag != "" && req.Method != sip.MESSAGE, req.Method == sip.BYE, req.Method == sip.UPDATE, req.Method == sip.INFO:
@@ -110,6 +115,11 @@ func (r *Radio) incoming(req *sip.Request, tx *sip.ServerTx, m Message) {
 	d.retarget(req.Contact())
 	target, private := r.subject(m)
 	status := sip.StatusNotAcceptableHere
+	if m.SDP != nil && !slices.Contains(m.SDP.Codecs(), "pcmu") {
+		reply(tx, status) // The server calls again with its other codecs.
+		r.learn(Event{Kind: NoCodec, Message: m, Answered: status})
+		return
+	}
 	if usable(m) {
 		c, err := r.newCall(cmp.Or(target, canonical(d.remote.String())), private, d, Ringing)
 		if err == nil {

@@ -34,6 +34,8 @@ const (
 	Peril   Part = "peril"
 	Alert   Part = "alert"
 	Private Part = "private"
+	// Session needs no right, but a server that has session timers, conference events and broadcasts.
+	Session Part = "session"
 )
 
 // Config describes a drill.
@@ -178,6 +180,8 @@ func (d *drill) take(parent context.Context, s step) Result {
 	switch {
 	case err != nil && parent.Err() != nil:
 		r.Outcome, r.Err = Failed, errors.New("interrupted")
+	case errors.Is(err, errCannotTell):
+		r.Outcome, r.Err = Skipped, nil
 	case err != nil:
 		r.Outcome = Failed
 	case r.Limit > 0 && r.Took > r.Limit:

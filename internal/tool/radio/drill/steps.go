@@ -27,18 +27,22 @@ func (d *drill) steps() []step {
 		{name: "group call", limit: d.SetupLimit, run: d.groupCall},
 		{name: "floor", limit: d.AccessLimit, run: d.press},
 		{name: "audio", run: func(ctx context.Context) error { return hears(ctx, d.near, d.peer) }},
+		{name: "session timer", part: Session, run: d.sessionTimer},
+		{name: "participants", part: Session, run: d.participants},
 		{name: "emergency upgrade", limit: d.AccessLimit, run: d.upgrade},
 		{name: "override audio", run: d.overrideAudio},
 		{name: "emergency cancel", run: d.cancelUpgrade},
 		{name: "imminent peril", part: Peril, limit: d.AccessLimit, run: d.peril},
 		{name: "peril cancel", part: Peril, run: d.cancelPeril},
 		{name: "hang up", run: d.hangUp},
+		{name: "broadcast", part: Session, run: d.broadcast},
 		{name: "emergency call", limit: d.SetupLimit, run: d.emergencyCall},
 		{name: "cancel after call", run: d.cancelAfterCall},
 		{name: "alert", part: Alert, run: d.alert},
 		{name: "alert cancel", part: Alert, run: d.cancelAlert},
 		{name: "private emergency", part: Private, limit: d.SetupLimit, run: d.privateEmergency},
 		{name: "private cancel", part: Private, run: d.cancelPrivate},
+		{name: "full duplex", part: Private, run: d.fullDuplex},
 	}
 }
 
@@ -184,7 +188,10 @@ func (d *drill) overrideAudio(ctx context.Context) error {
 	if err := hears(ctx, d.far, d.caller); err != nil {
 		return err
 	}
-	return advise(d.near.AwaitOnly(ctx, nil, d.peer), "The overridden talker is still heard.")
+	if err := d.near.AwaitOnly(ctx, nil, d.peer); err != nil || slices.Contains(d.Skip, Session) {
+		return advise(err, "The overridden talker is still heard.")
+	}
+	return d.revoked(ctx)
 }
 
 func (d *drill) cancelUpgrade(ctx context.Context) error {

@@ -33,10 +33,11 @@ func commands() []command {
 		{"affiliate", "GROUP...", "Add to the user's affiliations.", parseAffiliation(true)},
 		{"deaffiliate", "GROUP...", "Take from them.", parseAffiliation(false)},
 		{"select", "TARGET [private]", "Set the target for commands that name none.", parseSelect},
-		{"call", "[TARGET] [private] [chat] [emergency] [peril] [system] [alert] [talk] [manual] [force]", "Call a group or a user.", parseCall},
+		{"call", "[TARGET] [private] [chat] [emergency] [peril] [system] [alert] [talk] [manual] [force] [broadcast] [duplex]", "Call a group or a user.", parseCall},
 		{"answer", "", "Take the ringing call.", plain(ringing(func(ctx context.Context, c *radio.Call) error { return c.Answer(ctx) }))},
 		{"decline", "", "Refuse it.", plain(ringing(func(_ context.Context, c *radio.Call) error { return c.Decline() }))},
 		{"hangup", "[TARGET]", "Leave a call.", inCall(func(ctx context.Context, c *radio.Call) error { return outcome(c.Hangup(ctx)) })},
+		{"who", "[TARGET]", "List who is in a group call.", parseWho},
 		{"press", "[TARGET]", "Ask for the floor, and send the tone while it is granted.", inCall(func(ctx context.Context, c *radio.Call) error { return outcome(c.Press(ctx)) })},
 		{"release", "[TARGET]", "Give up the floor.", inCall(func(ctx context.Context, c *radio.Call) error { return c.Release(ctx) })},
 		{"talk", "DURATION", "Press, wait for the floor, talk, and release.", parseTalk},
@@ -102,7 +103,7 @@ func onTarget(q request, run func(context.Context, *Shell, string, []radio.Optio
 	byWord := map[string]radio.Option{
 		"chat": radio.Chat(), "emergency": radio.Emergency(), "peril": radio.Peril(), "system": radio.System(),
 		"alert": radio.WithAlert(), "talk": radio.WithFloor(), "manual": radio.Manual(), "force": radio.ForceAnswer(),
-		"of": radio.OriginatedBy(q.of),
+		"broadcast": radio.Broadcast(), "duplex": radio.FullDuplex(), "of": radio.OriginatedBy(q.of),
 	}
 	return func(ctx context.Context, s *Shell) error {
 		to, err := s.aim(q)
@@ -143,9 +144,12 @@ func parseSelect(a *arguments) action {
 }
 
 func parseCall(a *arguments) action {
-	q := a.request("private", "chat", "emergency", "peril", "system", "alert", "talk", "manual", "force")
+	q := a.request("private", "chat", "emergency", "peril", "system", "alert", "talk", "manual", "force", "broadcast", "duplex")
 	if q.has("alert") && !q.has("emergency") {
 		a.fail(errors.New("only an emergency call carries an alert"))
+	}
+	if q.has("duplex") && !q.has("private") || q.has("broadcast") && q.has("private") {
+		a.fail(errors.New(`"duplex" is for a private call, and "broadcast" for a group call`))
 	}
 	return onTarget(q, func(ctx context.Context, s *Shell, id string, options []radio.Option) error {
 		if s.call(id) != nil {
@@ -153,6 +157,19 @@ func parseCall(a *arguments) action {
 		}
 		return outcome(s.radio.Call(ctx, id, options...))
 	})
+}
+
+func parseWho(a *arguments) action {
+	target := a.request().target
+	return func(ctx context.Context, s *Shell) error {
+		return onCall(target, func(ctx context.Context, c *radio.Call) error {
+			users, err := c.Participants(ctx, func([]string) bool { return true })
+			if err == nil {
+				s.note("participants", radio.Printable(strings.Join(users, " ")))
+			}
+			return err
+		})(ctx, s)
+	}
 }
 
 func parseRaise(kind string, keywords ...string) func(*arguments) action {

@@ -31,6 +31,8 @@ type Config struct {
 	Log     *slog.Logger
 	// Trace, if set, sees each message on the wire.
 	Trace func(sent bool, message []byte)
+	// Rewrite, if set, returns what to send in a message's place.
+	Rewrite func(message []byte) []byte
 }
 
 // Handler gets each new request, and must not block. The transaction is nil for

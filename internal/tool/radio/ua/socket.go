@@ -41,6 +41,9 @@ func (l link) WriteMsg(msg sip.Message) error {
 	}
 	var data bytes.Buffer
 	msg.StringWrite(&data)
+	if e.cfg.Rewrite != nil {
+		data = *bytes.NewBuffer(e.cfg.Rewrite(data.Bytes()))
+	}
 	if e.cfg.Trace != nil {
 		e.cfg.Trace(true, data.Bytes())
 	}
