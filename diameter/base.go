@@ -29,13 +29,10 @@ func (l *link) baseRequest(command uint32, rest []byte) request {
 // The CER has no Origin-State-Id: our sessions outlive the process, and a new
 // value would invite the server to end them (RFC 6733 8.16).
 func (l *link) greet(ctx context.Context) (host string, err error) {
-	local, err := netip.ParseAddrPort(l.conn.LocalAddr().String())
-	if err != nil {
-		return "", err
-	}
-	ip := local.Addr().Unmap()
 	var b builder
-	b.octets(hostIPAddress, append([]byte{0, 1 + byte(bit(ip.Is6()))}, ip.AsSlice()...))
+	for _, ip := range l.hostAddrs() {
+		b.octets(hostIPAddress, append([]byte{0, 1 + byte(bit(ip.Is6()))}, ip.AsSlice()...))
+	}
 	b.number(vendorID, 0)
 	b.text(productName, "Mayday")
 	b.number(supportedVendorID, vendor3GPP)
@@ -62,6 +59,16 @@ func (l *link) greet(ctx context.Context) (host string, err error) {
 		return "", fmt.Errorf("%.255q is no relay and does not offer application %d", host, l.node.app)
 	}
 	return host, checkIdentity("peer's origin host", host)
+}
+
+func (l *link) hostAddrs() []netip.Addr {
+	if multihomed, ok := l.conn.(interface{ hostAddrs() []netip.Addr }); ok {
+		return multihomed.hostAddrs()
+	}
+	if local, err := netip.ParseAddrPort(l.conn.LocalAddr().String()); err == nil {
+		return []netip.Addr{local.Addr().Unmap()}
+	}
+	return nil // The peer's refusal then names the missing AVP.
 }
 
 // settle returns when the peer is ready for requests. One that lost its last link

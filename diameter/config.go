@@ -29,6 +29,8 @@ type Config struct {
 	DestinationRealm, DestinationHost string
 	// Peers are servers or relays as host:port, the most preferred first.
 	Peers []string
+	// SCTP dials them over SCTP, which needs Linux and its module, in place of TCP.
+	SCTP bool
 	// TLS, if set, protects each link from its first byte. Without a ServerName,
 	// the certificate must name the host in Peers.
 	TLS *tls.Config
@@ -63,6 +65,9 @@ func (c Config) complete() (Config, error) {
 	}
 	if c.Timeout < 0 || c.Watchdog < 0 {
 		err = errors.Join(err, errors.New("the time-out and the watchdog period cannot be negative"))
+	}
+	if c.SCTP && c.TLS != nil {
+		err = errors.Join(err, errors.New("TLS needs TCP: DTLS over SCTP is not supported"))
 	}
 	if t := c.TLS; t != nil && t.InsecureSkipVerify && t.VerifyConnection == nil && t.VerifyPeerCertificate == nil {
 		err = errors.Join(err, errors.New("TLS must verify the peer's certificate"))

@@ -82,14 +82,20 @@ func (p *peer) run(ctx context.Context, tried func()) {
 
 func jitter(d, by time.Duration) time.Duration { return d - by + rand.N(2*by+1) }
 
+func (p *peer) dial(ctx context.Context) (net.Conn, error) {
+	switch {
+	case p.node.SCTP:
+		return dialSCTP(ctx, p.addr, p.node.patience())
+	case p.node.TLS != nil:
+		return (&tls.Dialer{Config: p.node.TLS}).DialContext(ctx, "tcp", p.addr)
+	}
+	return new(net.Dialer).DialContext(ctx, "tcp", p.addr)
+}
+
 func (p *peer) open(ctx context.Context) (l *link, host string, err error) {
 	ctx, cancel := context.WithTimeout(ctx, p.node.patience())
 	defer cancel()
-	dial := new(net.Dialer).DialContext
-	if p.node.TLS != nil {
-		dial = (&tls.Dialer{Config: p.node.TLS}).DialContext
-	}
-	conn, err := dial(ctx, "tcp", p.addr)
+	conn, err := p.dial(ctx)
 	if err != nil {
 		return nil, "", err
 	}

@@ -20,6 +20,7 @@ import (
 // Diameter sets up Rx or MB2-C. With no peers the link is off.
 type Diameter struct {
 	Peers            []string      `key:"peers" is:"peer" help:"servers or relays, as host:port, the most preferred first"`
+	Transport        string        `key:"transport" default:"tcp" oneof:"tcp sctp" help:"transport of the links"`
 	OriginHost       string        `key:"origin_host" is:"domain" help:"Origin-Host, which no other process may share"`
 	OriginRealm      string        `key:"origin_realm" is:"domain" help:"Origin-Realm"`
 	DestinationRealm string        `key:"destination_realm" is:"domain" help:"Destination-Realm"`
@@ -178,6 +179,7 @@ func (d Diameter) check(p *problems, section string) {
 	p.check(d.OriginHost != "", missing, section, "origin_host")
 	p.check(d.OriginRealm != "", missing, section, "origin_realm")
 	p.check(d.DestinationRealm != "", missing, section, "destination_realm")
+	p.check(d.Transport != "sctp" || d.TLS == ClientTLS{}, "%s.tls: needs the transport tcp; DTLS over SCTP is not supported", section)
 	p.checkTLS(section+".tls", d.TLS.Config)
 }
 

@@ -35,11 +35,11 @@ type BearerResult struct {
 	Outcome    Outcome
 	Error      string
 	RetryAfter time.Duration
-	// Gone comes with a refusal after which the peer has no such session, as when the handset has no IP session.
+	// Gone says that the peer no longer has the session as it was, as when the handset has no IP session.
 	Gone bool
 
 	Link BearerLink
-	// Resource is the session's as it now is. One that it has replaced is still to be ended.
+	// Resource is the session's as it now is. One that it has replaced is still to be ended, unless Gone.
 	Resource Resource
 	// Peer accepted the request. Basis is empty if its answer says nothing new.
 	Peer  string
@@ -61,7 +61,7 @@ func (e BearerResult) apply(s *step) {
 		s.Bearers.remove(e.Session)
 		return
 	}
-	if old := b.Resource; old.URI != "" && e.Resource.URI != "" && old.URI != e.Resource.URI {
+	if old := b.Resource; old.URI != "" && e.Resource.URI != "" && old.URI != e.Resource.URI && !e.Gone {
 		s.Bearers.put(s.newBearerID(), Bearer{Link: b.Link, Resource: old, User: b.User, Closing: true, Opened: true})
 	}
 	b.Resource, b.Opened = e.Resource, b.Opened || mayBeOpen || e.Resource.URI != ""

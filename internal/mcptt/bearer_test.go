@@ -185,6 +185,12 @@ func TestReplacedResourceIsEndedAfterItsSuccessorStands(t *testing.T) {
 	}
 	b.report(mcptt.BearerTrouble{Aborted: true, Resource: "pcf/1"})
 	b.shows("accepted true false")
+
+	// A restarted PCF may have given the old number to another handset.
+	b.answer(b.request(), mcptt.BearerResult{Resource: mcptt.Resource{URI: "pcf/3"}, Gone: true})
+	if len(b.closing()) != 1 {
+		t.Errorf("a session that is gone is ended too: %v", b.closing())
+	}
 }
 
 func TestHandsetThatMovesBetweenNetworks(t *testing.T) {

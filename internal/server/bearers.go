@@ -58,7 +58,7 @@ func (s *Server) diameterConfig(link string, d config.Diameter) (diameter.Config
 	tls, err := d.TLS.Config()
 	return diameter.Config{
 		OriginHost: d.OriginHost, OriginRealm: d.OriginRealm, DestinationRealm: d.DestinationRealm, DestinationHost: d.DestinationHost,
-		Peers: d.Peers, TLS: tls, Timeout: d.Timeout, Watchdog: d.Watchdog,
+		Peers: d.Peers, SCTP: d.Transport == "sctp", TLS: tls, Timeout: d.Timeout, Watchdog: d.Watchdog,
 		Log: s.log.With("link", link), OnUp: s.engine.Reassert, OnDown: s.engine.Reassert,
 	}, err
 }

@@ -43,7 +43,7 @@ func TestInChromium(t *testing.T) {
 	}{
 		{"incidents", incidents}, {"hostile names", hostileNames}, {"cancel by keyboard", cancelByKeyboard}, {"sign-in", signIn},
 		{"stale feed", staleFeed}, {"Redis away", redisAway}, {"another origin", anotherOrigin}, {"whole site", wholeSite},
-		{"alarm", alarm}, {"refusal", refusal}, {"history", history}, {"phone", phone},
+		{"alarm", alarm}, {"refusal", refusal}, {"history", history}, {"phone", phone}, {"ignored priority", ignoredPriority},
 	} {
 		t.Run(scene.name, func(t *testing.T) { scene.play(t, browser) })
 	}

@@ -124,7 +124,7 @@ func (c *Client) Apply(ctx context.Context, r mcptt.BearerRequest) mcptt.BearerR
 		}
 	}
 	if c.issued.toAnother(r.Resource, c.cfg.Now()) {
-		result.Resource = mcptt.Resource{}
+		result.Resource, result.Gone = mcptt.Resource{}, true
 	}
 	var err error
 	if r.Grant.Closed {
@@ -147,7 +147,7 @@ func (c *Client) authorize(ctx context.Context, r *mcptt.BearerRequest, result *
 	var err error
 	if inPlace {
 		if err = c.patch(ctx, result.Resource.URI, request); statusOf(err) == http.StatusNotFound {
-			result.Resource, inPlace = mcptt.Resource{}, false
+			result.Resource, result.Gone, inPlace = mcptt.Resource{}, true, false
 		}
 	}
 	if !inPlace {

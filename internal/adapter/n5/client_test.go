@@ -275,6 +275,7 @@ func TestRestartedPCFGivesTheNumberToAnother(t *testing.T) {
 	rig.Await(t, "the link's return", func() bool { return len(changes) == 3 })
 
 	two = c.accepted(after(two, request(2, 15)))
+	equal(t, "the old session is known to be gone", two.Gone, true)
 	equal(t, "the second handset's URI", two.Resource.URI, one.Resource.URI)
 	c.accepted(closing(one))
 	c.accepted(after(one, request(1, 15)))

@@ -43,22 +43,33 @@ func InRelayNamespace(t *testing.T) bool {
 // on RelayIP; requests are routed by realm. It needs InRelayNamespace.
 func FreeDiameter(t testing.TB, servers map[string]string) (addr string, p *Process) {
 	t.Helper()
+	return startRelay(t, servers, "No_SCTP;")
+}
+
+// FreeDiameterSCTP is FreeDiameter for clients that may use SCTP. The servers stay on TCP.
+func FreeDiameterSCTP(t testing.TB, servers map[string]string) (addr string, p *Process) {
+	t.Helper()
+	return startRelay(t, servers, "")
+}
+
+func startRelay(t testing.TB, servers map[string]string, transports string) (addr string, p *Process) {
+	t.Helper()
 	port, dir := FreePort(t), t.TempDir()
 	conf := fmt.Sprintf(`Identity = "dra.relay.test";
 Realm = "relay.test";
 ListenOn = %q;
 Port = %d;
 SecPort = 0;
-No_SCTP;
+%s
 TcTimer = 1;
 LoadExtension = "acl_wl.fdx" : "clients.conf";
-`, RelayIP, port)
+`, RelayIP, port, transports)
 	for host, server := range servers {
 		ip, serverPort, err := net.SplitHostPort(server)
 		if err != nil {
 			t.Fatal(err)
 		}
-		conf += fmt.Sprintf("ConnectPeer = %q { ConnectTo = %q; Port = %s; No_TLS; };\n", host, ip, serverPort)
+		conf += fmt.Sprintf("ConnectPeer = %q { ConnectTo = %q; Port = %s; No_TLS; No_SCTP; };\n", host, ip, serverPort)
 	}
 	// ALLOW_IPSEC is what admits a client without TLS.
 	for name, text := range map[string]string{"relay.conf": conf, "clients.conf": "ALLOW_IPSEC *.mc.test\n"} {

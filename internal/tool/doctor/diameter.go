@@ -105,7 +105,7 @@ func (e *exam) checkPeers(ctx context.Context, r *Report, section string, d conf
 			if err == nil {
 				err = try(ctx, r, section+" "+addr, diameter.Config{
 					OriginHost: host, OriginRealm: d.OriginRealm, DestinationRealm: d.DestinationRealm, DestinationHost: d.DestinationHost,
-					Peers: []string{addr}, TLS: secure, Timeout: d.Timeout, Watchdog: e.Patience,
+					Peers: []string{addr}, SCTP: d.Transport == "sctp", TLS: secure, Timeout: d.Timeout, Watchdog: e.Patience,
 				})
 			}
 			if err != nil {
@@ -135,6 +135,8 @@ func awaitLink(ctx context.Context, r *Report, subject string, cfg diameter.Conf
 		r.fail(subject, peer.Error, "Give each process its own "+section+".origin_host.")
 	case has("connection refused"):
 		r.fail(subject, peer.Error, "Nothing listens there: start the peer, or correct "+section+".peers.")
+	case has("has no SCTP"):
+		r.fail(subject, peer.Error, "Run `modprobe sctp` on the host, or set "+section+".transport to tcp.")
 	case has("certificate"):
 		r.fail(subject, peer.Error, "Check ca, server_name, cert and key in "+section+".tls.")
 	case has("connecting"), has("deadline exceeded"), has("timeout"):
