@@ -132,7 +132,8 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 func (h *Handler) pass(w http.ResponseWriter, err error) {
 	status := http.StatusServiceUnavailable
 	switch {
-	case errors.Is(err, engine.ErrPass):
+	case errors.Is(err, engine.ErrPass), errors.Is(err, engine.ErrFault), errors.Is(err, engine.ErrBusy):
+		// The last two concern one group. With a 503 the proxy would take the whole replica for dead.
 		status = http.StatusMisdirectedRequest
 	case errors.Is(err, engine.ErrOwnerPass):
 		status = http.StatusFailedDependency

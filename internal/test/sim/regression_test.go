@@ -73,7 +73,7 @@ func TestAMessageInACallIsNeverPassedOnUnread(t *testing.T) {
 		composer := &compose.Composer{Directory: w.directory.Load}
 		hook.New(hook.Config{Engine: p.Engine, Composer: composer, Now: time.Now, Metrics: p.metrics}).ServeHTTP(response, request)
 		time.Sleep(time.Second)
-		if _, kept := w.stored(fire).Legs.Get(leg); kept != (response.Code != 200) {
+		if _, kept := w.stored(fire).Legs.Get(leg); kept != (response.Code != 200) || response.Code == 503 {
 			w.failf("the hook answered %d %s, and the leg is kept: %t", response.Code, strings.TrimSpace(response.Body.String()), kept)
 		}
 	})
