@@ -37,15 +37,15 @@ type dialler struct {
 	length           time.Duration
 }
 
-func newDialler(t testing.TB, s scale, r *replica) *dialler {
-	d := &dialler{t: t, people: r.people, length: s.time(3 * time.Second)}
+func newDialler(t testing.TB, s scale, people population, floorPort int, file string) *dialler {
+	d := &dialler{t: t, people: people, length: s.time(3 * time.Second)}
 	var scenario, fields strings.Builder
-	must(t, template.Must(template.ParseFiles("testdata/caller.xml")).Execute(&scenario, nil))
+	must(t, template.Must(template.ParseFiles(file)).Execute(&scenario, nil))
 	fields.WriteString("SEQUENTIAL\n")
 	for member := range d.people.members {
 		for group := range d.people.groups {
 			fmt.Fprintf(&fields, "%s;[authentication username=%[1]s password=%s];%s;%s;%d\n",
-				d.people.name(group, member), password, d.people.group(group), d.people.ip(group, member), r.floorPort)
+				d.people.name(group, member), password, d.people.group(group), d.people.ip(group, member), floorPort)
 		}
 	}
 	d.scenario, d.fields = writeFile(t, "caller.xml", scenario.String()), writeFile(t, "fields.csv", fields.String())
@@ -61,16 +61,35 @@ func (d *dialler) sipp(ip string, port int, args ...string) *rig.Process {
 	}, args...)...))
 }
 
-// trial offers calls at a rate, and returns the rate that was carried. It is
-// clean if every call succeeded and nothing was sent twice. Kamailio keeps transactions for 32 s, so each trial has its own.
-func (d *dialler) trial(hook string, rate float64) (carried float64, clean bool) {
-	t, port, calls := d.t, rig.FreePort(d.t), int(rate*d.length.Seconds())
-	room := d.sipp(rig.MediaIP, port, "-sf", "testdata/room.xml")
-	defer room.Kill()
-	proxy := rig.Kamailio(t, rig.KamailioOptions{
-		Hooks: []string{hook}, Users: d.people.passwords(), Media: []string{fmt.Sprint(rig.MediaIP, ":", port)}, Workers: workers, SharedMB: 2048,
-	})
-	defer proxy.Kill()
+// start runs a proxy and the media server, which is also its trunk. Kamailio keeps transactions for 32 s, so each trial has its own.
+func (d *dialler) start(o rig.KamailioOptions) (proxy *rig.Proxy, stop func()) {
+	port := rig.FreePort(d.t)
+	room, addr := d.sipp(rig.MediaIP, port, "-sf", "testdata/room.xml"), fmt.Sprint(rig.MediaIP, ":", port)
+	if o.Users == nil {
+		o.Users = d.people.passwords()
+	}
+	if o.Workers, o.SharedMB = workers, 2048; o.Stock == nil {
+		o.Media = []string{addr}
+	} else {
+		o.Stock.Trunk = addr
+	}
+	proxy = rig.Kamailio(d.t, o)
+	return proxy, func() {
+		proxy.Kill()
+		room.Kill()
+	}
+}
+
+func (d *dialler) trial(o rig.KamailioOptions, rate float64) (carried float64, clean bool) {
+	proxy, stop := d.start(o)
+	defer stop()
+	return d.offer(proxy, rate, d.length)
+}
+
+// offer offers calls at a rate, and returns the rate that was carried. It is
+// clean if every call succeeded and nothing was sent twice.
+func (d *dialler) offer(proxy *rig.Proxy, rate float64, length time.Duration) (carried float64, clean bool) {
+	t, calls := d.t, int(rate*length.Seconds())
 	file := filepath.Join(t.TempDir(), "statistics.csv")
 	exit := d.sipp("127.0.0.1", rig.FreePort(t), "-sf", d.scenario, "-inf", d.fields, "-r", fmt.Sprintf("%.0f", rate),
 		"-m", strconv.Itoa(calls), "-l", strconv.Itoa(calls), "-trace_stat", "-stf", file, proxy.Addr).Wait(t)
@@ -92,10 +111,10 @@ func (d *dialler) trial(hook string, rate float64) (carried float64, clean bool)
 
 // highest finds the highest rate that is clean and leaves no backlog. It moves from
 // a guess in growing steps until it has passed that rate, and then halves the gap.
-func (d *dialler) highest(hook string, rate, step float64) (best float64) {
+func (d *dialler) highest(o rig.KamailioOptions, rate, step float64) (best float64) {
 	var good, bad float64
 	for range maxTrials {
-		if carried, clean := d.trial(hook, rate); clean && carried > 0.9*rate {
+		if carried, clean := d.trial(o, rate); clean && carried > 0.9*rate {
 			good, best = rate, carried
 		} else {
 			bad = rate
@@ -118,7 +137,7 @@ func (d *dialler) highest(hook string, rate, step float64) (best float64) {
 
 func rateRow(t testing.TB, s scale) []line {
 	r := startReplica(t, population{1000, 10, "chat"})
-	d := newDialler(t, s, r)
+	d := newDialler(t, s, r.people, r.floorPort, "testdata/caller.xml")
 	idle := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		_, _ = io.Copy(io.Discard, r.Body)
 		_, _ = io.WriteString(w, `{"action":"relay"}`)
@@ -128,7 +147,7 @@ func rateRow(t testing.TB, s scale) []line {
 	l := line{work: "Highest clean call rate through Kamailio", baseline: "a hook that does nothing", unit: "calls/s", reach: atLeast(0.7)}
 	for range rateRounds {
 		for i, hook := range hooks {
-			rates[i] = d.highest(hook, rates[i], step)
+			rates[i] = d.highest(rig.KamailioOptions{Hooks: []string{hook}}, rates[i], step)
 		}
 		step = 1.05
 		l.add(rates[0], rates[1])
