@@ -28,7 +28,8 @@ func BenchmarkRows(b *testing.B) {
 		run  func(testing.TB, scale) []line
 	}{
 		{"hook", hookRow}, {"cookbook", cookbookRow}, {"rate", rateRow}, {"upgrade", upgradeRow}, {"alert", alertRow}, {"floor", floorRow},
-		{"overload", overloadRow}, {"directory", directoryRow}, {"legs", legsRow}, {"soak", soakRow}, {"access", accessRow},
+		{"overload", overloadRow}, {"shed", shedRow}, {"others", othersRow},
+		{"directory", directoryRow}, {"legs", legsRow}, {"soak", soakRow}, {"access", accessRow},
 		{"mass", massRow},
 	} {
 		b.Run(row.name, func(b *testing.B) {
