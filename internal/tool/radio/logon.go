@@ -34,8 +34,8 @@ type session struct {
 	reporting   reporting
 }
 
-// ErrNoLogOn means that the server does not know service authorisation. The radio still works, by the proxy's identity.
-var ErrNoLogOn = errors.New("the server takes no log-on")
+// ErrNoLogOn is a failed log-on that had no token and no documents to follow. The radio still works, by the proxy's identity.
+var ErrNoLogOn = errors.New("not logged on")
 
 // ClientID is the radio's MCPTT client ID.
 func (r *Radio) ClientID() string { return r.cfg.clientID }
@@ -49,8 +49,10 @@ func (r *Radio) PowerOn(ctx context.Context) error {
 	if _, err := r.Register(ctx); err != nil {
 		return fmt.Errorf("register %s at %s: %w", r.User(), r.cfg.Proxy, err)
 	}
-	if _, err := r.LogOn(ctx); err != nil {
-		return err
+	if _, err := r.LogOn(ctx); err != nil && r.Token() == "" && r.cfg.LogOn.XCAP == "" {
+		return fmt.Errorf("%w: %w", ErrNoLogOn, err)
+	} else if err != nil {
+		return fmt.Errorf("log on: %w", err)
 	}
 	return r.Configure(ctx)
 }
@@ -70,13 +72,9 @@ func (r *Radio) LogOn(ctx context.Context) (Message, error) {
 	if r.cfg.Answer == AnswerAuto {
 		settings.AnswerMode = "automatic"
 	}
-	m, err := r.publishSettings(ctx, forever, func(req *sip.Request) {
+	return r.publishSettings(ctx, forever, func(req *sip.Request) {
 		setBody(req, r.authorisation(), sipmsg.Part{Type: sipmsg.TypeSettings, Data: settings.Marshal()})
 	})
-	if m.Status == 489 || m.Status == sip.StatusMethodNotAllowed {
-		return m, fmt.Errorf("%w: %w", ErrNoLogOn, err)
-	}
-	return m, err
 }
 
 // LogOff ends the log-on (TS 24.379 7.2.3). The radio stays registered.

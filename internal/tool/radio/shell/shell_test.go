@@ -55,6 +55,8 @@ func newDesk(t *testing.T, work func(*Shell, io.Reader) error) *desk {
 		d.done <- err
 	}()
 	d.Reply(d.Expect("REGISTER"), 200)
+	d.Reply(d.Expect("PUBLISH"), 503) // The radio has to work without a log-on too.
+	d.sees("not logged on")
 	return d
 }
 
