@@ -67,6 +67,9 @@ func (e Escalation) same(other Escalation) bool {
 
 // nextIncidentTimer is zero when no incident waits for a time.
 func (u *Unit) nextIncidentTimer() (next time.Time) {
+	if in := u.Incidents.rows[u.openID]; in != nil && u.unrecorded.recall == recallWanted {
+		return time.Unix(0, 0) // At once, whatever the clock says.
+	}
 	for _, in := range u.Incidents.rows {
 		if at := in.NextTimer(); !at.IsZero() && (next.IsZero() || at.Before(next)) {
 			next = at
@@ -91,6 +94,10 @@ func (s *step) incidentTimers() {
 	}
 	for _, id := range s.Incidents.ids() {
 		f := &filing{step: s, in: s.Incidents.row(id)}
+		if id == s.openID && s.unrecorded.recall == recallWanted {
+			s.unrecorded.recall = recallBegun
+			f.beginRollCall()
+		}
 		if len(f.in.Waiting) > 0 && s.due(f.in.Waiting[0].Time) && s.stands() {
 			f.escalate()
 		} else if s.due(f.in.Roll.Due) {

@@ -15,7 +15,18 @@ type incidentLog struct {
 	// held counts the writes from before the open change, which the store did not take.
 	held                  int
 	heldFacts, heldEvents int
+	recall                recallState
 }
+
+// recallState tells whether a roll call has to make up for what the store may have lost.
+type recallState uint8
+
+const (
+	recallNone recallState = iota
+	recallOnceSaved
+	recallWanted
+	recallBegun // by the open change
+)
 
 // joined has one write for each incident.
 func (l *incidentLog) joined() (writes []IncidentWrite) {
@@ -36,33 +47,35 @@ func (l *incidentLog) joined() (writes []IncidentWrite) {
 }
 
 func (l *incidentLog) settle(saved bool) {
+	if l.recall == recallBegun {
+		l.recall = recallNone
+	}
+	if saved && l.recall == recallOnceSaved {
+		l.recall = recallWanted
+	}
 	if saved {
-		*l = incidentLog{}
+		*l = incidentLog{recall: l.recall}
 		return
 	}
-	*l = incidentLog{writes: l.joined()}
+	*l = incidentLog{writes: l.joined(), recall: l.recall}
 	l.held = len(l.writes)
 	for _, w := range l.writes {
 		l.heldFacts, l.heldEvents = l.heldFacts+len(w.Facts), l.heldEvents+len(w.Events)
 	}
 }
 
-func (l *incidentLog) rollback() { l.writes = l.writes[:l.held] }
-
-// rewriteIncident prepares for a commit of the whole unit. The store may have lost the open
-// incident's record too, so its summary is written again, and a roll call recalls what it can.
-func (u *Unit) rewriteIncident() {
-	if in, ok := u.OpenIncident(); ok && (in.Roll.Due != in.Started || in.Roll.After != "") {
-		in.Roll.Due, in.Roll.After = in.Started, ""
-		u.Incidents.put(in.ID, in)
+func (l *incidentLog) rollback() {
+	if l.writes = l.writes[:l.held]; l.recall == recallBegun {
+		l.recall = recallWanted
 	}
 }
 
-// incidentWrites is what a commit has to add to the records.
+// incidentWrites is what a commit has to add to the records. When the whole unit is written, the store
+// may have lost the open incident's record too, so its summary goes again, and a roll call will follow.
 func (u *Unit) incidentWrites(all bool) []IncidentWrite {
 	log := u.unrecorded
 	if in, ok := u.OpenIncident(); ok && all {
-		log.writes = append(slices.Clip(log.writes), IncidentWrite{ID: in.ID, Summary: &in})
+		log.writes, u.unrecorded.recall = append(slices.Clip(log.writes), IncidentWrite{ID: in.ID, Summary: &in}), recallOnceSaved
 	}
 	return log.joined()
 }

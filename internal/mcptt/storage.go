@@ -101,9 +101,6 @@ func (u *Unit) decode(name, value string) error {
 
 // Change encodes what has changed since Settle or, with all, the whole unit.
 func (u *Unit) Change(all bool) (Change, error) {
-	if all {
-		u.rewriteIncident()
-	}
 	change := Change{Incidents: u.incidentWrites(all)}
 	if err := encodeSingleton(&u.storedHead, headField, &u.Head, all, &change); err != nil {
 		return change, err
