@@ -31,6 +31,7 @@ test: programs
 programs:
 	@scripts/install-packages $(PACKAGES)
 	@scripts/install-tool $(OPA)
+	@scripts/install-tool $(REGAL)
 	@scripts/install-tool $(HELM)
 
 lint:
@@ -40,7 +41,7 @@ lint:
 	go mod tidy -diff
 	go vet ./...
 	golangci-lint run
-	opa fmt --fail --list rego $(POLICY)
+	opa fmt --fail --list rego $(POLICY) docs/cookbook
 	opa check --strict --schema rego/schemas rego/mayday $(POLICY)
 	regal lint rego $(POLICY)
 	@command -v npx >/dev/null || scripts/install-packages npm

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"maps"
@@ -53,6 +54,12 @@ func printStatus(w io.Writer, s api.Status) error {
 	}
 	t.row("directory", fmt.Sprintf("revision %s: %s, %s", s.Directory.Revision, directoryCount(s.Directory.Users, "user"), directoryCount(s.Directory.Groups, "group")))
 	t.row("policy", "revision "+s.Policy.Revision+when(s.Policy.Faults > 0, fmt.Sprintf("; site rules failed %d times, last: %s", s.Policy.Faults, s.Policy.LastFault)))
+	if data := s.Policy.Data; data != nil {
+		t.row("policy data", cmp.Or(when(data.Revision != "", "revision "+data.Revision), "not loaded"))
+	}
+	if shadow := s.Policy.Shadow; shadow != nil {
+		t.row("shadow policy", fmt.Sprintf("revision %s: agreed %d, disagreed %d, skipped %d", shadow.Revision, shadow.Agreed, shadow.Disagreed, shadow.Skipped))
+	}
 	o := s.Owned
 	t.row("running here", fmt.Sprintf("emergencies %d, imminent perils %d, alerts %d, calls %d, legs %d", o.Emergencies, o.Perils, o.Alerts, o.Calls, o.Legs))
 	for _, problem := range s.Problems {

@@ -148,10 +148,10 @@ groups:
           description: "See what else commands FreeSWITCH."
 
       - alert: MaydayPolicyFault
-        expr: increase(mayday_policy_faults_total[5m]) > 0
+        expr: increase(mayday_policy_faults_total[5m]) > 0 or mayday_policy_rules_set_aside > 0
         labels: {severity: warning}
         annotations:
-          summary: "A site rule fails on {{ $labels.instance }}, so the built-in policy decides."
+          summary: "A site rule fails on {{ $labels.instance }}, so decisions are made without it."
           description: "mayday status shows the fault."
 
       - alert: MaydayReloadRefused

@@ -109,6 +109,9 @@ func (s *step) mergeDeclaration(local *Head) {
 		s.Head.Priority, s.Head.Raise, s.Head.Location = local.Priority, local.Raise, local.Location
 		s.Head.Initiators = nil
 		s.wantMBMS()
+	} else if local.Priority.Level > s.Head.Priority.Level {
+		s.Head.Priority = local.Priority // A later declarer raised it.
+		s.stateChanged()
 	}
 	for _, user := range local.Initiators {
 		if !s.initiator(user) {

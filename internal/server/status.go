@@ -30,6 +30,9 @@ func (s *Server) Status() api.Status {
 	if s.webhook != nil {
 		status.Webhook = new(s.webhook.Status())
 	}
+	if s.decisionLog != nil {
+		status.DecisionLog = new(s.decisionLog.Status())
+	}
 	status.Problems = append(problems(&status), slices.Concat(engine.Problems, s.store.Problems(), s.handsets.problems())...)
 	if skew := engine.ClockAhead; skew.Abs() > 2*store.ClockTolerance {
 		status.Problems = append(status.Problems, fmt.Sprintf("This host's clock differs by %v from the time that the replicas share", skew.Round(time.Second)))

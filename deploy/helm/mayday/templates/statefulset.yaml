@@ -47,6 +47,7 @@ spec:
             - {name: MAYDAY_API_LISTEN, value: ":{{ .Values.ports.api }}"}
             - {name: MAYDAY_HOOK_LISTEN, value: ":{{ .Values.ports.hook }}"}
             - {name: MAYDAY_FLOOR_LISTEN, value: ":{{ .Values.ports.floor }}"}
+            - {name: STATE_DIRECTORY, value: /var/lib/mayday}
             {{- if .Values.policyConfigMap }}
             - {name: MAYDAY_POLICY, value: /etc/mayday/policy}
             {{- end }}
@@ -68,6 +69,7 @@ spec:
             readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
           volumeMounts:
+            - {name: state, mountPath: /var/lib/mayday}
             - {name: settings, mountPath: /etc/mayday/settings, readOnly: true}
             - {name: secret, mountPath: /etc/mayday/secret, readOnly: true}
             - {name: directory, mountPath: /etc/mayday/directory, readOnly: true}
@@ -75,6 +77,7 @@ spec:
             - {name: policy, mountPath: /etc/mayday/policy, readOnly: true}
             {{- end }}
       volumes:
+        - {name: state, emptyDir: {sizeLimit: 128Mi}}
         - name: settings
           configMap: {name: {{ .Release.Name }}-settings}
         - name: secret
