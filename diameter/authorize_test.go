@@ -10,6 +10,8 @@ import (
 	"mcptt.example/mayday/diameter"
 	ds "mcptt.example/mayday/internal/lab/diamserver"
 	"mcptt.example/mayday/internal/lab/pcrf"
+	"mcptt.example/mayday/internal/test/open5gs"
+	"mcptt.example/mayday/internal/test/rig"
 )
 
 func TestAskDoesNotRepeatARefusedFirstAAR(t *testing.T) {
@@ -75,4 +77,13 @@ func TestLostLinkIsReported(t *testing.T) {
 	equal(t, "losses while the link is up", len(downs), 0)
 	p.Stop()
 	receive(t, downs)
+}
+
+func TestAuthorizeKeepsItsFiltersAtRealOpen5GS(t *testing.T) {
+	t.Parallel()
+	p, a := open5gs.StartPCRF(t), leg(1, urgent)
+	p.Attach(a.UE)
+	must(t, connect(t, config(p.Addr)).Authorize(t.Context(), a))
+	rig.Await(t, "the Gx rule", func() bool { return len(p.Rules(a.UE)) == 1 })
+	equal(t, "packet filters", len(p.Rules(a.UE)[0].Filters), 4)
 }

@@ -23,12 +23,8 @@ import (
 	"mcptt.example/mayday/internal/mcptt"
 )
 
-const (
-	// noHandset is reserved for documentation (RFC 5737), so a core has no IP session for it.
-	noHandset = "192.0.2.1"
-	// trialPort is the discard port: the trial's filters match no real traffic.
-	trialPort = 9
-)
+// trialPort is the discard port: the trial's filters match no real traffic.
+const trialPort = 9
 
 func (e *exam) checkN5(ctx context.Context, r *Report) {
 	settings := &e.cfg.N5
@@ -66,29 +62,24 @@ func (e *exam) checkN5(ctx context.Context, r *Report) {
 }
 
 // checkPriority finds out whether a peer acts on the priority. It says so only as it opens a session,
-// so one is tried, and failing that the running replica is asked what it has seen.
+// so the running replica is asked what it has seen, unless the operator has named a handset to try.
 func (e *exam) checkPriority(ctx context.Context, r *Report, subject string, link mcptt.BearerLink, peer engine.BearerControl, priorities ...mcptt.Priority) {
 	// With both cores, the handset is tried only at its own.
 	own, _ := e.cfg.BearerSettings().LinkFor(e.Handset)
-	ue, attached := netip.MustParseAddr(noHandset), e.Handset.IsValid() && (own == link || len(e.cfg.Rx.Peers) == 0 || e.cfg.N5.URL == "")
-	if attached {
-		ue = e.Handset
-	}
-	if len(priorities) == 0 {
+	attached := e.Handset.IsValid() && (own == link || len(e.cfg.Rx.Peers) == 0 || e.cfg.N5.URL == "")
+	var bases []mcptt.PriorityBasis
+	if !attached {
+		priorities, bases = nil, slices.Collect(maps.Values(e.runningStatus(ctx).Links[link.String()].Priority))
+	} else if len(priorities) == 0 {
 		priorities = []mcptt.Priority{{Namespace: "mcpttp"}}
 	}
-	var bases []mcptt.PriorityBasis
 	for _, priority := range priorities {
-		result := e.trial(ctx, r, subject, peer, ue, priority)
-		if result.Outcome == mcptt.Accepted {
-			bases = append(bases, result.Basis)
-		} else if attached {
+		result := e.trial(ctx, r, subject, peer, e.Handset, priority)
+		if result.Outcome != mcptt.Accepted {
 			r.fail(subject, "no bearer at "+priority.String()+" for "+e.Handset.String()+": "+result.Error, "See that the handset is attached, and check the peer's policy.")
 			return
 		}
-	}
-	if bases == nil {
-		bases = slices.Collect(maps.Values(e.runningStatus(ctx).Links[link.String()].Priority))
+		bases = append(bases, result.Basis)
 	}
 	switch server := "the " + link.Server(); {
 	case slices.Contains(bases, mcptt.PriorityIgnored):

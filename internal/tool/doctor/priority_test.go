@@ -15,9 +15,8 @@ func TestRxPriority(t *testing.T) {
 	t.Parallel()
 	cfg, able, deaf := site(t), startPCRF(t, pcrf.Config{}), startPCRF(t, pcrf.Config{Open5GS: true})
 	cfg.Rx.Diameter = peer(able.Addr(), able.Realm())
-	examine(t, cfg).has(doctor.OK, "rx", "supports MCPTT priority")
+	examine(t, cfg, handset).has(doctor.OK, "rx", "supports MCPTT priority")
 
-	deaf.Detach(netip.MustParseAddr("192.0.2.1"))
 	cfg.Rx.Peers = []string{deaf.Addr()}
 	examine(t, cfg).failures(0).has(doctor.Note, "rx", "is not known", "--handset")
 	examine(t, cfg, handset).has(doctor.Warning, "rx", "accepts the priority and ignores it", "rx.maps_priority")
