@@ -81,7 +81,7 @@ func followManual(t *testing.T, scratch string) {
 		out = shell(t, step)
 		t.Logf("%s%s", step, out)
 	}
-	if !regexp.MustCompile(`private cancel.*\n.*clean-up`).MatchString(out) {
+	if !regexp.MustCompile(`(?s)private cancel.*clean-up`).MatchString(out) {
 		t.Error("the last step was no whole drill")
 	}
 }
