@@ -41,6 +41,7 @@ func messageOf(signal *mcptt.FloorSignal) floor.Message {
 		m.Kind, m.Party, m.MayRequest = floor.Taken, signal.Party, !signal.Broadcast
 	case mcptt.FloorDenied:
 		m.Kind, m.Indicator = floor.Deny, 0 // Some handsets drop a Deny or a Revoke that has one.
+		m.Phrase = denyPhrase(signal.Cause)
 	case mcptt.FloorIdle:
 		m.Kind = floor.Idle
 	case mcptt.FloorRevoked:
@@ -54,6 +55,22 @@ func messageOf(signal *mcptt.FloorSignal) floor.Message {
 		}
 	}
 	return m
+}
+
+// denyPhrase is never empty, and starts with a capital. MCOP reads each Deny a second time as a Queue Position
+// Info, and crashes unless the fifth byte is there and is the ID of no field.
+func denyPhrase(cause uint16) string {
+	switch cause {
+	case floor.DenyAnotherHasPermission:
+		return "Another user has the floor"
+	case floor.DenyOnlyParticipant:
+		return "Nobody else is in the call"
+	case floor.DenyReceiveOnly:
+		return "Receive only"
+	case floor.DenyQueueFull:
+		return "The queue is full"
+	}
+	return "Denied"
 }
 
 func indicator(callType mcptt.State) uint16 {

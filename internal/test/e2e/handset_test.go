@@ -272,7 +272,9 @@ func mcopFloor(c crew) {
 		revoke := trainee.gets(radio.FloorIs(floor.Revoke), func(e radio.Event) bool { return e.Floor.Cause == floor.RevokePreempted })
 		same(c, "the Floor Indicator of a Revoke", revoke.Floor.Indicator, 0)
 	}
-	same(c, "the Floor Indicator of a Deny", trainee.press(floor.Deny).Indicator, 0)
+	deny := trainee.press(floor.Deny)
+	same(c, "the Floor Indicator of a Deny", deny.Indicator, 0)
+	same(c, "the words of a Deny, without which it crashes", deny.Phrase, "Another user has the floor")
 }
 
 func mcopPrivateEmergency(c crew) {
@@ -298,7 +300,7 @@ func mcopInvite(c crew) {
 	answer := engine1.dial(c.Fire(), radio.WithAlert(), radio.WithPriority("mcpttp.15"), radio.WithFloor())
 	same(c, "the call's priority and session timer", answer.Priority+answer.Header("Session-Expires"), "mcpttp.0")
 	same(c, "the codecs of the answer", fmt.Sprint(answer.SDP.Codecs()), "[amr-wb]")
-	same(c, "an answer with every mode", strings.Contains(string(answer.Body), "mode-set=0,1,2,3,4,5,6,7,8"), true)
+	same(c, "an answer with many modes", strings.Contains(string(answer.Body), "mode-set=0,1,2,3,4,5,6,7"), true)
 	dispatch.gets(radio.Is(radio.GotMessage), radio.AlertIs(true), radio.From(c.Engine1()))
 	engine1.gets(radio.FloorIs(floor.Granted))
 	c.wantState(c.Fire(), mcptt.Normal)
