@@ -160,7 +160,7 @@ groups:
 	r.Raise(apitest.Ladder, apitest.Fire, apitest.Emergency)
 	r.Raise("sip:medic@mc.example", apitest.Fire, apitest.Emergency)
 	operate(t, "audit", 0, "refused: outside_district", "rose from mcpttp.11 to mcpttp.14", "stays mcpttp.14, and does not become mcpttp.12")
-	operate(t, "groups "+apitest.Fire, 0, "mcpttp.14")
+	operate(t, "groups --json "+apitest.Fire, 0, "mcpttp.14")
 	replays(t, r, rules)
 }
 

@@ -219,6 +219,10 @@ func TestPolicyReplayListsWhatWouldChange(t *testing.T) {
 	windows, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(strings.ReplaceAll(audit.String(), "\n", "\r\n"))
 	a.check(err)
 	a.save("audit.jsonl", windows)
+	a.run(replay, 1, "Escalating after 30s to [sip:dispatch@mc.example]", "2 of 4 decisions would change")
+	a.check(os.Remove("policy/site.rego"))
+	a.rules(`record if input.user.location.age > 60`)
+	a.run(replay, 0, "2 of them are in doubt", "(location)")
 	a.run(replay, 0, "0 of 4 decisions would change")
 
 	a.rules(`deny contains "Closed." if time.clock(time.now_ns())[0] < 6`, `floor := "deny"`, `victims := []`)

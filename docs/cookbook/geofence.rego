@@ -2,7 +2,7 @@ package mayday.site
 
 import data.mayday.geo
 
-deny contains {"code": "outside_district", "message": "Outside the district, report peril to its own control room."} if {
+deny contains {"code": "outside_district", "message": "You are outside the district."} if {
 	input.action == "imminent_peril_call"
 	input.user.location.age < 300
 	not geo.inside(input.user.location, data.district)

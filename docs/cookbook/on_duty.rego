@@ -7,7 +7,8 @@ deny contains {"code": "off_duty", "message": "Only staff on duty may cancel ano
 }
 
 on_duty if {
+	now := time.now_ns()
 	some shift in data.roster[input.user.id]
-	time.parse_rfc3339_ns(shift.from) <= time.now_ns()
-	time.now_ns() < time.parse_rfc3339_ns(shift.until)
+	time.parse_rfc3339_ns(shift.from) <= now
+	now < time.parse_rfc3339_ns(shift.until)
 }

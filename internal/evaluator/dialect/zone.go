@@ -25,6 +25,7 @@ func Context(parent context.Context) context.Context {
 // before it is used. Evaluations that are not Mayday's see no difference.
 func init() {
 	for _, name := range ZoneFunctions() {
+		ast.BuiltinMap[name].CanSkipBctx = false // OPA would not pass the context.
 		stock := topdown.GetBuiltin(name)
 		topdown.RegisterBuiltinFunc(name, func(c topdown.BuiltinContext, operands []*ast.Term, iter func(*ast.Term) error) error {
 			if c.Context == nil || c.Context.Value(fixedZone{}) == nil {

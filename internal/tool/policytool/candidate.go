@@ -4,6 +4,7 @@ package policytool
 
 import (
 	"maps"
+	"strings"
 	"time"
 
 	"github.com/open-policy-agent/opa/v1/ast"
@@ -83,7 +84,12 @@ func (a Answer) outcome() (text string, reason mcptt.Reason) {
 	return evaluator.Effect(&mcptt.Record{Decision: a.Decision, FloorDecision: a.FloorDecision, PreemptionDecision: a.PreemptionDecision})
 }
 
+// String puts an escalation, which is long, after the message.
 func (a Answer) String() string {
 	text, reason := a.outcome()
-	return printable(text + ": " + reason.Message)
+	text, steps, escalates := strings.Cut(text, ", escalating")
+	if text += ": " + reason.Message; escalates {
+		text += " Escalating" + steps + "."
+	}
+	return printable(text)
 }

@@ -17,6 +17,10 @@ import (
 const regalRules = `# Regal's settings for a site's rules. Keep this folder at the top of the project,
 # or name this file with --config-file.
 rules:
+  bugs:
+    # The rule floor has the name of a function.
+    rule-shadows-builtin:
+      level: ignore
   idiomatic:
     # Site rules are one package in one folder.
     directory-package-mismatch:
@@ -30,6 +34,10 @@ rules:
       level: ignore
     unresolved-reference:
       level: ignore
+    # Tests import data.mayday for its decisions.
+    pointless-import:
+      ignore:
+        files: ["*_test.rego"]
     prefer-package-imports:
       ignore-import-paths: [data.mayday.site]
   performance:

@@ -140,7 +140,10 @@ func projection(r *mcptt.Record, rules []*evaluator.Definition) string {
 	return key.String()
 }
 
-// ask reports the first failure of each rule, and rules that the server would not wait for.
+// maxFaults keeps a rule that fails otherwise for each user from filling the screen.
+const maxFaults = 20
+
+// ask reports each way in which a rule fails, and rules that the server would not wait for.
 func (t *trial) ask(r *mcptt.Record) (Answer, []evaluator.Outcome) {
 	var answer Answer
 	var outcomes []evaluator.Outcome
@@ -159,8 +162,8 @@ func (t *trial) ask(r *mcptt.Record) (Answer, []evaluator.Outcome) {
 		}
 	}
 	for _, o := range outcomes {
-		if o.Err != nil && (t.tooSlow || t.counts(o.Definition)) {
-			t.once(&t.findings.Errors, "fault "+o.String(), "%v fails for %s: %s", o.Definition, evaluator.Question(r), printable(o.Err.Error()))
+		if o.Err != nil && (t.tooSlow || t.counts(o.Definition)) && len(t.findings.Errors) < maxFaults {
+			t.once(&t.findings.Errors, o.String()+o.Err.Error(), "%v fails for %s: %s", o.Definition, evaluator.Question(r), printable(o.Err.Error()))
 		}
 	}
 	return answer, outcomes
@@ -180,7 +183,8 @@ func (t *trial) tryMessages(r *mcptt.Record, outcomes []evaluator.Outcome) {
 	session := t.conditions.NewSession()
 	session.Decide(r.Input, r.Time)
 	for _, o := range outcomes {
-		if o.Hook.Name != "deny" || o.Err != nil || !t.counts(o.Definition) {
+		// A stand-in is in none of the site's data, and has no attributes.
+		if o.Hook.Name != "deny" || o.Err != nil || !t.counts(o.Definition) && (len(o.Data) > 0 || o.ReadsInput("input.user") || o.ReadsInput("input.group.attributes")) {
 			continue
 		}
 		holds := slices.ContainsFunc(session.Outcomes, func(c evaluator.Outcome) bool { return c.Value != nil && samePlace(c.At, o.At) })

@@ -13,4 +13,6 @@ deny contains {"code": "other_service", "message": "Call other services through 
 escalate := [
 	{"after": "30s", "users": ["sip:dispatch@mc.example"]},
 	{"after": "2m", "groups": ["sip:incident@mc.example"]},
-] if input.action in {"emergency_call", "emergency_private_call", "alert"}
+] if {
+	input.action in {"emergency_call", "emergency_private_call", "alert"}
+}
