@@ -157,6 +157,9 @@ func (a *actor) merge(o store.Outcome) (*mcptt.Unit, *batch) {
 	if err == nil {
 		_, err = a.apply(stored, &env, event, b, true)
 	}
+	if merge, ok := event.(mcptt.Merge); ok && merge.Whole && err == nil {
+		_, err = a.apply(stored, &env, mcptt.RedoAlertCancels{Local: a.unit}, b, true)
+	}
 	if err == nil {
 		err = encode(stored, b, false)
 	}

@@ -27,6 +27,7 @@ type handset struct {
 	messages atomic.Int64
 	cseq     atomic.Uint32
 	floor    chan mcptt.FloorKind
+	inviting chan struct{}
 
 	// told is the newest word of the emergency, under "", and of each user's alert. world.mu guards it.
 	told map[string]word
@@ -44,7 +45,7 @@ func userOf(group string, i int) string {
 func newHandset(w *world, group string, i int) *handset {
 	ip := netip.AddrFrom4([4]byte{10, byte(slices.Index(groups(), group)), byte(i >> 8), byte(i)})
 	return &handset{
-		w: w, user: userOf(group, i), group: group, told: map[string]word{}, floor: make(chan mcptt.FloorKind, 1),
+		w: w, user: userOf(group, i), group: group, told: map[string]word{}, floor: make(chan mcptt.FloorKind, 1), inviting: make(chan struct{}, 1),
 		media: mcptt.Media{Audio: netip.AddrPortFrom(ip, 4000), Floor: mcptt.FloorTerms{Addr: netip.AddrPortFrom(ip, 4002)}},
 	}
 }
@@ -102,6 +103,8 @@ func (h *handset) send(r mcptt.Request) answer {
 
 // invite joins the group's call or, if the handset is in it, sends a re-INVITE.
 func (h *handset) invite(ind mcptt.Indications) answer {
+	h.inviting <- struct{}{} // RFC 3261 14.1 allows one INVITE at a time.
+	defer func() { <-h.inviting }()
 	w, r, c := h.w, h.request(mcptt.Invite, ind), new(h.dialog())
 	if r.Leg, r.Offer = legOf(r.CallID), new(h.media); c.id != "" {
 		r.Method, r.Leg = mcptt.Reinvite, c.id

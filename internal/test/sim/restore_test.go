@@ -77,6 +77,21 @@ func TestARestoreUndoesNoCancelThatAReplicaRemembers(t *testing.T) {
 	simulate(t, options{}, func(w *world) { w.restoreStore(w.backUpAnEmergency()) })
 }
 
+func TestAStaleCopyThatIsWrittenBackUndoesNoCancel(t *testing.T) {
+	simulate(t, options{}, func(w *world) {
+		w.member(fire, 0).declare()
+		w.member(fire, 1).alert()
+		time.Sleep(time.Second)
+		w.snapshot(w.replicas[1], fire)
+		w.member(fire, 0).cancelEmergency()
+		w.member(fire, 1).cancelAlert()
+		w.endCall(fire)
+		time.Sleep(time.Second)
+		w.restoreStore(memstore.Snapshot{})
+		w.snapshot(w.replicas[1], fire)
+	})
+}
+
 func TestATakeOverIsNoRestore(t *testing.T) {
 	simulate(t, options{}, func(w *world) {
 		w.member(fire, 0).declare()
