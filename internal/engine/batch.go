@@ -66,7 +66,10 @@ func (a *actor) attempt(began time.Time) {
 	}
 }
 
-var errConflict = errors.New("another replica has changed the unit")
+var (
+	errConflict = errors.New("another replica has changed the unit")
+	errDropped  = errors.New("held audit records were dropped, and the batch has to be tried again")
+)
 
 // commit stores a batch. After an error the batch is undone, and after errConflict the unit has caught up.
 func (a *actor) commit(b *batch) error {
@@ -96,6 +99,12 @@ func (a *actor) commit(b *batch) error {
 	case err == nil:
 		a.catchUp(outcome)
 		return errConflict
+	case errors.Is(err, store.ErrEncode) && held.any():
+		// A held record may be the cause, and would then fail every batch from now on.
+		a.reportFault(nil, err)
+		a.e.cfg.Metrics.AuditDropped.Add(float64(len(held.priority) + len(held.routine)))
+		a.release(held)
+		return errDropped
 	case errors.Is(err, store.ErrEncode), errors.Is(err, store.ErrRead):
 	case b.changed() && !slices.ContainsFunc(a.jobs, (*job).passable):
 		// The commit timed out, so Redis may hold it. Overwrite it next time, unless the proxy will retry at another replica.
