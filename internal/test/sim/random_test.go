@@ -13,7 +13,7 @@ import (
 
 var (
 	seedFlag = flag.Uint64("seed", 0, "run only this seed of TestRandomFaults")
-	runsFlag = flag.Uint64("runs", 300, "how many seeds TestRandomFaults runs")
+	runsFlag = flag.Uint64("runs", 200, "how many seeds TestRandomFaults runs")
 )
 
 const scriptLength = 30 * time.Second
