@@ -1,6 +1,7 @@
 package radio
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"crypto/rand"
@@ -73,25 +74,24 @@ func (l Login) token(ctx context.Context, browser http.Client, authorize, redeem
 	}
 	verifier, state := rand.Text()+rand.Text(), rand.Text()
 	challenge := sha256.Sum256([]byte(verifier))
-	page, body, err := browse(ctx, &browser, http.MethodGet, authorize, url.Values{
+	shown, err := browse(ctx, &browser, http.MethodGet, authorize, url.Values{
 		"response_type": {"code"}, "client_id": {l.ClientID}, "redirect_uri": {RedirectURI}, "scope": {loginScopes}, "state": {state},
 		"acr_values": {"3gpp:acr:password"}, "code_challenge_method": {"S256"}, "code_challenge": {base64.RawURLEncoding.EncodeToString(challenge[:])},
 	})
-	if err == nil && page.Header.Get("Location") == "" {
-		page, err = l.submit(ctx, &browser, page.Request.URL, body)
+	if err == nil && shown.redirect == nil {
+		shown, err = l.submit(ctx, &browser, shown)
 	}
-	if err != nil {
-		return "", err
-	}
-	back, err := page.Location()
+	back := shown.redirect
 	switch {
 	case err != nil:
+		return "", err
+	case back == nil:
 		return "", errors.New("the provider did not take the name and password")
 	case back.Query().Get("code") == "" || back.Query().Get("state") != state:
 		return "", fmt.Errorf("the provider gave no code for this request: %q", back.Query().Get("error"))
 	}
 	browser.Jar = nil // This request is the client's own, and not the user's.
-	_, body, err = browse(ctx, &browser, http.MethodPost, redeem, url.Values{
+	shown, err = browse(ctx, &browser, http.MethodPost, redeem, url.Values{
 		"grant_type": {"authorization_code"}, "code": {back.Query().Get("code")}, "client_id": {l.ClientID},
 		"redirect_uri": {RedirectURI}, "code_verifier": {verifier},
 	})
@@ -99,17 +99,17 @@ func (l Login) token(ctx context.Context, browser http.Client, authorize, redeem
 		Token string `json:"access_token"`
 		Error string `json:"error"`
 	}
-	if err == nil && (json.Unmarshal([]byte(body), &answer) != nil || answer.Token == "") {
+	if err == nil && (json.Unmarshal(shown.body, &answer) != nil || answer.Token == "") {
 		err = fmt.Errorf("the provider gave no access token: %q", answer.Error)
 	}
 	return answer.Token, err
 }
 
 // submit fills in the page's form that asks for a password, as its user would.
-func (l Login) submit(ctx context.Context, browser *http.Client, at *url.URL, page string) (*http.Response, error) {
-	root, err := html.Parse(strings.NewReader(page))
+func (l Login) submit(ctx context.Context, browser *http.Client, shown page) (page, error) {
+	root, err := html.Parse(bytes.NewReader(shown.body))
 	if err != nil {
-		return nil, err
+		return page{}, err
 	}
 	for form := range root.Descendants() {
 		if form.Type != html.ElementNode || form.Data != "form" {
@@ -127,12 +127,11 @@ func (l Login) submit(ctx context.Context, browser *http.Client, at *url.URL, pa
 				values.Set(name, l.User)
 			}
 		}
-		if action, err := at.Parse(attribute(form, "action")); asks && err == nil {
-			response, _, err := browse(ctx, browser, http.MethodPost, action.String(), values)
-			return response, err
+		if action, err := shown.at.Parse(attribute(form, "action")); asks && err == nil {
+			return browse(ctx, browser, http.MethodPost, action.String(), values)
 		}
 	}
-	return nil, errors.New("the provider's page has no form with a password; check the client ID and its redirect URI, or give a token")
+	return page{}, errors.New("the provider's page has no form with a password; check the client ID and its redirect URI, or give a token")
 }
 
 func attribute(n *html.Node, name string) string {
@@ -144,11 +143,16 @@ func attribute(n *html.Node, name string) string {
 	return ""
 }
 
-// browse returns a response whose body has been read.
-func browse(ctx context.Context, browser *http.Client, method, address string, values url.Values) (*http.Response, string, error) {
+// page is where a browser has ended up. redirect is set if it was sent on to the radio.
+type page struct {
+	at, redirect *url.URL
+	body         []byte
+}
+
+func browse(ctx context.Context, browser *http.Client, method, address string, values url.Values) (page, error) {
 	request, err := http.NewRequestWithContext(ctx, method, address, strings.NewReader(values.Encode()))
 	if err != nil {
-		return nil, "", err
+		return page{}, err
 	}
 	if request.Header.Set("Accept", "text/html"); method == http.MethodGet {
 		request.URL.RawQuery = strings.TrimPrefix(request.URL.RawQuery+"&"+values.Encode(), "&")
@@ -158,9 +162,10 @@ func browse(ctx context.Context, browser *http.Client, method, address string, v
 	}
 	response, err := browser.Do(request)
 	if err != nil {
-		return nil, "", err
+		return page{}, err
 	}
 	defer response.Body.Close()
 	body, err := io.ReadAll(io.LimitReader(response.Body, maxPage))
-	return response, string(body), err
+	redirect, _ := response.Location() // Without the header it is nil.
+	return page{response.Request.URL, redirect, body}, err
 }
