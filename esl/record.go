@@ -34,7 +34,9 @@ func (s *Switch) Record(ctx context.Context, room, name string) error {
 
 // StopRecording ends one of the [Switch.Recordings].
 func (s *Switch) StopRecording(ctx context.Context, room, file string) error {
-	return expect(ctx, s.general(), build("api conference ? norecord ?", roomArg(room), pathArg(file)))
+	// The reply to a success begins "Stopped recording file", and only its last line has +OK.
+	_, err := query(ctx, s.general(), build("api conference ? norecord ?", roomArg(room), pathArg(file)))
+	return err
 }
 
 // pathArg has nothing that FreeSWITCH would split at, expand, or take for a URL or a parameter.

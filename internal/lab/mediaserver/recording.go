@@ -18,7 +18,7 @@ func (c *core) record(room, command, file string) (reply string) {
 		return "-ERR non-existant recording '" + file + "'\n+OK Stopped recording 0 files\n"
 	case command == "norecord":
 		c.recordings[room] = slices.DeleteFunc(files, func(other string) bool { return other == file })
-		return "+OK Stopped recording file " + file + "\n+OK Stopped recording 0 files\n"
+		return "Stopped recording file " + file + "\n+OK Stopped recording 0 files\n"
 	case len(files) == 0:
 		return "-ERR Conference is not being recorded.\n"
 	}
