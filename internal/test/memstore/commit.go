@@ -56,6 +56,7 @@ func (s *Server) commit(r *request) (outcome store.Outcome, mark int64) {
 	if earlier != owner && earlier != "" && earlier != r.replica {
 		s.publish(earlier, r.id, nil)
 	}
+	s.data.incidents = append(s.data.incidents, r.Change.Incidents...)
 	s.data.audit = append(append(s.data.audit, r.Priority...), r.Routine...)
 	return store.Outcome{Version: r.Next}, mark
 }

@@ -27,9 +27,10 @@ type Server struct {
 
 // Snapshot is all that a Server holds. Its zero value is an empty server.
 type Snapshot struct {
-	shards [store.Shards]shard
-	audit  []mcptt.Record
-	clock  store.Clock
+	shards    [store.Shards]shard
+	audit     []mcptt.Record
+	incidents []mcptt.IncidentWrite
+	clock     store.Clock
 }
 
 type shard struct {
@@ -79,7 +80,7 @@ func (d Snapshot) clone() Snapshot {
 	for i, h := range d.shards {
 		d.shards[i] = shard{copyOf(h.units), copyOf(h.legs), copyOf(h.active), copyOf(h.leases), copyOf(h.marks), copyOf(h.wake)}
 	}
-	d.audit = slices.Clip(d.audit)
+	d.audit, d.incidents = slices.Clip(d.audit), slices.Clip(d.incidents)
 	return d
 }
 

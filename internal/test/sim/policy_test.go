@@ -11,6 +11,8 @@ import (
 type policy struct {
 	// rule, if set, runs before each decision on a request.
 	rule atomic.Pointer[func(*mcptt.Input)]
+	// escalate, if set, is the site rule of that name.
+	escalate atomic.Pointer[[]mcptt.EscalationStep]
 	// preemptTakes is the time that a pre-emption decision takes.
 	preemptTakes atomic.Int64
 }
@@ -33,7 +35,11 @@ func (p *policy) Decide(in *mcptt.Input, _ time.Time) mcptt.Decision {
 	if !in.User.Known || in.User.Disabled {
 		return mcptt.Decision{Reason: mcptt.Reason{Code: "unknown_user"}}
 	}
-	return mcptt.Decision{Allow: true, Reason: mcptt.Reason{Code: string(in.Action)}}
+	d := mcptt.Decision{Allow: true, Reason: mcptt.Reason{Code: string(in.Action)}}
+	if steps := p.escalate.Load(); steps != nil && in.Action.Declares() {
+		d.Escalate = *steps
+	}
+	return d
 }
 
 func (*policy) Arbitrate(in *mcptt.FloorInput, _ time.Time) mcptt.FloorDecision {

@@ -145,6 +145,7 @@ func (w *world) audit() (wrong []string) {
 			w.auditTopic(u, user, stands, note)
 		}
 		w.auditCall(u, bearers, note)
+		w.auditIncident(u, note)
 		w.checkTally(u)
 		note(u.Active() && !slices.ContainsFunc(w.replicas, func(r *replica) bool { return r.runs(group) && r.name == u.Head.Owner }),
 			"nobody runs %s, whose owner is %q", group, u.Head.Owner)

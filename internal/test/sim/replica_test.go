@@ -61,7 +61,7 @@ func (r *replica) start() {
 		Store: &memstore.Client{Server: w.redis, Replica: r.name, Network: connection{r.store, p}}, Replica: r.name,
 		Directory: w.directory.Load, Decider: &w.policy, FloorAddr: r.floorAddr, Lease: lease, MaxCalls: w.maxCalls,
 		Settings: mcptt.Settings{
-			OriginHost: r.name, PriorityInResponse: true, RingLimit: 10 * time.Second, RevokeGrace: time.Second, MaxTalk: 30 * time.Second, QueueSize: 4,
+			KeepIncidents: true, OriginHost: r.name, PriorityInResponse: true, RingLimit: 10 * time.Second, RevokeGrace: time.Second, MaxTalk: 30 * time.Second, QueueSize: 4,
 		},
 		Now:   func() time.Time { return time.Now().Add(time.Duration(r.skew.Load())) },
 		Yield: func(who string) { time.Sleep(w.delay(r.name+who, 100*time.Microsecond)) },
