@@ -120,20 +120,25 @@ func othersRow(t testing.TB, s scale) []line {
 		}
 	}
 	rate := line{work: "The proxy's other calls, highest clean rate with the include", baseline: "without it", unit: "calls/s", reach: atLeast(0.95)}
-	cpu := line{work: "… Kamailio's CPU for each, at half that rate", baseline: "without it", unit: "µs"}
+	cpu := line{work: "… Kamailio's CPU for each, at a quarter of that rate", baseline: "without it", unit: "µs"}
 	rates, step := [2]float64{1000, 1000}, 1.4
 	for range rateRounds {
 		var spent [2]float64
 		for i, o := range options {
 			rates[i] = d.highest(o, rates[i], step)
 		}
+		// At once, so that both meet the same noise.
+		var offering sync.WaitGroup
 		for i, o := range options {
 			proxy, stop := d.start(o)
-			before := familyCPU(t, proxy.Process)
-			d.offer(proxy, rates[1]/2, d.length)
-			spent[i] = microsEach(familyCPU(t, proxy.Process)-before, int(rates[1]/2*d.length.Seconds()))
-			stop()
+			offering.Go(func() {
+				defer stop()
+				before := familyCPU(t, proxy.Process)
+				d.offer(proxy, rates[1]/4, d.length)
+				spent[i] = microsEach(familyCPU(t, proxy.Process)-before, int(rates[1]/4*d.length.Seconds()))
+			})
 		}
+		offering.Wait()
 		step = 1.05
 		rate.add(rates[0], rates[1])
 		cpu.add(spent[0], spent[1])
