@@ -10,7 +10,7 @@ import (
 	"mcptt.example/mayday/internal/mcptt"
 )
 
-func TestAGroupPastTheLimitIsRefusedByName(t *testing.T) {
+func TestAGroupPastTheLimitIsNamed(t *testing.T) {
 	var table strings.Builder
 	table.WriteString("id,group\n")
 	for i := range mcptt.MaxMembers + 1 {
@@ -20,7 +20,7 @@ func TestAGroupPastTheLimitIsRefusedByName(t *testing.T) {
 	if err := os.WriteFile(path, []byte(table.String()), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	if _, err := Load(path); !strings.Contains(fmt.Sprint(err), "sip:all@mc.example has 20001 members, and a group may have 20000") {
-		t.Errorf("got %v", err)
+	if d, report := Check(path); d == nil || !strings.Contains(fmt.Sprint(report.Problems()), "sip:all@mc.example has 20001 members; past 20000") {
+		t.Errorf("got %v", report.Problems())
 	}
 }

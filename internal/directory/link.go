@@ -135,7 +135,8 @@ func (b *builder) linkMembers(g *groupEntry) {
 		g.Members = append(g.Members, m.Member)
 	}
 	if len(g.Members) > mcptt.MaxMembers {
-		b.report.Errorf(g.at, "group %s has %d members, and a group may have %d; divide it", g.ID, len(g.Members), mcptt.MaxMembers)
+		// No error: that would also shut out every other group, and earlier releases loaded it.
+		b.report.Warnf(g.at, "group %s has %d members; past %d its emergencies are slow, so divide it", g.ID, len(g.Members), mcptt.MaxMembers)
 	}
 }
 

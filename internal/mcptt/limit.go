@@ -2,7 +2,7 @@ package mcptt
 
 // The limits of one group.
 const (
-	// MaxMembers is checked when the directory is loaded.
+	// MaxMembers is warned of when the directory is loaded.
 	MaxMembers = 20_000
 	// MaxAlerts bounds the alerts that stand at once. An emergency call is not counted, nor ever refused for it.
 	MaxAlerts = 5_000

@@ -19,5 +19,5 @@
 //	bindings, bindings:*            in shard 0: SIP identity to MCPTT ID and clients, and the order of changes
 //	issuers                         in shard 0: the public keys of the OpenID provider
 //	clock, restored                 in shard 0: the time that the replicas share, and the mark of a restore
-//	format        string  policy.Format
+//	format, formats                 the format that units are written in, and the newest that each replica reads
 package store

@@ -30,7 +30,7 @@ func BenchmarkRows(b *testing.B) {
 		{"hook", hookRow}, {"cookbook", cookbookRow}, {"rate", rateRow}, {"upgrade", upgradeRow}, {"alert", alertRow}, {"floor", floorRow},
 		{"overload", overloadRow}, {"shed", shedRow}, {"others", othersRow},
 		{"directory", directoryRow}, {"legs", legsRow}, {"soak", soakRow}, {"access", accessRow},
-		{"mass", massRow},
+		{"mass", massRow}, {"million", millionRow},
 	} {
 		b.Run(row.name, func(b *testing.B) {
 			if b.N > 1 {
