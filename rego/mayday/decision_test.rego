@@ -142,7 +142,7 @@ test_a_right_to_cancel_implies_acknowledge if {
 }
 
 test_a_granted_right_to_cancel_implies_acknowledge if {
-	code(on_group("acknowledge", {"user": {"allow": []}})) == "allowed" with data.mayday.site.grant as {"cancel_alert"}
+	code(on_group("acknowledge", {"user": {"allow": []}})) == "allowed" with mayday.site.grant as {"cancel_alert"}
 }
 
 test_an_initiator_may_not_acknowledge if {
@@ -152,7 +152,7 @@ test_an_initiator_may_not_acknowledge if {
 test_escalation_and_recording_join_consent if {
 	steps := [{"after": "30s", "users": [other]}]
 	decision := mayday.decision with input as on_group("alert", {})
-		with data.mayday.site as {"escalate": steps, "record": true}
+		with mayday.site as {"escalate": steps, "record": true}
 	decision.escalate == steps
 	decision.record == true
 }

@@ -20,7 +20,7 @@ distance(from, to) := round((2 * 6371008.8) * _arcsine(_root(min([1, haversine])
 # description: >-
 #   Whether a point is in an area: a list of [longitude, latitude] corners, or a GeoJSON
 #   Polygon, MultiPolygon, Feature or FeatureCollection.
-inside(point, area) := count(holding) > 0 if {
+inside(point, area) := count(holding) > 0 if { # regal ignore:boolean-assignment
 	at := _point(point)
 	polygons := _polygons(area)
 	holding := [1 |
