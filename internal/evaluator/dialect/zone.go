@@ -23,7 +23,7 @@ func Context(parent context.Context) context.Context {
 
 // OPA has one table of functions for the whole process, which may be changed only
 // before it is used. Evaluations that are not Mayday's see no difference.
-func init() {
+func init() { //nolint:gochecknoinits // see above
 	for _, name := range ZoneFunctions() {
 		ast.BuiltinMap[name].CanSkipBctx = false // OPA would not pass the context.
 		stock := topdown.GetBuiltin(name)
