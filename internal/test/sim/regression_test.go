@@ -3,6 +3,7 @@ package sim
 import (
 	"context"
 	"math"
+	"net/http"
 	"net/http/httptest"
 	"strings"
 	"testing"
@@ -68,12 +69,12 @@ func TestAMessageInACallIsNeverPassedOnUnread(t *testing.T) {
 
 		bye := "BYE sip:room@mc.example SIP/2.0\r\nVia: SIP/2.0/UDP 10.0.0.0;branch=z9hG4bK1\r\nFrom: <" + h.user + ">;tag=1\r\n" +
 			"To: <" + fire + ">;tag=2\r\nCall-ID: " + h.user + "1\r\nCSeq: 2 BYE\r\nContent-Length: 0\r\n\r\n"
-		request, response := httptest.NewRequest("POST", hook.Path+"?side=handset", strings.NewReader(bye)), httptest.NewRecorder()
+		request, response := httptest.NewRequest(http.MethodPost, hook.Path+"?side=handset", strings.NewReader(bye)), httptest.NewRecorder()
 		request.Header.Set("Content-Type", "message/sip")
 		composer := &compose.Composer{Directory: w.directory.Load}
 		hook.New(hook.Config{Engine: p.Engine, Composer: composer, Now: time.Now, Metrics: p.metrics}).ServeHTTP(response, request)
 		time.Sleep(time.Second)
-		if _, kept := w.stored(fire).Legs.Get(leg); kept != (response.Code != 200) || response.Code == 503 {
+		if _, kept := w.stored(fire).Legs.Get(leg); kept != (response.Code != http.StatusOK) || response.Code == http.StatusServiceUnavailable {
 			w.failf("the hook answered %d %s, and the leg is kept: %t", response.Code, strings.TrimSpace(response.Body.String()), kept)
 		}
 	})
