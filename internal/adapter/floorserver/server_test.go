@@ -79,7 +79,7 @@ func TestTsharkDecodesWhatIsSent(t *testing.T) {
 		{mcptt.FloorSignal{Kind: mcptt.FloorTaken, CallType: mcptt.ImminentPeril, Party: "sip:pump@mc.example", Sequence: 7},
 			rig.Dissection{subtype: "2", indicator: "3072", party: "sip:pump@mc.example", sequence: "7", data + "perm_to_req_floor": "1"}},
 		{mcptt.FloorSignal{Kind: mcptt.FloorDenied, CallType: mcptt.System, Cause: floor.DenyQueueFull},
-			rig.Dissection{subtype: "3", indicator: "", data + "rej_cause.floor_deny": "7", data + "rej_phrase": "The queue is full"}},
+			rig.Dissection{subtype: "3", indicator: "", data + "rej_cause.floor_deny": "7", "rtcp.mcptt.rej_phrase": "The queue is full"}},
 		{mcptt.FloorSignal{Kind: mcptt.FloorIdle, CallType: mcptt.Normal, Sequence: 8}, rig.Dissection{subtype: "5", indicator: "33792", sequence: "8"}},
 		{mcptt.FloorSignal{Kind: mcptt.FloorRevoked, CallType: mcptt.Emergency, Cause: floor.RevokePreempted},
 			rig.Dissection{subtype: "6", indicator: "", data + "rej_cause.floor_revoke": "4"}},
