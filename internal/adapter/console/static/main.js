@@ -37,7 +37,8 @@ function tell(outcome) {
 function show() {
   const focused = document.activeElement;
   shown = performance.now();
-  if (!model.selected || model.selected.startsWith("units/") && !model.selectedUnit()) model.selected = foremost();
+  // A call that nobody chose gives way to the history, which arrives after it.
+  if (!model.selected || model.selected.startsWith("units/") && (!location.hash || !model.selectedUnit())) model.selected = foremost();
   const unit = model.selectedUnit();
   if (unit) model.selected = addressOf(unit);
   if (model.connected) reader.follow(model.selectedIncident() ?? "");
