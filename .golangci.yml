@@ -8,7 +8,7 @@ linters:
   settings:
     misspell:
       locale: ""
-      ignore-rules: [existant] # FreeSWITCH's spelling
+      ignore-rules: [existant, criterias] # as FreeSWITCH and 3GPP spell them
   exclusions:
     presets: [std-error-handling]
 issues:

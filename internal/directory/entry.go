@@ -220,7 +220,7 @@ func (b *builder) mergeMember(into, from *memberEntry) {
 		}
 		return
 	}
-	m, gave := b.mention(&into.entry, into.ID, from.sources, from.at), func(key string) bool { return from.entry.given&b.keyBit(key) != 0 }
+	m, gave := b.mention(&into.entry, into.ID, from.sources, from.at), func(key string) bool { return from.given&b.keyBit(key) != 0 }
 	if gave("priority") {
 		give(m, "priority", from.at, &into.Priority, from.Priority)
 	}

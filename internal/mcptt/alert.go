@@ -96,7 +96,7 @@ func (s *step) clearAlert(owner, by string) []string {
 	if owner != by && !s.affiliated(owner) {
 		outsiders = append(outsiders, owner)
 	}
-	s.Head.Cleared = s.stampAfter(max(s.Head.Cleared, s.Alerts.row(owner).Stamp))
+	s.noteCleared(owner)
 	s.Alerts.remove(owner)
 	s.withdraw(AlertTopic(owner))
 	s.dropStaleAlert(owner)

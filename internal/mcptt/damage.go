@@ -128,9 +128,9 @@ func (s *step) rebuildHead() {
 	if s.running() && s.Head.Call.Started.IsZero() {
 		s.openCall(notice.Actor, AnswerAuto)
 	}
-	switch {
-	case state == s.Head.State:
-	case state == Normal:
+	switch state {
+	case s.Head.State:
+	case Normal:
 		s.returnToNormal(notice)
 	default:
 		initiators := []string{notice.Actor}

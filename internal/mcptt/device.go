@@ -91,7 +91,7 @@ func (s *step) welcome(user string, device Device) {
 	if invites {
 		s.invite([]invitee{{user, device.Key}})
 	}
-	if had := s.Told(StateTopic, user) == Delivered || s.initiator(user); s.Head.State != Normal && had && !(invites && s.inCallAt(user, device.Key)) {
+	if had := s.Told(StateTopic, user) == Delivered || s.initiator(user); s.Head.State != Normal && had && (!invites || !s.inCallAt(user, device.Key)) {
 		s.owe(StateTopic, user, device.Key)
 	}
 	for _, owner := range s.Alerts.ids() {

@@ -119,6 +119,8 @@ type HandsetReply struct {
 	Terms  Terms
 	// Declined is true if the user, and not the network or a busy line, refused the call.
 	Declined bool
+	// NoAudio is true if it has an SDP answer in which no audio line is usable.
+	NoAudio bool
 }
 
 func (e HandsetReply) apply(s *step) {
@@ -131,6 +133,8 @@ func (e HandsetReply) apply(s *step) {
 	}
 	offer := leg.Offer
 	switch {
+	case e.Status < 300 && e.NoAudio && leg.Phase != Joined:
+		s.answeredWithoutAudio(leg)
 	case e.Status < 300:
 		s.offerAccepted(leg, e)
 	case leg.Phase != Joined:

@@ -148,3 +148,22 @@ func TestOnlyACancelIsGivenUp(t *testing.T) {
 		t.Errorf("after six minutes:\n%s", out)
 	}
 }
+
+// A handset that lacks the one codec may answer 200 with its audio line refused (RFC 3264 6), and not 488.
+func TestAnAnswerWithNoAudioBringsASecondOffer(t *testing.T) {
+	w, fire := newWorld(t), uri("fire")
+	w.step(fire, mcptt.Request{Method: mcptt.Invite, User: uri("alice"), Leg: "leg", Offer: &mcptt.Media{}, Indications: mcptt.Indications{Emergency: mcptt.True}})
+	for _, wantOne := range []bool{true, false} {
+		leg := w.unit(fire).LegsOf(uri("bob"))[0]
+		if v := w.step(fire, mcptt.ServerInvite{Leg: leg.ID, CSeq: 1, SDP: &mcptt.ServerSDP{Choice: true}}); v.Dress.OneCodec != wantOne {
+			t.Fatalf("one codec: %v, want %v", v.Dress.OneCodec, wantOne)
+		}
+		w.step(fire, mcptt.HandsetReply{Leg: leg.ID, CSeq: 1, Status: 200, NoAudio: true})
+		if after, _ := w.unit(fire).Legs.Get(leg.ID); after.Phase != mcptt.Ending {
+			t.Fatalf("a leg with no audio is %s", after.Phase)
+		}
+	}
+	if u := w.unit(fire); len(u.LegsOf(uri("bob"))) > 0 || len(u.Head.Callbacks) > 0 || u.Told(mcptt.StateTopic, uri("bob")) != mcptt.Pending {
+		t.Errorf("Bob should be told by MESSAGE, and not called a third time: %+v", u.LegsOf(uri("bob")))
+	}
+}

@@ -2,6 +2,7 @@ package mcptt
 
 import (
 	"fmt"
+	"time"
 
 	"mcptt.example/mayday/internal/wire/hangup"
 )
@@ -62,12 +63,22 @@ const (
 	AllCodecs  CodecOffer = "all"
 )
 
-// inviteAgain replaces a leg whose one codec was refused. The user has not left, so nothing follows from it.
-func (s *step) inviteAgain(leg Leg) {
-	s.Legs.remove(leg.ID)
+// answeredWithoutAudio takes a 200 that refuses the audio line (RFC 3264 6) as it would a 488.
+func (s *step) answeredWithoutAudio(leg Leg) {
+	if leg.Codecs == FirstCodec {
+		s.markEnding(leg, hangup.NoCommonCodec, "")
+		s.inviteAgain(leg, s.after(firstCallback))
+		return
+	}
+	s.event(MediaFailed, leg.User, leg.User+" could not be called: "+mediaFailure(488))
+	s.hangUp(leg, hangup.NoCommonCodec, "")
+}
+
+// inviteAgain adds a leg in place of one whose codec was refused. The user has not left, so nothing follows from it.
+func (s *step) inviteAgain(leg Leg, at time.Time) {
 	id := s.env.NewID()
 	leg.ID, leg.CallID, leg.Channel, leg.Phase, leg.Codecs = id, OutboundCallID+id, id, Calling, AllCodecs
-	leg.Offer, leg.Digest, leg.Version, leg.Deadline = Offer{}, "", 0, s.after(s.env.Settings.RingLimit+transactionLimit)
+	leg.Offer, leg.Digest, leg.Version, leg.Deadline = Offer{Due: at}, "", 0, s.after(s.env.Settings.RingLimit+transactionLimit)
 	s.Legs.put(id, leg)
 }
 
@@ -76,7 +87,8 @@ func (s *step) invitationFailed(leg Leg, cause string) {
 	switch {
 	case leg.Phase == Ending:
 	case cause == hangup.NoCommonCodec && leg.Codecs == FirstCodec:
-		s.inviteAgain(leg)
+		s.Legs.remove(leg.ID)
+		s.inviteAgain(leg, time.Time{})
 		return
 	case cause == hangup.NoCommonCodec:
 		s.event(MediaFailed, leg.User, leg.User+" could not be called: "+mediaFailure(488))

@@ -23,7 +23,7 @@ func (s *step) stampAfter(earlier int64) int64 { return max(s.env.Now.UnixMicro(
 // earlier copy has, though nobody has cancelled it since.
 func (u *Unit) Lacks(earlier *Unit) bool {
 	for user, alert := range earlier.Alerts.All() {
-		if _, ok := u.Alerts.Get(user); !ok && alert.Stamp > u.Head.Cleared {
+		if _, ok := u.Alerts.Get(user); !ok && !u.Head.clearedSince(user, alert) {
 			return true
 		}
 	}
@@ -95,7 +95,7 @@ func (s *step) takeFloor(local *Unit) {
 func (s *step) restoreAlerts(local *Unit) {
 	for _, user := range local.Alerts.ids() {
 		alert := local.Alerts.row(user)
-		if _, ok := s.Alerts.Get(user); !ok && alert.Stamp > s.Head.Cleared {
+		if _, ok := s.Alerts.Get(user); !ok && !s.Head.clearedSince(user, alert) {
 			s.Alerts.put(user, alert)
 			s.announce(AlertTopic(user), local.Notices.row(AlertTopic(user)), local.audienceOf(AlertTopic(user)).Tell)
 		}

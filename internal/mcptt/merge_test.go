@@ -57,3 +57,25 @@ func TestWithdrawKeepsWhatAnotherReplicaStored(t *testing.T) {
 		t.Errorf("Bob's offer is %+v, the floor is %+v, and Carol has %v", leg.Offer, u.Floor, u.LegsOf(uri("carol")))
 	}
 }
+
+// Redis loses Bob's alert, and Alice cancels hers at another replica before the owner has noticed.
+func TestMergeTellsALostAlertFromACancelledOne(t *testing.T) {
+	stored, local, fire := newWorld(t), newWorld(t), uri("fire")
+	alert := func(w *world, user string, on mcptt.Indication) {
+		w.step(fire, mcptt.Request{Via: mcptt.ViaSIP, User: uri(user), Indications: mcptt.Indications{Alert: on}})
+	}
+	alert(stored, "alice", mcptt.True)
+	alert(local, "alice", mcptt.True)
+	alert(local, "bob", mcptt.True)
+	local.unit(fire).Settle(true)
+	alert(stored, "alice", mcptt.False)
+	if !stored.unit(fire).Lacks(local.unit(fire)) {
+		t.Error("the loss is not seen")
+	}
+	stored.step(fire, mcptt.Merge{Local: local.unit(fire), Whole: true})
+	if alerts := &stored.unit(fire).Alerts; alerts.Len() != 1 || !has(alerts.Get(uri("bob"))) {
+		t.Errorf("%d alerts stand, want only Bob's", alerts.Len())
+	}
+}
+
+func has(_ mcptt.Alert, ok bool) bool { return ok }

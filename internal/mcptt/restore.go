@@ -48,7 +48,7 @@ func (e RedoAlertCancels) apply(s *step) {
 			s.dropStaleAlert(user)
 			s.announce(topic, notice, Selection{}, outsiders...)
 			s.event("alert_cancelled", notice.Actor, "The alert of "+user+" came back with older data of Redis, and had been cancelled.")
-			s.Head.Cleared = local.Head.Cleared
+			s.Head.Cleared, s.Head.Clearances = local.Head.Cleared, local.Head.Clearances
 		}
 	}
 }

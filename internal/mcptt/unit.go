@@ -66,9 +66,10 @@ type Head struct {
 	MBMS     MBMS      `json:"mbms,omitzero"`
 	// Declared, Cancelled and Cleared stamp the latest declaration, end of a state and
 	// end of an alert. They tell what was cancelled from what the store has lost.
-	Declared  int64 `json:"declared,omitempty"`
-	Cancelled int64 `json:"cancelled,omitempty"`
-	Cleared   int64 `json:"cleared,omitempty"`
+	Declared   int64      `json:"declared,omitempty"`
+	Cancelled  int64      `json:"cancelled,omitempty"`
+	Cleared    int64      `json:"cleared,omitempty"`
+	Clearances Clearances `json:"clearances,omitzero"`
 	// Posted is the last place given out in the backlog of notices.
 	Posted int64 `json:"posted,omitempty"`
 	// CancelRequests is kept only while a site rule reads it.

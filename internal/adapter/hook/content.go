@@ -59,6 +59,11 @@ func (x *exchange) description() *sipmsg.SDP {
 	return sdp
 }
 
+func (x *exchange) hasSDP() bool {
+	c, _ := x.content()
+	return c.sdp != nil
+}
+
 func mediaOf(sdp *sipmsg.SDP) *mcptt.Media {
 	if sdp == nil {
 		return nil

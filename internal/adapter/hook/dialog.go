@@ -86,7 +86,10 @@ func (x *exchange) handsetReply() (v verdict, err error) {
 	switch {
 	case x.Status < 200:
 	case x.CSeqMethod == "INVITE":
-		_, err = x.inDialog(leg, mcptt.HandsetReply{Leg: leg, Tag: bounded(x.ToTag), CSeq: x.CSeq, Status: x.Status, Source: x.source, Media: mediaOf(sdp), Terms: x.terms(sdp), Declined: x.declined()})
+		_, err = x.inDialog(leg, mcptt.HandsetReply{
+			Leg: leg, Tag: bounded(x.ToTag), CSeq: x.CSeq, Status: x.Status, Source: x.source,
+			Media: mediaOf(sdp), Terms: x.terms(sdp), Declined: x.declined(), NoAudio: sdp == nil && x.hasSDP(),
+		})
 	case x.CSeqMethod == "UPDATE":
 		_, err = x.inDialog(leg, mcptt.UpdateReply{Leg: leg, Status: x.Status})
 	}

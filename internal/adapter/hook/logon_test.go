@@ -169,7 +169,8 @@ func joining(client string, groups ...string) message {
 
 func (p *proxy) wantGroups(want string) {
 	p.t.Helper()
-	response := must(http.Get("http://" + p.server.APIAddr() + "/v1/users/" + pump))
+	response, err := http.Get("http://" + p.server.APIAddr() + "/v1/users/" + pump)
+	must(0, err)
 	defer response.Body.Close()
 	var user struct{ Groups []struct{ Affiliated bool } }
 	must(0, json.NewDecoder(response.Body).Decode(&user))
