@@ -140,7 +140,11 @@ func TestDocumentsFollowTheSchemas(t *testing.T) {
 	if len(schemas) == 0 {
 		t.Skip("MAYDAY_XCAP_XSD names no folder of schemas")
 	}
-	folder, checked := start(t).export([3]string{"ue-init-config", "", usageInitial + "/users/a/a"},
+	f := start(t)
+	// These bring out the elements of a group document that the county leaves out.
+	f.current.Groups[fire].Members[0].Allow = []mcptt.Action{mcptt.ImminentPerilCall}
+	f.current.Groups[rescue].Disabled = true
+	folder, checked := f.export([3]string{"ue-init-config", "", usageInitial + "/users/a/a"},
 		[3]string{"ue-config", pump, usageUE + "/users/a/a"}, [3]string{"ue-config", lone, usageUE + "/users/a/a"}), 0
 	for _, schema := range schemas {
 		documents, _ := filepath.Glob(filepath.Join(folder, strings.TrimSuffix(filepath.Base(schema), "xsd")+"*.xml"))
