@@ -3,6 +3,7 @@ package api_test
 import (
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -214,6 +215,30 @@ func TestRetention(t *testing.T) {
 	}
 }
 
+func TestIncidentLimit(t *testing.T) {
+	t.Parallel()
+	const retention = 2 * time.Second // It is also the time between purges.
+	r, c := start(t, on(rig.Redis(t, rig.RedisOptions{})), func(cfg *config.Config) { cfg.IncidentRetention, cfg.IncidentLimit = retention, 1 })
+	r.Raise(pump, rescue, apitest.Alert)
+	var began time.Time
+	var newest string
+	rig.Await(t, "the purge of a record that is within its retention", func() bool {
+		// A record that has grown old says nothing of the limit, so two new ones take over.
+		if time.Since(began) >= retention {
+			began = time.Now()
+			for range 2 {
+				r.Raise(pump, fire, apitest.Emergency)
+				newest = r.Incident(fire)
+				c.cancel(fire, byControl("emergency"))
+			}
+		}
+		return slices.Equal(c.incidentIDs("group="+fire), []string{newest}) && time.Since(began) < retention
+	})
+	if !slices.Contains(c.incidentIDs(""), r.Incident(rescue)) {
+		t.Error("what stands went with it")
+	}
+}
+
 func TestIncidentsWhileRedisIsAway(t *testing.T) {
 	t.Parallel()
 	node := rig.Redis(t, rig.RedisOptions{})
@@ -306,4 +331,22 @@ func TestEmergenciesRefusedByTheHookAreShown(t *testing.T) {
 		record := c.incident(ids[0])
 		equal(t, "the refusal", []string{record.Failure.Code, record.Group, string(record.Raised[0].What)}, []string{press.code, press.group, "emergency"})
 	}
+}
+
+func TestRefusedAdHocEmergencyIsShown(t *testing.T) {
+	t.Parallel()
+	r, c := start(t)
+	verdict := r.Ask(pump, "sip:mcptt@mc.example", "<session-type>adhoc</session-type><anyExt><adhoc-emergency-ind>true</adhoc-emergency-ind></anyExt>", control)
+	if verdict.Code != http.StatusForbidden || !strings.Contains(verdict.Headers, `Warning: 399 mc.example "186 `) {
+		t.Fatalf("%+v, want 403 with warning 186", verdict)
+	}
+	var listed []incident.Summary
+	rig.Await(t, "the refusal", func() bool {
+		listed = get[api.Page[incident.Summary]](c, "/v1/incidents").Items
+		return len(listed) == 1
+	})
+	in := listed[0]
+	equal(t, "who pressed what", []any{string(in.Kind), in.Initiators, string(in.Raised[0].What)}, []any{"refused", []string{pump}, "emergency"})
+	equal(t, "the reason", []string{in.Failure.Code, in.Failure.Message},
+		[]string{"unsupported_emergency", "Ad hoc groups are not supported, so nobody was told of this emergency."})
 }

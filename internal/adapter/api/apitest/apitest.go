@@ -151,6 +151,7 @@ func (r *Replica) SetDirectory(text string) {
 // Verdict is the part of the hook's answer that tests need, and the Call-ID that was sent.
 type Verdict struct {
 	Code       int
+	Headers    string `json:"add"`
 	DecisionID string `json:"decision_id"`
 	CallID     string `json:"-"`
 }
@@ -166,12 +167,13 @@ func (r *Replica) Raise(user, target, what string) Verdict {
 }
 
 // Ask sends an alert as a MESSAGE, and anything else as an INVITE, from near 51.5 N, 0.125 W.
-func (r *Replica) Ask(user, target, what string) Verdict {
+// Any callees go in a resource list.
+func (r *Replica) Ask(user, target, what string, callees ...string) Verdict {
 	r.t.Helper()
-	return r.send(user, target, what, 51.5, -0.125)
+	return r.send(user, target, what, 51.5, -0.125, callees...)
 }
 
-func (r *Replica) send(user, target, what string, latitude, longitude float64) Verdict {
+func (r *Replica) send(user, target, what string, latitude, longitude float64, callees ...string) Verdict {
 	r.t.Helper()
 	part := func(mediaType, content string) string {
 		return "--b\r\nContent-Type: " + mediaType + "\r\n\r\n" + content + "\r\n"
@@ -179,6 +181,10 @@ func (r *Replica) send(user, target, what string, latitude, longitude float64) V
 	method, body := "MESSAGE", ""
 	if what != Alert && what != "" {
 		method, body = "INVITE", part("application/sdp", "v=0\r\no=- 7 7 IN IP4 127.0.0.1\r\ns=-\r\nc=IN IP4 127.0.0.1\r\nt=0 0\r\nm=audio 4000 RTP/AVP 0\r\n")
+	}
+	if len(callees) > 0 {
+		body += part("application/resource-lists+xml", `<resource-lists xmlns="urn:ietf:params:xml:ns:resource-lists"><list><entry uri="`+
+			strings.Join(callees, `"/><entry uri="`)+`"/></list></resource-lists>`)
 	}
 	body += part("application/vnd.3gpp.mcptt-info+xml", `<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"><mcptt-Params>`+what+`</mcptt-Params></mcpttinfo>`) +
 		part("application/vnd.3gpp.mcptt-location-info+xml", string(sipmsg.Location{Latitude: latitude, Longitude: longitude, HasCoordinate: true}.Marshal())) + "--b--\r\n"
