@@ -26,12 +26,13 @@ func TestToldJoinedAndRaised(t *testing.T) {
 	_, err := engine1.Call(site.Context(t), team.Fire(), radio.Emergency(), radio.WithAlert(), radio.WithFloor())
 	must(t, err)
 
+	heard, owed := api.Tally{Delivered: 1}, api.Tally{Pending: 1}
 	want := []api.Member{
-		{User: team.Dispatch(), Affiliated: true, Told: mcptt.Delivered, Joined: true},
-		{User: team.Engine1(), Affiliated: true, Joined: true, Raised: true},
-		{User: team.Engine2(), Affiliated: true, Told: mcptt.Delivered, Joined: true, Raised: true},
+		{User: team.Dispatch(), Affiliated: true, Told: mcptt.Delivered, Joined: true, Alerts: heard, Bearer: "refused"},
+		{User: team.Engine1(), Affiliated: true, Joined: true, Bearer: "accepted", Raised: true},
+		{User: team.Engine2(), Affiliated: true, Told: mcptt.Delivered, Joined: true, Alerts: heard, Bearer: "accepted", Raised: true},
 		{User: team.Phone()},
-		{User: team.Trainee(), Affiliated: true, Told: mcptt.Pending}, // Its radio is off.
+		{User: team.Trainee(), Affiliated: true, Told: mcptt.Pending, Alerts: owed}, // Its radio is off.
 	}
 	var u api.Unit
 	defer func() { t.Log(cmp.Diff(want, u.Members)) }()

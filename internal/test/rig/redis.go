@@ -13,7 +13,11 @@ import (
 	"testing"
 
 	goredis "github.com/redis/go-redis/v9"
+	"github.com/redis/go-redis/v9/logging"
 )
+
+// go-redis logs each failed dial, by the hundred in a test that stops Redis. Its logger is global.
+func init() { logging.Disable() } //nolint:gochecknoinits // It has to come before any client.
 
 // RedisOptions add to the files in deploy/redis, which every server runs with.
 type RedisOptions struct {

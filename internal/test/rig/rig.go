@@ -84,6 +84,9 @@ func claimPort(t testing.TB, port int) bool {
 		return false
 	}
 	t.Cleanup(func() { _ = claim.Close() })
+	// A child that was forked meanwhile would hold the trial sockets until its exec.
+	syscall.ForkLock.RLock()
+	defer syscall.ForkLock.RUnlock()
 	tcp, err := lc.Listen(context.Background(), "tcp", addr)
 	if err != nil {
 		return false
