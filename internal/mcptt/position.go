@@ -1,6 +1,7 @@
 package mcptt
 
 import (
+	"math"
 	"slices"
 	"time"
 )
@@ -52,6 +53,9 @@ func (e Located) apply(s *step) {
 
 func (l *Location) known() bool { return l != nil && l.HasCoordinate }
 
+// samePlace, in degrees, is finer than a handset can report, and coarser than the rounding of a position that Redis has held.
+const samePlace = 5e-6
+
 func (l *Location) differsFrom(other *Location) bool {
-	return !other.known() || l.Latitude != other.Latitude || l.Longitude != other.Longitude
+	return !other.known() || math.Abs(l.Latitude-other.Latitude) > samePlace || math.Abs(l.Longitude-other.Longitude) > samePlace
 }

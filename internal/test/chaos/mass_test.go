@@ -149,7 +149,10 @@ func (m *massIncident) run(t *testing.T, p plan) {
 	r.requireNoHarm()
 
 	silent := len(all) - len(reachable)
-	u := r.awaitStored(t, massGroup, "only the silent waiting", func(u *mcptt.Unit) bool { return u.Backlog().Users == silent })
+	u := r.awaitStored(t, massGroup, "only the silent waiting, each tried in vain", func(u *mcptt.Unit) bool {
+		backlog := u.Backlog()
+		return backlog.Users == silent && backlog.Unreachable == silent
+	})
 	if u.Head.State != mcptt.Emergency || u.Alerts.Len() != m.alerts {
 		t.Errorf("Redis has the group %s, with %d of %d alerts", u.Head.State, u.Alerts.Len(), m.alerts)
 	}

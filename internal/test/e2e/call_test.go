@@ -28,7 +28,9 @@ func prearrangedCall(c crew) {
 	engine1, dispatch := c.member(c.Engine1()), c.member(c.Dispatch())
 	answer := engine1.dial(c.Fire(), radio.WithFloor())
 	same(c, "isfocus in Contact", strings.Contains(answer.Header("Contact"), "isfocus"), true)
-	same(c, "the 200's floor line", *answer.SDP.Floor, sipmsg.FloorLine{Addr: c.floorAddr(), ImplicitRequest: true})
+	line := *answer.SDP.Floor
+	same(c, "mc_floor_ssrc in the 200", line.SSRC != 0, true)
+	same(c, "the 200's floor line", line, sipmsg.FloorLine{Addr: c.floorAddr(), ImplicitRequest: true, HasPriority: true, Priority: 5, SSRC: line.SSRC})
 	granted := engine1.gets(radio.FloorIs(floor.Granted))
 	same(c, "the Floor Indicator", granted.Floor.Indicator, floor.IndicatorNormal|floor.IndicatorQueueing)
 

@@ -54,8 +54,8 @@ func TestDrillNamesTheMistakeInTheProxy(t *testing.T) {
 		flags                int
 		step, cause          string
 	}{
-		"calls go to WITHINDLG":         {outsideCalls, always, 0, "emergency upgrade", "before the routes for requests in a dialog"},
-		"calls are not authenticated":   {always, outsideCalls, 0, "emergency upgrade", "Authenticate requests in a call too"},
+		"calls go to WITHINDLG":         {outsideCalls, always, 0, "session timer", "before the routes for requests in a dialog"},
+		"calls are not authenticated":   {always, outsideCalls, 0, "session timer", "Authenticate requests in a call too"},
 		"PUBLISH must name the user":    {always, always, 1, "affiliate", "use flag 0"},
 		"subscriptions go to WITHINDLG": {`!has_totag() || !is_method("SUBSCRIBE")`, always, 0, "affiliate", "A SUBSCRIBE in a dialog did not reach Mayday"},
 	} {

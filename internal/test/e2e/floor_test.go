@@ -160,8 +160,10 @@ func packetClaimsGainNothing(c crew) {
 		Kind: floor.Request, HasPriority: true, Priority: 255, Indicator: floor.IndicatorEmergency | floor.IndicatorSystem,
 	}))
 	denied := trainee.gets(radio.FloorIs(floor.Deny))
-	same(c, "the Floor Indicator", denied.Floor.Indicator, floor.IndicatorNormal|floor.IndicatorQueueing)
+	same(c, "the Floor Indicator of a Deny", denied.Floor.Indicator, 0)
 	same(c, "the talker", c.floorHolder(), c.Engine1())
+	engine1.release()
+	same(c, "the Floor Indicator", trainee.press(floor.Granted).Indicator, floor.IndicatorNormal|floor.IndicatorQueueing)
 	c.wantState(c.Fire(), mcptt.Normal)
 }
 
