@@ -96,7 +96,7 @@ func startStock(t *testing.T) *stock {
 	for _, flag := range []string{"-log", "-run", "-db", "-temp", "-storage", "-cache", "-certs", "-scripts", "-recordings"} {
 		args = append(args, flag, dir)
 	}
-	rig.Start(t, exec.Command(program, args...))
+	rig.StartFreeSWITCH(t, program, args...)
 	// Each wait has the rig's whole patience, and a busy machine may need them all.
 	rig.AwaitTCP(t, s.media.ESLAddr)
 	for _, answer := range [][2]string{{"status", "is ready"}, {"sofia status profile external", "SIP-IP"}} {

@@ -56,6 +56,8 @@ func (x *exchange) mediaInvite(leg string) (verdict, error) {
 	if d != nil && sdp != nil && x.ToTag == "" {
 		if sdp = sdp.AnyMode(); d.OneCodec {
 			sdp = sdp.OneCodec()
+		} else {
+			sdp = sdp.BothPackings()
 		}
 	}
 	v := x.withMCPTTParts(d, sdp)

@@ -39,7 +39,7 @@ func prearrangedCall(c crew) {
 	same(c, "the caller", invite.Info.CallingUser, c.Engine1())
 	same(c, "emergency-ind", invite.Info.Emergency, sipmsg.Absent)
 	same(c, "Resource-Priority", invite.Priority, "mcpttp.0")
-	same(c, "the offered floor line", *invite.SDP.Floor, sipmsg.FloorLine{Addr: c.floorAddr(), Queueing: true, HasPriority: true, Priority: 9})
+	same(c, "the offered floor line", *invite.SDP.Floor, sipmsg.FloorLine{Addr: c.floorAddr(), Queueing: true, HasPriority: true, Priority: 9, SSRC: max(1, invite.SDP.Floor.SSRC)})
 	for _, m := range []radio.Message{answer, invite} {
 		same(c, "the media server's own headers", m.Header("X-Leg")+m.Header("X-FS-Support"), "")
 	}

@@ -89,7 +89,8 @@ func (h *sippHandset) finish(run *rig.SIPpRun, wanted func(*sipmsg.Message) bool
 			return m
 		}
 	}
-	c.Fatalf("SIPp as %s ended with %d: %s\nIt received:\n%s", h.user, result.Exit, result.Errors, strings.Join(result.Received, "\n"))
+	rig.Evidence(c, "what SIPp as "+h.user+" said and received", result.Errors+"\n"+strings.Join(result.Received, "\n"))
+	c.Fatalf("SIPp as %s ended with %d: %.300s", h.user, result.Exit, result.Errors)
 	return nil
 }
 

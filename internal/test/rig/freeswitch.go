@@ -172,10 +172,20 @@ func (m *Media) Restart() {
 		}
 		return
 	}
-	m.process = Start(m.t, exec.Command(m.command[0], m.command[1:]...))
+	m.process = StartFreeSWITCH(m.t, m.command[0], m.command[1:]...)
 	// The event socket is the last module to load, and a busy machine can take over 30 s to get there.
 	AwaitWithin(m.t, 4*Patience, "FreeSWITCH to start", func() bool {
 		report, err := esl.Probe(context.Background(), m.ESLAddr, m.Password)
 		return report.Profile || errors.Is(err, esl.ErrACL)
 	})
+}
+
+// StartFreeSWITCH keeps the server's input open. Built without libedit, its console spins once that has ended, and stalls every call.
+func StartFreeSWITCH(t testing.TB, program string, args ...string) *Process {
+	t.Helper()
+	cmd := exec.Command(program, args...)
+	if _, err := cmd.StdinPipe(); err != nil {
+		t.Fatal(err)
+	}
+	return Start(t, cmd)
 }

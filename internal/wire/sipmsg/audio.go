@@ -175,3 +175,23 @@ func (s *SDP) Resumed() []byte {
 	version, _ := strconv.ParseUint(s.origin[len(s.origin)-4], 10, 63) // FreeSWITCH takes any version that differs.
 	return next.Marshal(version + 1)
 }
+
+// BothPackings adds octet-aligned AMR-WB to an offer that has only the other packing (RFC 4867 8.3.1).
+// FreeSWITCH offers one, and takes either in the answer.
+func (s *SDP) BothPackings() *SDP {
+	formats, at := s.audio.formats(), -1
+	for i, format := range formats {
+		if s.audio.codec(format) == amrWB {
+			if at = i; !s.audio.bandwidthEfficient(format) {
+				return s
+			}
+		}
+	}
+	for number := 110; number < 128 && at >= 0; number++ {
+		if added := strconv.Itoa(number); !slices.Contains(formats, added) {
+			line := strings.Join(slices.Concat(strings.Fields(s.audio[0])[:3], slices.Insert(formats, at+1, added)), " ")
+			return s.withAudio(slices.Concat(section{line}, s.audio[1:], section{"a=rtpmap:" + added + " AMR-WB/16000", "a=fmtp:" + added + " octet-align=1"}))
+		}
+	}
+	return s
+}

@@ -115,3 +115,12 @@ func FuzzAudio(f *testing.F) {
 		}
 	})
 }
+
+func TestTheSecondOfferHasBothPackings(t *testing.T) {
+	const one = "a=rtpmap:102 AMR-WB/16000\na=fmtp:102 octet-align=0\n"
+	wantMedia(t, described(t, "m=audio 20000 RTP/AVP 102 0 110\n"+one).BothPackings().Dress("", nil).Marshal(1),
+		"m=audio 20000 RTP/AVP 102 111 0 110\n"+one+"a=rtpmap:111 AMR-WB/16000\na=fmtp:111 octet-align=1\n")
+	for _, whole := range []string{switchOffer, "m=audio 20000 RTP/AVP 0\n"} {
+		wantMedia(t, described(t, whole).BothPackings().Dress("", nil).Marshal(1), whole)
+	}
+}
