@@ -81,6 +81,9 @@ func newScript(t *testing.T, seed int) *script {
 
 // forSeeds stops at the first failure, so that one script is printed.
 func forSeeds(t *testing.T, n int, test func(t *testing.T, seed int)) {
+	if testing.Short() {
+		n = max(1, n/20)
+	}
 	for seed := *firstSeed; seed < *firstSeed+n**effort && !t.Failed(); seed++ {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) { test(t, seed) })
 	}

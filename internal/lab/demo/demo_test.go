@@ -11,6 +11,9 @@ import (
 func TestEveryScenarioPasses(t *testing.T) {
 	for _, s := range Scenarios() {
 		t.Run(s.Name, func(t *testing.T) {
+			if testing.Short() && s.Name != "emergency" {
+				t.Skip("left out by -short")
+			}
 			t.Parallel()
 			var out strings.Builder
 			if err := Run(t.Context(), s, Options{Out: &out}); err != nil {

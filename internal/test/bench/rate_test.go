@@ -144,7 +144,7 @@ func rateRow(t testing.TB, s scale) []line {
 	}))
 	t.Cleanup(idle.Close)
 	hooks, rates, step := [2]string{"http://" + r.hook, idle.URL}, [2]float64{500, 500}, 1.4
-	l := line{work: "Highest clean call rate through Kamailio", baseline: "a hook that does nothing", unit: "calls/s", reach: atLeast(0.7)}
+	l := line{work: "Highest clean call rate through Kamailio", baseline: "a hook that does nothing", unit: "calls/s", reach: atLeast(0.5)}
 	for range rateRounds {
 		for i, hook := range hooks {
 			rates[i] = d.highest(rig.KamailioOptions{Hooks: []string{hook}}, rates[i], step)

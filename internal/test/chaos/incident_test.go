@@ -42,7 +42,7 @@ func startReceiver(t *testing.T) (*receiver.Receiver, []string) {
 // auditIncidents looks, in Redis and at the receiver, for the incidents of the emergencies that a squad has had in this round.
 func (r *run) auditIncidents(s *squad) (wrong []string) {
 	ctx := r.t.Context()
-	listed, err := r.store.Incidents(ctx, store.IncidentQuery{Unit: s.group, Limit: 16})
+	listed, err := r.store.Incidents(ctx, store.IncidentQuery{Unit: s.group, Limit: 16 + 4*len(s.declarations)})
 	if err != nil {
 		return []string{fmt.Sprintf("the incidents of %s cannot be read: %v", s.group, err)}
 	}

@@ -98,7 +98,7 @@ func (r *run) settle() {
 		found.twoTalkers = append(found.twoTalkers, "a member was unmuted while another could be heard")
 	}
 	if lines := found.all(); len(lines) > 0 {
-		r.t.Logf("after %q:\n%s", r.fault, strings.Join(lines, "\n"))
+		r.t.Logf("%d harms after %q, of which the first are:\n%s", len(lines), r.fault, strings.Join(lines[:min(len(lines), 10)], "\n"))
 	}
 	r.report.add(found)
 	for _, s := range r.squads {

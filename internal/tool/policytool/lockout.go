@@ -168,15 +168,15 @@ func (t *trial) findLockouts() {
 		}
 	}
 	for _, id := range users {
-		var grave, lesser []lockout
+		var severe, lesser []lockout
 		for _, l := range s.lockoutsOf(t.Directory.Users[id]) {
 			if l.action.Declares() && l.action != mcptt.ImminentPerilCall && !t.accepted(l.verdict) {
-				grave = append(grave, l)
+				severe = append(severe, l)
 			} else {
 				lesser = append(lesser, l)
 			}
 		}
-		s.report(&t.findings.Warnings, grave)
+		s.report(&t.findings.Warnings, severe)
 		s.report(&t.findings.Notes, lesser)
 	}
 	s.reportClosed(users)
