@@ -91,6 +91,7 @@ func TestRefusalDoesNotHideAnUnknownOutcome(t *testing.T) {
 }
 
 func TestSlowPeerIsPassedOver(t *testing.T) {
+	rig.Long(t, "it takes seconds")
 	c, first, second := pair(t, 3*time.Second)
 	first.Delay(time.Hour)
 	must(t, c.Authorize(t.Context(), leg(1, urgent)))

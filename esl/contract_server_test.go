@@ -65,6 +65,7 @@ func fanOut(n int, clients ...*stage) (limited int) {
 }
 
 func TestContractSessionsPerSecond(t *testing.T) {
+	rig.Long(t, "it takes seconds")
 	t.Parallel()
 	onBoth(t, rig.MediaOptions{SessionsPerSecond: 30}, func(t *testing.T, m *rig.Media) {
 		equal(t, "paced calls lost", fanOut(70, newStage(t, m, esl.Config{SessionsPerSecond: 400})), 0)

@@ -16,6 +16,7 @@ import (
 // TestContract is what Mayday relies on, and the faults that it works around.
 // The stand-in and FreeSWITCH must both pass it unchanged.
 func TestContract(t *testing.T) {
+	rig.Long(t, "it takes seconds")
 	onBoth(t, rig.MediaOptions{}, func(t *testing.T, m *rig.Media) {
 		for name, test := range map[string]func(*testing.T, *stage){
 			"only the unmuted member is heard":   onlyTheUnmutedIsHeard,

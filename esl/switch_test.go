@@ -108,6 +108,7 @@ func TestCutLinkIsMended(t *testing.T) {
 }
 
 func TestSilentConnectionIsGivenUp(t *testing.T) {
+	rig.Long(t, "it takes seconds")
 	m, _, _ := stalling(t, "conference")
 	s := newStage(t, m, esl.Config{Timeout: time.Second})
 	unknown(t, s.Mute(t.Context(), s.room, uuid.NewString()))

@@ -133,6 +133,9 @@ func TestArbitrateWithSiteRules(t *testing.T) {
 }
 
 func TestNoSiteRuleEndsAnEmergency(t *testing.T) {
+	if testing.Short() {
+		t.Skip("left out by -short, since it takes seconds")
+	}
 	in := &PreemptionInput{Call: CallSummary{ID: "new", CallType: Emergency}, Candidates: []CallSummary{
 		{ID: "high", CallType: Normal, Priority: 9}, {ID: "low", CallType: Normal}, {ID: "sos", CallType: Emergency}, {ID: "all", CallType: System},
 	}}
@@ -153,6 +156,9 @@ func TestNoSiteRuleEndsAnEmergency(t *testing.T) {
 }
 
 func TestEachDecisionComesFromOneRevision(t *testing.T) {
+	if testing.Short() {
+		t.Skip("left out by -short, since it takes seconds")
+	}
 	e, _ := policyWith(t, time.Minute, `deny contains {"code": "r1", "message": "No."}`)
 	done := make(chan struct{})
 	var deciders sync.WaitGroup

@@ -11,6 +11,9 @@ import (
 )
 
 func TestDoctor(t *testing.T) {
+	if testing.Short() {
+		t.Skip("left out by -short, since it takes seconds")
+	}
 	t.Chdir(t.TempDir())
 	if _, err := starter.Write("."); err != nil {
 		t.Fatal(err)

@@ -113,6 +113,7 @@ func TestStockOPACoversEveryBuiltinRule(t *testing.T) {
 }
 
 func TestPolicyCheckFindsSlips(t *testing.T) {
+	rig.Long(t, "it takes seconds")
 	a := newPolicyAuthor(t)
 	a.rules(`deny contains "No." if input.user.organisation == "Fire"`)
 	a.run("policy check policy", 1, "policy/more.rego:2:", "input.user.organisation")
@@ -159,6 +160,7 @@ groups:
 }
 
 func TestPolicyTestFailsAndMeasures(t *testing.T) {
+	rig.Long(t, "it takes seconds")
 	a := newPolicyAuthor(t)
 	a.run("policy test --threshold 100", 0, "PASS", "coverage: 100.0%")
 	a.rules(`deny contains "No." if input.via == "api"`)

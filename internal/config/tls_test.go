@@ -14,6 +14,7 @@ import (
 
 // The addresses here are only validated; nothing listens on them.
 func TestOffLoopbackNeedsAuthentication(t *testing.T) {
+	rig.Long(t, "it takes seconds")
 	certs := rig.NewCerts(t)
 	for listener, token := range map[string]string{"--hook": "--hook-token=", "--api": "--api-tokens=viewer:"} {
 		for _, addr := range []string{":1", "0.0.0.0:1", "[::]:1", "192.0.2.1:1", "localhost.example:1"} {

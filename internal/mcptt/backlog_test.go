@@ -53,6 +53,9 @@ func (w *world) expectHeard(user string, alerts int) {
 }
 
 func TestStateGrowsWithAlertsPlusMembers(t *testing.T) {
+	if testing.Short() {
+		t.Skip("left out by -short, since it takes seconds")
+	}
 	size := func(n int) (waiting, told int) {
 		w := newCrowd(t, n)
 		w.must("hide all")

@@ -207,6 +207,7 @@ func TestUsersTextStaysText(t *testing.T) {
 }
 
 func TestEmbeddedStore(t *testing.T) {
+	rig.Long(t, "it takes seconds")
 	t.Parallel()
 	s := open(t, rig.RedisAccess{}, Config{WaitReplicas: 1})
 	equal(t, "Durable", s.Durable(), false)

@@ -43,6 +43,9 @@ func compare(t *testing.T, compiler *ast.Compiler, data ast.Object, input *ast.T
 
 // OPA's module ships the cases that define the language. Each that a site could load is tried.
 func TestAgreesWithOPAOnItsOwnCases(t *testing.T) {
+	if testing.Short() {
+		t.Skip("left out by -short, since it takes seconds")
+	}
 	folder, err := exec.Command("go", "list", "-m", "-f", "{{.Dir}}", "github.com/open-policy-agent/opa").Output()
 	if err != nil {
 		t.Fatal(err)

@@ -55,6 +55,9 @@ func TestLadderShowsEachCauseBeforeItsEffect(t *testing.T) {
 
 // The checks are worth something only if a site that behaves otherwise fails them.
 func TestChecksCanFail(t *testing.T) {
+	if testing.Short() {
+		t.Skip("left out by -short, since each check waits before it fails")
+	}
 	for _, c := range []struct {
 		name     string
 		scenario Scenario

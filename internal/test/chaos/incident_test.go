@@ -46,13 +46,15 @@ func (r *run) auditIncidents(s *squad) (wrong []string) {
 	if err != nil {
 		return []string{fmt.Sprintf("the incidents of %s cannot be read: %v", s.group, err)}
 	}
-	for _, d := range s.declarations {
+	for n, d := range s.declarations {
 		d.storeLost = d.storeLost || losesWrites(r.fault)
 		i := slices.IndexFunc(listed, func(in mcptt.IncidentSummary) bool {
 			return in.Kind == mcptt.KindEmergency && in.Ending.Cause != mcptt.EndedMerged && !in.Started.After(d.answered) && (in.Open() || in.Ending.Time.After(d.answered))
 		})
-		if i < 0 && d.storeLost && len(d.cancellers) > 0 {
-			continue // It had ended, so Redis alone had it.
+		// Redis alone had its end. A replica that never saw that carries the incident on for the next declaration.
+		carriedOn := i >= 0 && n+1 < len(s.declarations) && listed[i].Latest.Time.After(d.answered)
+		if d.storeLost && len(d.cancellers) > 0 && (i < 0 || carriedOn) {
+			continue
 		}
 		if i < 0 {
 			wrong = append(wrong, fmt.Sprintf("the emergency of %s at %s has no record", d.by, d.answered.Format("15:04:05.000")))

@@ -44,6 +44,9 @@ func TestOneRadioRepeatingItsAlertCostsOneNoticeForEachMember(t *testing.T) {
 }
 
 func TestAnEmergencyWithManyAlertsIsResumedAfterARestart(t *testing.T) {
+	if testing.Short() {
+		t.Skip("left out by -short, since it takes seconds")
+	}
 	simulate(t, options{members: 40, replicas: 1, noticeRate: 100}, func(w *world) {
 		w.member(fire, 0).declare()
 		w.member(police, 0).declare()
@@ -66,6 +69,9 @@ func TestAnEmergencyWithManyAlertsIsResumedAfterARestart(t *testing.T) {
 }
 
 func TestMembersOutOfCoverageHoldUpNoOtherGroup(t *testing.T) {
+	if testing.Short() {
+		t.Skip("left out by -short, since it takes seconds")
+	}
 	simulate(t, options{members: 40, replicas: 1, noticeRate: 100}, func(w *world) {
 		for i := 30; i < 40; i++ {
 			w.member(fire, i).silent.Store(true)

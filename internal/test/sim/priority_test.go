@@ -57,6 +57,9 @@ func TestAnEmergencyWaitsForNoSlowRuleInItsOwnGroup(t *testing.T) {
 
 // 6,000 MESSAGEs are answered while the emergencies begin. invite checks that each 200 has its floor line.
 func TestDeliveryResultsHoldUpNoDialogAndNoDispatcher(t *testing.T) {
+	if testing.Short() {
+		t.Skip("left out by -short, since it takes seconds")
+	}
 	simulate(t, options{members: 300}, func(w *world) {
 		for i := range 20 {
 			w.users.Go(func() { w.member(fire, i).alert() })

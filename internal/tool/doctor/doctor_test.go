@@ -113,6 +113,7 @@ func TestDirectoryAndPolicy(t *testing.T) {
 }
 
 func TestListeners(t *testing.T) {
+	rig.Long(t, "it takes seconds")
 	t.Parallel()
 	cfg := site(t)
 	other, err := net.Listen("tcp", cfg.APIListen)
@@ -132,6 +133,7 @@ func TestListeners(t *testing.T) {
 }
 
 func TestCertificates(t *testing.T) {
+	rig.Long(t, "it takes seconds")
 	t.Parallel()
 	cfg, certs := site(t), rig.NewCerts(t)
 	cfg.HookTLS = config.ServerTLS{Cert: certs.ServerCert, Key: certs.ServerKey, ClientCA: certs.CA}

@@ -31,6 +31,7 @@ func withMedia(t *testing.T, options rig.MediaOptions) (config.Config, *rig.Medi
 }
 
 func TestFreeSWITCH(t *testing.T) {
+	rig.Long(t, "it takes seconds")
 	t.Parallel()
 	cfg, media := withMedia(t, rig.MediaOptions{MaxSessions: 100, SessionsPerSecond: 30})
 	examine(t, cfg).failures(0).has(doctor.OK, "freeswitch", "version 1.").has(doctor.Warning, "floor.advertise").
@@ -52,6 +53,7 @@ func TestFreeSWITCH(t *testing.T) {
 }
 
 func TestFreeSWITCHThatIsTooSmallOrClosed(t *testing.T) {
+	rig.Long(t, "it takes seconds")
 	t.Parallel()
 	cfg, _ := withMedia(t, rig.MediaOptions{MaxSessions: 2})
 	examine(t, cfg).failures(1).has(doctor.Failure, "freeswitch", "sip:fire@mc.example takes 3 legs")
@@ -71,6 +73,7 @@ func startPCRF(t *testing.T, cfg pcrf.Config) *pcrf.PCRF {
 }
 
 func TestDiameter(t *testing.T) {
+	rig.Long(t, "it takes seconds")
 	t.Parallel()
 	cfg, p := site(t), startPCRF(t, pcrf.Config{})
 	b, err := bmsc.Start(bmsc.Config{})

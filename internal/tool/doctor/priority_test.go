@@ -12,6 +12,9 @@ import (
 func handset(o *doctor.Options) { o.Handset = netip.MustParseAddr("10.45.0.1") }
 
 func TestRxPriority(t *testing.T) {
+	if testing.Short() {
+		t.Skip("left out by -short, since it takes seconds")
+	}
 	t.Parallel()
 	cfg, able, deaf := site(t), startPCRF(t, pcrf.Config{}), startPCRF(t, pcrf.Config{Open5GS: true})
 	cfg.Rx.Diameter = peer(able.Addr(), able.Realm())
@@ -28,6 +31,9 @@ func TestRxPriority(t *testing.T) {
 }
 
 func TestN5(t *testing.T) {
+	if testing.Short() {
+		t.Skip("left out by -short, since it takes seconds")
+	}
 	t.Parallel()
 	p, err := pcf.Start(pcf.Config{Open5GS: true, References: map[string]int{"normal": 9}})
 	must(t, err)
