@@ -65,7 +65,7 @@ func TestEachPodHasValidSettingsAndItsOwnIdentity(t *testing.T) {
 	manifests, err := render(t, "example-values.yaml")
 	must(t, err)
 	root := t.TempDir()
-	settings, c := parse(t, strings.ReplaceAll(manifests, "/etc/mayday", root))
+	settings, c := parse(t, strings.NewReplacer("/etc/mayday", root, "/var/lib/mayday", root+"/state").Replace(manifests))
 	for _, mount := range c.Mounts {
 		must(t, os.Mkdir(mount.Path, 0o700))
 	}
