@@ -6,6 +6,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"net/http/httptest"
 	"net/netip"
 	"strings"
 	"sync/atomic"
@@ -17,6 +18,7 @@ import (
 
 // PCF is open5gs-pcfd. One server beside it plays the NRF, the UDR, the BSF and the SMF.
 type PCF struct {
+	smf string
 	*daemon
 	ruleBook
 	// URL is the API root.
@@ -37,7 +39,13 @@ func StartPCF(t testing.TB) *PCF {
 	server := &http.Server{Handler: p.neighbours(), Protocols: pcf.OnlyHTTP2(), ReadHeaderTimeout: rig.Patience}
 	go func() { _ = server.Serve(ln) }() // It returns only when it is closed.
 	t.Cleanup(func() { _ = server.Close() })
-	p.configure("pcf", fmt.Sprintf("  sbi:\n    server:\n      - {address: %s, port: %d}\n    client:\n      nrf:\n        - uri: http://%s\n",
+	// Rules come in quick succession, and libcurl 7.88.1 would lose one in clear text.
+	smf := httptest.NewUnstartedServer(p.neighbours())
+	smf.EnableHTTP2 = true
+	smf.StartTLS()
+	t.Cleanup(smf.Close)
+	p.smf = smf.URL
+	p.configure("pcf", fmt.Sprintf("  default: {tls: {client: {scheme: http, insecure_skip_verify: true}}}\n  sbi:\n    server:\n      - {address: %s, port: %d}\n    client:\n      nrf:\n        - uri: http://%s\n",
 		p.addr.Addr(), p.addr.Port(), p.others))
 	p.Start()
 	return p
@@ -59,7 +67,7 @@ func (p *PCF) Start() {
 func (p *PCF) Attach(ue netip.Addr) {
 	p.t.Helper()
 	p.policies[ue] = p.post(p.URL+"/npcf-smpolicycontrol/v1/sm-policies", fmt.Sprintf(`{"supi": "imsi-%s", "pduSessionId": 1, "pduSessionType": "IPV4",
-		"dnn": "mcptt", "sliceInfo": {"sst": 1}, "ipv4Address": "%s", "notificationUri": "http://%s/smf/%[2]s"}`, imsi(ue), ue, p.others))
+		"dnn": "mcptt", "sliceInfo": {"sst": 1}, "ipv4Address": "%s", "notificationUri": "%s/smf/%[2]s"}`, imsi(ue), ue, p.smf))
 }
 
 // Detach ends it, upon which the PCF asks for the end of the handset's application sessions.
@@ -106,7 +114,9 @@ func (p *PCF) neighbours() http.Handler {
 	mux.HandleFunc("POST /smf/{ue}/update", p.update)
 	mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusNoContent) })
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		w.Header().Set("Connection", "close") // libcurl 7.88.1 fails its second request on a clear-text connection.
+		if r.TLS == nil {
+			w.Header().Set("Connection", "close") // libcurl 7.88.1 fails its second request on a clear-text connection.
+		}
 		w.Header().Set("Content-Type", "application/json")
 		mux.ServeHTTP(w, r)
 	})
