@@ -63,7 +63,8 @@ func FreePort(t testing.TB) int {
 func freePorts(t testing.TB, n int) int {
 	t.Helper()
 	for range 200 {
-		first, free := 10000+rand.IntN(9000), 0 //nolint:gosec // Not a secret.
+		// Browsers refuse port 10080.
+		first, free := 10100+rand.IntN(8900), 0 //nolint:gosec // Not a secret.
 		for free < n && claimPort(t, first+free) {
 			free++
 		}
