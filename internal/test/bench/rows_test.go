@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"mcptt.example/mayday/internal/test/rig"
 )
 
 var scaleFlag = flag.Float64("scale", 1, "share of each row's full counts and times; only 1 gives figures to quote")
@@ -36,7 +38,7 @@ func BenchmarkRows(b *testing.B) {
 			if b.N > 1 {
 				b.Fatal("a row has its own rounds: use -benchtime 1x")
 			}
-			lines := row.run(b, scale(*scaleFlag))
+			lines := row.run(rig.Terse(b), scale(*scaleFlag))
 			all = append(all, lines...)
 			for _, l := range lines {
 				fmt.Println(strings.Join(l.cells(), " | ")) // A run that is cut short keeps these.

@@ -17,6 +17,7 @@ import (
 	"mcptt.example/mayday/internal/adapter/api"
 	"mcptt.example/mayday/internal/adapter/hook"
 	"mcptt.example/mayday/internal/mcptt"
+	"mcptt.example/mayday/internal/test/rig"
 	"mcptt.example/mayday/internal/test/site"
 )
 
@@ -67,7 +68,8 @@ func TestRaisesAndCancelsAreLinearizable(t *testing.T) {
 	t.Parallel()
 	history := contend(t, nil)
 	if result := porcupine.CheckOperationsTimeout(groupModel(), history, time.Minute); result != porcupine.Ok {
-		t.Fatalf("Porcupine says %s of %v", result, history)
+		rig.Evidence(t, "the history", fmt.Sprint(history))
+		t.Fatalf("Porcupine says %s of %d operations", result, len(history))
 	}
 	refused := slices.ContainsFunc(history, func(op porcupine.Operation) bool { return op.Output.(outcome).status == http.StatusForbidden })
 	if !refused {

@@ -86,7 +86,7 @@ func (m *massIncident) untold() (n int) {
 }
 
 // raise has one member declare an emergency, and the alerts follow at an even pace. Halfway it calls midway.
-func (m *massIncident) raise(t *testing.T, c *handsets.Crowd, midway func()) (answers []time.Duration) {
+func (m *massIncident) raise(t testing.TB, c *handsets.Crowd, midway func()) (answers []time.Duration) {
 	_, reachable := m.users()
 	must(t, c.Send(t.Context(), reachable[0], sipmsg.Info{RequestURI: massGroup, Emergency: sipmsg.True}))
 	answers = make([]time.Duration, m.alerts)
@@ -130,7 +130,7 @@ func (m *massIncident) run(t *testing.T, p plan) {
 	defer over.Store(true)
 	leastFree := watchMemory(t, r.Proxy)
 	began := time.Now()
-	answers := m.raise(t, c, func() {
+	answers := m.raise(rig.Terse(t), c, func() {
 		owner, _ := r.owner(t, massGroup)
 		r.fault = "replica killed in a mass incident"
 		r.Replicas[owner].Kill()
@@ -162,7 +162,7 @@ func (m *massIncident) run(t *testing.T, p plan) {
 	}
 	free := leastFree()
 	if free < 0.25 || len(r.report.refusals) > 0 || len(r.report.admissions) == 0 {
-		t.Errorf("Kamailio kept %.0f%% of its memory, and of %d emergencies in other groups these were refused: %v", 100*free, len(r.report.admissions), r.report.refusals)
+		t.Errorf("Kamailio kept %.0f%% of its memory, and of %d emergencies in other groups %d were refused", 100*free, len(r.report.admissions), len(r.report.refusals))
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()

@@ -21,6 +21,7 @@ import (
 type run struct {
 	*deployment
 	t        *testing.T
+	terse    testing.TB
 	random   *rand.Rand
 	squads   []*squad
 	report   *report
@@ -39,7 +40,7 @@ func newRun(t *testing.T, seed uint64, report *report, p plan) *run {
 	p.Kamailio.Workers = 8
 	hooks, flags := startReceiver(t)
 	p.Flags = slices.Concat(p.Flags, flags)
-	r := &run{deployment: deploy(t, p), receiver: hooks, t: t, random: rand.New(rand.NewPCG(seed, 0)), report: report, patience: rig.Patience}
+	r := &run{deployment: deploy(t, p), receiver: hooks, t: t, terse: rig.Terse(t), random: rand.New(rand.NewPCG(seed, 0)), report: report, patience: rig.Patience}
 	for i := range r.teams {
 		crew := r.crew(t, i, func(cfg *radio.Config) { cfg.NoRTP, cfg.Queueing = true, i%2 == 0 })
 		r.squads = append(r.squads, &squad{crew: crew, random: rand.New(rand.NewPCG(seed, uint64(i+1)))})
@@ -98,12 +99,12 @@ func (r *run) settle() {
 		found.twoTalkers = append(found.twoTalkers, "a member was unmuted while another could be heard")
 	}
 	if lines := found.all(); len(lines) > 0 {
-		r.t.Logf("%d harms after %q, of which the first are:\n%s", len(lines), r.fault, strings.Join(lines[:min(len(lines), 10)], "\n"))
+		r.t.Logf("%d harms after %q:\n%s", len(lines), r.fault, rig.Excerpt(r.t, "the harms", strings.Join(lines, "\n")))
 	}
 	r.report.add(found)
 	for _, s := range r.squads {
 		for _, err := range s.refusals {
-			r.t.Logf("%s: a declaration on %s had to be repeated: %v", r.fault, s.group, err)
+			r.terse.Logf("%s: a declaration on %s had to be repeated: %v", r.fault, s.group, err)
 		}
 		r.report.admissions, r.report.refusals = append(r.report.admissions, s.admissions...), append(r.report.refusals, s.refusals...)
 		s.admissions, s.refusals = nil, nil

@@ -3,6 +3,7 @@ package e2e
 import (
 	"encoding/binary"
 	"encoding/json"
+	"fmt"
 	"os"
 	"slices"
 	"strings"
@@ -20,7 +21,7 @@ func (c crew) awaitIncident(id, what string, ok func(*incident.Record) bool) (re
 	c.Helper()
 	defer func() {
 		if c.Failed() {
-			c.Logf("%+v", record)
+			c.Log(rig.Excerpt(c, "the record", fmt.Sprintf("%+v", record)))
 		}
 	}()
 	rig.Await(c, what, func() bool {

@@ -48,7 +48,7 @@ func TestDemoScenarios(t *testing.T) {
 				API: "http://" + s.Mayday.APIAddr, Gateway: gateway, PCRF: s.PCRF, PCF: fiveG.PCF, BMSC: s.BMSC, Receiver: hooks, Patience: rig.Patience,
 			}, &story)
 			if err != nil {
-				t.Errorf("%v\n%s", err, &story)
+				t.Errorf("%v\n%s", err, rig.Excerpt(t, "the demo", story.String()))
 			}
 		})
 	}

@@ -132,7 +132,7 @@ func shell(t *testing.T, script string) string {
 	// The drill ends with 3 if every step worked but one was slow, as on a busy machine.
 	if exit, _ := errors.AsType[*exec.ExitError](failure); failure != nil && (exit == nil || exit.ExitCode() != 3 || !strings.Contains(script, "radio check")) {
 		logs, _ := exec.Command("sh", "-c", "tail -n 15 /run/*.log").Output()
-		t.Fatalf("%s\n%v\n%s\n%s", script, failure, out, logs)
+		t.Fatalf("%s\n%s%s%v", logs, script, out, failure) // The cause comes last, where an excerpt has it.
 	}
 	return string(out)
 }
@@ -141,7 +141,7 @@ func run(t *testing.T, cmd *exec.Cmd) string {
 	t.Helper()
 	out, err := cmd.CombinedOutput()
 	if err != nil {
-		t.Fatalf("%s: %v\n%s", filepath.Base(cmd.Path), err, out)
+		t.Fatalf("%s: %v\n%s", filepath.Base(cmd.Path), err, rig.Excerpt(t, "its output", string(out)))
 	}
 	return string(out)
 }

@@ -33,7 +33,7 @@ func InRelayNamespace(t *testing.T) bool {
 	cmd := exec.CommandContext(t.Context(), unshare, "--net", os.Args[0], "-test.v", "-test.timeout=3m", "-test.run=^"+regexp.QuoteMeta(t.Name())+"$")
 	cmd.Env = append(os.Environ(), inside+"=1")
 	if out, err := cmd.CombinedOutput(); err != nil || !strings.Contains(string(out), "--- PASS: "+t.Name()) {
-		t.Fatalf("in the namespace: %v\n%s", err, out)
+		t.Fatalf("in the namespace: %v\n%s", err, Excerpt(t, "the test in its namespace", string(out)))
 	}
 	return false
 }

@@ -13,6 +13,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -131,12 +132,14 @@ func AwaitTCP(t testing.TB, addr string) {
 type Process struct {
 	cmd    *exec.Cmd
 	exited chan struct{}
+	// stopped tells a signal of the test's from a crash or the kernel's OOM killer.
+	stopped atomic.Bool
 
 	mu  sync.Mutex
 	out bytes.Buffer
 }
 
-// Start runs cmd until the test ends, and shows the end of its output if the test failed.
+// Start runs cmd until the test ends, and keeps its output as [Evidence] if the test failed.
 func Start(t testing.TB, cmd *exec.Cmd) *Process {
 	t.Helper()
 	p := &Process{cmd: cmd, exited: make(chan struct{})}
@@ -154,20 +157,29 @@ func Start(t testing.TB, cmd *exec.Cmd) *Process {
 		close(p.exited)
 	}()
 	t.Cleanup(func() {
-		name, ended := filepath.Base(cmd.Path), false
+		running := true
 		select {
 		case <-p.exited:
-			ended = cmd.ProcessState.ExitCode() > 0
+			running = false
 		default:
 		}
-		if p.Kill(); !t.Failed() {
-			return
-		}
-		if Evidence(t, "output of "+name, p.Output()); ended {
-			t.Logf("%s had ended with %s:\n%s", name, cmd.ProcessState, lastLines(p.Output(), 3))
+		if p.Kill(); t.Failed() {
+			p.testify(t, running)
 		}
 	})
 	return p
+}
+
+// testify keeps the output of a failed test's process, and logs the little of it that may say why.
+func (p *Process) testify(t testing.TB, running bool) {
+	name, output := filepath.Base(p.cmd.Path), p.Output()
+	Evidence(t, fmt.Sprintf("output of %s, process %d", name, p.PID()), output)
+	code := p.cmd.ProcessState.ExitCode()
+	if code > 0 || code < 0 && !p.stopped.Load() {
+		t.Logf("%s had ended with %s: %s", name, p.cmd.ProcessState, lastWords(output))
+	} else if line := lastError(output); running && line != "" {
+		t.Logf("the last error of %s: %s", name, line)
+	}
 }
 
 func (p *Process) Write(b []byte) (int, error) {
@@ -191,6 +203,7 @@ func (p *Process) Signal(sig syscall.Signal) {
 	select {
 	case <-p.exited:
 	default:
+		p.stopped.Store(sig == syscall.SIGKILL || sig == syscall.SIGTERM || sig == syscall.SIGINT)
 		_ = syscall.Kill(-p.PID(), sig) // It may be ending by itself.
 	}
 }

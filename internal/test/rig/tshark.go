@@ -30,7 +30,7 @@ func Tshark(t testing.TB, transport, protocol string, payloads [][]byte, fields 
 	const faults = "_ws.malformed || _ws.expert.severity >= \"Warning\" || !"
 	read := []string{"-n", "-r", file, "-d", transport + ".port==" + port + "," + protocol}
 	if bad := filterThrough(t, "", "tshark", append(read, "-V", "-Y", faults+protocol)...); bad != "" {
-		t.Errorf("tshark finds fault with:\n%s", bad)
+		t.Errorf("tshark finds fault with:\n%s", Excerpt(t, "the packets", bad))
 	}
 	read = append(read, "-T", "fields", "-E", "aggregator=|", "-e", "frame.number")
 	for _, field := range fields {

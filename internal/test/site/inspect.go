@@ -36,7 +36,7 @@ func (r *Replica) AwaitGroup(t testing.TB, id, what string, ok func(api.Unit) bo
 		}
 		if time.Now().After(deadline) {
 			last, _ := json.Marshal(group)
-			t.Fatalf("gave up waiting for %s: %s", what, last)
+			t.Fatalf("gave up waiting for %s: %s", what, rig.Excerpt(t, "the group", string(last)))
 		}
 	}
 }

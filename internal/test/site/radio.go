@@ -18,7 +18,7 @@ var tones = [...]float64{330, 880, 1130, 1590, 2030, 2310, 2510, 2830}
 
 // Radio returns a registered radio with an IP address of its own. Its tone depends on the user's place
 // in the first of their groups, so up to eight members can be told apart. It shuts down when t ends,
-// and shows its events if t failed.
+// and keeps its events as evidence if t failed.
 func (s *Site) Radio(t testing.TB, user string, adjust ...func(*radio.Config)) *radio.Radio {
 	t.Helper()
 	n := s.radios.Add(1)
@@ -43,7 +43,7 @@ func (s *Site) Radio(t testing.TB, user string, adjust ...func(*radio.Config)) *
 	}
 	t.Cleanup(func() {
 		if t.Failed() {
-			rig.Evidence(t, "events of "+user, lastEvents(r))
+			rig.Evidence(t, "events of "+user, eventLog(r))
 		}
 		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
 		defer cancel()
@@ -55,10 +55,9 @@ func (s *Site) Radio(t testing.TB, user string, adjust ...func(*radio.Config)) *
 	return r
 }
 
-func lastEvents(r *radio.Radio) string {
+func eventLog(r *radio.Radio) string {
 	var text strings.Builder
-	events := r.Events()
-	for _, e := range events[max(0, len(events)-40):] {
+	for _, e := range r.Events() {
 		fmt.Fprintln(&text, e.Time.Format("15:04:05.000"), e)
 	}
 	return text.String()
