@@ -17,7 +17,7 @@ import (
 
 // Config is every setting of the server.
 type Config struct {
-	Directory        string        `key:"directory" is:"path" help:"users and groups: a YAML, JSON or 3GPP XML file, or a folder of them"`
+	Directory        string        `key:"directory" is:"path" help:"users and groups: a YAML, JSON, 3GPP XML, CSV or .xlsx file, or a folder of them"`
 	Policy           string        `key:"policy" is:"source" help:"site rules: a Rego file, a folder, or a bundle as a file or URL"`
 	PolicyPublicKey  string        `key:"policy_public_key" is:"path" help:"PEM key that must have signed the bundle"`
 	PolicyKeyID      string        `key:"policy_key_id" help:"name that the bundle's signature gives the key"`
