@@ -49,12 +49,12 @@ func serve(c *cli.Context) error {
 	signal.Notify(hangups, syscall.SIGHUP)
 	defer signal.Stop(hangups)
 
+	if os.Getenv("GOGC") == "" {
+		go headroom.Keep(c.Context) // from before the directory's first load
+	}
 	s, err := server.Start(cfg, server.Options{Log: log})
 	if err != nil {
 		return err
-	}
-	if os.Getenv("GOGC") == "" {
-		go headroom.Keep(c.Context)
 	}
 	for {
 		select {

@@ -2,7 +2,6 @@ package directory
 
 import (
 	"crypto/sha256"
-	"encoding/json"
 	"hash"
 	"time"
 
@@ -13,6 +12,7 @@ import (
 // builder gathers the files of one revision. What one entry says of another is kept
 // with its place until all are read.
 type builder struct {
+	packer
 	// mayBeEmpty allows a directory with no users and no groups.
 	mayBeEmpty bool
 
@@ -33,10 +33,13 @@ type builder struct {
 	groups     map[string]*groupEntry
 	groupOrder []*groupEntry
 	references []reference
+	// memberships counts the mentions of members, and rejected the entries with no ID or a taken one.
+	memberships, rejected int
+	// files holds the names that a place stands for.
+	files []string
 
 	keyBits     map[string]uint64
 	rightNames  []string
-	texts       map[string]string
 	rightLists  map[rights][]mcptt.Action
 	notifyLists [4][]string
 	suggestions int
@@ -53,7 +56,7 @@ func newBuilder() *builder {
 		groups:      map[string]*groupEntry{},
 		keyBits:     map[string]uint64{},
 		rightNames:  rightNames(),
-		texts:       map[string]string{},
+		packer:      packer{texts: map[string]string{}},
 		rightLists:  map[rights][]mcptt.Action{},
 		notifyLists: [4][]string{visual: {"visual"}, audio: {"audio"}, visual | audio: {"visual", "audio"}},
 	}
@@ -67,29 +70,6 @@ func (b *builder) set(key string, at textfile.Place) {
 	}
 	b.given[key] = at
 }
-
-// shared returns one copy of a text that many users have, such as an organisation.
-func (b *builder) shared(s string) string {
-	if first, seen := b.texts[s]; seen {
-		return first
-	}
-	b.texts[s] = s
-	return s
-}
-
-// attributesOf bounds what it returns, since that goes into each decision and its audit record.
-func (b *builder) attributesOf(e *entry) mcptt.Attributes {
-	if len(e.attributes) == 0 {
-		return ""
-	}
-	text, err := json.Marshal(e.attributes)
-	if err != nil || len(text) > maxAttributes {
-		b.report.Errorf(e.at, "attributes: more than %d bytes as JSON; keep a roster in policy_data", maxAttributes)
-	}
-	return mcptt.Attributes(b.shared(string(text)))
-}
-
-const maxAttributes = 4096
 
 // checkPriorities refuses an order that would rank an emergency below other calls.
 // Levels in different namespaces do not compare (RFC 4412 section 8).

@@ -24,16 +24,42 @@ const (
 // repeats reports whether s gives an entry once too often.
 func (s source) repeats(earlier source) bool { return s&earlier&^fromTable != 0 }
 
-// entry is what the files have said so far of one user, group or member.
+// place is a textfile.Place in a third of the room.
+type place struct{ file, line int32 }
+
+func (b *builder) pack(at textfile.Place) place {
+	if len(b.files) == 0 || b.files[len(b.files)-1] != at.File {
+		b.files = append(b.files, at.File)
+	}
+	return place{int32(len(b.files) - 1), int32(at.Line)}
+}
+
+func (b *builder) unpack(at place) textfile.Place {
+	return textfile.Place{File: b.files[at.file], Line: int(at.line)}
+}
+
+// entry is what the files have said so far of one user, group or member. There may be
+// millions, so what few of them have is kept apart.
 type entry struct {
 	// at is the first mention, and given the keys that it gave, by their keyBit.
-	at    textfile.Place
-	given uint64
+	at      place
+	given   uint64
+	sources source
+	granted rights
+	rare    *rarities
+}
+
+type rarities struct {
 	// later holds where other mentions gave further keys.
 	later      map[string]textfile.Place
-	sources    source
-	granted    rights
-	attributes map[string]any
+	attributes mcptt.Attributes
+}
+
+func (e *entry) rarities() *rarities {
+	if e.rare == nil {
+		e.rare = &rarities{}
+	}
+	return e.rare
 }
 
 type userEntry struct {
@@ -53,8 +79,10 @@ type groupEntry struct {
 }
 
 type memberEntry struct {
-	mcptt.Member
 	entry
+	ID                                 string
+	Priority                           uint8
+	Affiliated, ReceiveOnly, Multicast bool
 }
 
 func (b *builder) keyBit(key string) uint64 {
@@ -79,17 +107,19 @@ type mention struct {
 func (b *builder) mention(e *entry, id string, from source, at textfile.Place) mention {
 	first := e.sources == 0
 	if e.sources |= from; first {
-		e.at = at
+		e.at = b.pack(at)
 	}
 	return mention{b, e, id, first, b.report.Errors}
 }
 
 // where tells which mention gave a key.
 func (m mention) where(key string) (textfile.Place, bool) {
-	if at, ok := m.later[key]; ok {
-		return at, true
+	if m.rare != nil {
+		if at, ok := m.rare.later[key]; ok {
+			return at, true
+		}
 	}
-	return m.at, m.entry.given&m.keyBit(key) != 0
+	return m.unpack(m.at), m.entry.given&m.keyBit(key) != 0
 }
 
 func (m mention) has(key string) bool {
@@ -98,14 +128,14 @@ func (m mention) has(key string) bool {
 }
 
 func (m mention) note(key string, at textfile.Place) {
-	switch {
-	case m.first:
+	if m.first {
 		m.entry.given |= m.keyBit(key)
-	case m.later == nil:
-		m.later = map[string]textfile.Place{key: at}
-	default:
-		m.later[key] = at
+		return
 	}
+	if m.rarities().later == nil {
+		m.rare.later = map[string]textfile.Place{}
+	}
+	m.rare.later[key] = at
 }
 
 // give sets a key and returns true, unless an earlier mention gave it. If that differs, it reports both places.
@@ -144,46 +174,34 @@ func (m mention) giveRights(at textfile.Place, granted, denied rights) {
 	}
 }
 
-func (m mention) giveAttribute(at textfile.Place, name string, value any) {
-	other, given := m.attributes[name]
-	switch earlier, later := m.later["attributes."+name]; {
-	case !given:
-		if m.attributes == nil {
-			m.attributes = map[string]any{}
-		}
-		if m.attributes[name] = value; !m.first {
-			m.note("attributes."+name, at)
-		}
-	case !reflect.DeepEqual(other, value):
-		if !later {
-			earlier = m.at
-		}
-		m.conflict("attribute "+textfile.Quote(name), at, earlier, fmt.Sprint(value), fmt.Sprint(other))
-	}
-}
-
 // free reports whether id is still free. Users and groups share one space of names,
 // since a Request-URI may name either.
 func (b *builder) free(kind, id string, at textfile.Place) bool {
 	if first, taken := b.users[id]; taken {
-		b.report.Errorf(at, "duplicate %s %s: it is a user at %s", kind, id, first.at)
+		b.report.Errorf(at, "duplicate %s %s: it is a user at %s", kind, id, b.unpack(first.at))
 		return false
 	}
 	if first, taken := b.groups[id]; taken {
-		b.report.Errorf(at, "duplicate %s %s: it is a group at %s", kind, id, first.at)
+		b.report.Errorf(at, "duplicate %s %s: it is a group at %s", kind, id, b.unpack(first.at))
 		return false
 	}
 	return true
 }
 
+// maxRejected is how many entries with no ID, or a taken one, are kept for what they say of others to be checked.
+const maxRejected = 1000
+
 // user finds or makes an entry. One with no ID, or a taken one, is not kept, but is still checked.
 func (b *builder) user(id string, from source, at textfile.Place) (*userEntry, mention) {
 	u := b.users[id]
-	if u == nil || from.repeats(u.sources) {
+	switch {
+	case u != nil && !from.repeats(u.sources):
+	case id != "" && b.free("user", id, at):
+		u = b.newUser(id)
+		b.users[u.ID] = u
+	default:
 		u = &userEntry{User: &mcptt.User{ID: id}}
-		if id != "" && b.free("user", id, at) {
-			b.users[id] = u
-		}
+		b.rejected++
 	}
 	return u, b.mention(&u.entry, id, from, at)
 }
@@ -193,8 +211,11 @@ func (b *builder) group(id string, from source, at textfile.Place) (*groupEntry,
 	g := b.groups[id]
 	if g == nil || from.repeats(g.sources) {
 		g = &groupEntry{Group: &mcptt.Group{ID: id}}
-		if b.groupOrder = append(b.groupOrder, g); id != "" && b.free("group", id, at) {
-			b.groups[id] = g
+		if id != "" && b.free("group", id, at) {
+			g.ID = b.keep(id)
+			b.groups[g.ID], b.groupOrder = g, append(b.groupOrder, g)
+		} else if b.rejected++; b.rejected <= maxRejected {
+			b.groupOrder = append(b.groupOrder, g)
 		}
 	}
 	return g, b.mention(&g.entry, id, from, at)
@@ -205,32 +226,36 @@ func (b *builder) member(g *groupEntry, id string, from source, at textfile.Plac
 	if u, known := b.users[id]; known {
 		id = u.ID // frees the second copy early
 	}
-	g.mentions = append(g.mentions, memberEntry{Member: mcptt.Member{ID: id}})
+	b.memberships++
+	g.mentions = append(g.mentions, memberEntry{ID: id})
 	m := &g.mentions[len(g.mentions)-1]
 	return m, b.mention(&m.entry, id, from, at)
 }
 
 // mergeMember adds what a later mention of a member says to the first.
 func (b *builder) mergeMember(into, from *memberEntry) {
+	at, first := b.unpack(from.at), b.unpack(into.at)
 	if from.sources.repeats(into.sources) {
-		if into.at.File == from.at.File {
-			b.report.Errorf(from.at, "duplicate member %s: it is also on line %d", from.ID, into.at.Line)
+		if first.File == at.File {
+			b.report.Errorf(at, "duplicate member %s: it is also on line %d", from.ID, first.Line)
 		} else {
-			b.report.Errorf(from.at, "duplicate member %s: it is also at %s", from.ID, into.at)
+			b.report.Errorf(at, "duplicate member %s: it is also at %s", from.ID, first)
 		}
 		return
 	}
-	m, gave := b.mention(&into.entry, into.ID, from.sources, from.at), func(key string) bool { return from.given&b.keyBit(key) != 0 }
+	m, gave := b.mention(&into.entry, into.ID, from.sources, at), func(key string) bool { return from.given&b.keyBit(key) != 0 }
 	if gave("priority") {
-		give(m, "priority", from.at, &into.Priority, from.Priority)
+		give(m, "priority", at, &into.Priority, from.Priority)
 	}
 	for _, key := range slices.DeleteFunc([]string{"affiliated", "receive_only", "multicast"}, func(key string) bool { return !gave(key) }) {
-		give(m, key, from.at, into.flag(key), *from.flag(key))
+		give(m, key, at, into.flag(key), *from.flag(key))
 	}
-	m.giveRights(from.at, from.granted, 0)
-	for name, value := range from.attributes {
-		m.giveAttribute(from.at, name, value)
+	m.giveRights(at, from.granted, 0)
+	var attributes []attribute
+	for name, value := range b.attributeValues(&from.entry) {
+		attributes = append(attributes, attribute{at, name, value})
 	}
+	m.giveAttributes(attributes)
 }
 
 func (m *memberEntry) flag(key string) *bool {

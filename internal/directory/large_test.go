@@ -12,8 +12,11 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"go.yaml.in/yaml/v3"
+
+	"mcptt.example/mayday/internal/base/headroom"
 )
 
 // writeLarge writes a group for every ten users, with each user in three groups.
@@ -38,7 +41,7 @@ func TestLongFile(t *testing.T) {
 	writeLarge(&b, 1000)
 	text := b.String()
 	path := t.TempDir() + "/directory"
-	whole := must(Parse([]byte(" " + strings.ReplaceAll(text, "\n", "\n ")))) // indented, it has no top-level list to cut
+	whole := must(Parse([]byte("<<:\n " + strings.ReplaceAll(text, "\n", "\n ")))) // merged in, it has no top-level list to cut
 	var tree any
 	if err := yaml.Unmarshal([]byte(text), &tree); err != nil {
 		t.Fatal(err)
@@ -69,8 +72,9 @@ func TestLongFile(t *testing.T) {
 	}
 }
 
-// BenchmarkLoad reads 100,000 users and 10,000 groups. A reload has the old revision in
-// memory too. The peak is that of the whole process, and is known only on Linux.
+// BenchmarkLoad reads 100,000 users and 10,000 groups, with the collector paced as in a server.
+// A reload has the old revision in memory too.
+// The peak is that of the whole process, and is known only on Linux.
 func BenchmarkLoad(b *testing.B) {
 	path := b.TempDir() + "/directory.yaml"
 	file := must(os.Create(path))
@@ -79,6 +83,7 @@ func BenchmarkLoad(b *testing.B) {
 	if w.Flush() != nil || file.Close() != nil {
 		b.Fatal("cannot write", path)
 	}
+	go headroom.Keep(b.Context())
 	for _, name := range []string{"first", "reload"} {
 		b.Run(name, func(b *testing.B) {
 			if name == "reload" {
@@ -90,7 +95,13 @@ func BenchmarkLoad(b *testing.B) {
 			runtime.ReadMemStats(&before)
 			for b.Loop() {
 				d := must(Load(path))
-				runtime.ReadMemStats(&after) // Load ends with a collection
+				b.StopTimer()
+				runtime.GC()
+				runtime.ReadMemStats(&after)
+				began := time.Now()
+				runtime.GC()
+				b.ReportMetric(time.Since(began).Seconds()*1e3, "collection-ms")
+				b.StartTimer()
 				runtime.KeepAlive(d)
 			}
 			b.ReportMetric(float64(after.HeapAlloc-before.HeapAlloc)/1e6, "kept-MB")

@@ -17,7 +17,13 @@ type reference struct {
 	exported bool
 	user     *userEntry
 	target   *string
-	at       textfile.Place
+	at       place
+}
+
+func (b *builder) refer(r reference) {
+	if b.rejected <= maxRejected {
+		b.references = append(b.references, r)
+	}
 }
 
 type referenceKind uint8
@@ -75,7 +81,7 @@ func (b *builder) completeUser(u *userEntry) {
 	if u.alertFollows && !m.has("alert_group") {
 		u.AlertGroup = u.EmergencyGroup
 	}
-	u.Allow, u.Groups, u.Attributes = b.list(u.granted), slices.Clip(u.Groups), b.attributesOf(&u.entry)
+	u.Allow, u.Groups, u.Attributes = b.list(u.granted), slices.Clip(u.Groups), u.attributes()
 }
 
 func (b *builder) completeGroup(g *groupEntry) {
@@ -87,7 +93,7 @@ func (b *builder) completeGroup(g *groupEntry) {
 	if g.sources&fromTable != 0 && !m.has("allow") {
 		g.granted = groupRights
 	}
-	g.Type, g.Allow, g.Attributes = cmp.Or(g.Type, mcptt.Prearranged), b.list(g.granted), b.attributesOf(&g.entry)
+	g.Type, g.Allow, g.Attributes = cmp.Or(g.Type, mcptt.Prearranged), b.list(g.granted), g.attributes()
 }
 
 // adoptMembers makes a user of each member of a group document who has no profile.
@@ -97,20 +103,21 @@ func (b *builder) adoptMembers(g *groupEntry) {
 	}
 	for _, m := range g.mentions {
 		if m.sources == fromXML && b.users[m.ID] == nil && b.groups[m.ID] == nil {
-			b.report.Warnf(m.at, "member %s has no user profile, and so no rights", m.ID)
-			u, _ := b.user(m.ID, fromXML, m.at)
-			u.Name = g.names[m.ID]
+			b.report.Warnf(b.unpack(m.at), "member %s has no user profile, and so no rights", m.ID)
+			u, _ := b.user(m.ID, fromXML, b.unpack(m.at))
+			u.Name = b.keep(g.names[m.ID])
 		}
 	}
 }
 
 func (b *builder) linkMembers(g *groupEntry) {
 	if len(g.mentions) == 0 && b.report.Errors == 0 {
-		b.report.Warnf(g.at, "group %s has no members", g.ID)
+		b.report.Warnf(b.unpack(g.at), "group %s has no members", g.ID)
 	}
 	mentions := slices.DeleteFunc(g.mentions, func(m memberEntry) bool { return m.ID == "" })
 	slices.SortStableFunc(mentions, func(a, b memberEntry) int { return cmp.Compare(a.ID, b.ID) })
 	g.Members, g.mentions = make([]mcptt.Member, 0, len(mentions)), nil
+	lists := groupLists{}
 	for len(mentions) > 0 {
 		m := &mentions[0]
 		for mentions = mentions[1:]; len(mentions) > 0 && mentions[0].ID == m.ID; mentions = mentions[1:] {
@@ -118,25 +125,27 @@ func (b *builder) linkMembers(g *groupEntry) {
 		}
 		switch u, known := b.users[m.ID]; {
 		case known:
-			m.ID, u.Groups = u.ID, append(u.Groups, g.ID)
+			m.ID, u.Groups = u.ID, lists.add(u.Groups, g.ID)
 		case b.groups[m.ID] != nil:
-			b.report.Errorf(m.at, "member %s is a group; only users can be members", m.ID)
+			b.report.Errorf(b.unpack(m.at), "member %s is a group; only users can be members", m.ID)
 		default:
-			b.report.Errorf(m.at, "unknown member %s%s", m.ID, b.suggest(m.ID, maps.Keys(b.users)))
+			b.report.Errorf(b.unpack(m.at), "unknown member %s%s", m.ID, b.suggest(m.ID, maps.Keys(b.users)))
 		}
 		if m.Multicast && g.MBMS == nil {
-			b.report.Errorf(m.at, "multicast: the group has no mbms bearer")
+			b.report.Errorf(b.unpack(m.at), "multicast: the group has no mbms bearer")
 		}
 		// A fleet list says which groups a radio is on.
 		if m.sources&fromTable != 0 && !(mention{builder: b, entry: &m.entry}).has("affiliated") {
 			m.Affiliated = true
 		}
-		m.Allow, m.Attributes = b.list(m.granted), b.attributesOf(&m.entry)
-		g.Members = append(g.Members, m.Member)
+		g.Members = append(g.Members, mcptt.Member{
+			ID: m.ID, Priority: int(m.Priority), Affiliated: m.Affiliated, ReceiveOnly: m.ReceiveOnly, Multicast: m.Multicast,
+			Allow: b.list(m.granted), Attributes: m.attributes(),
+		})
 	}
 	if len(g.Members) > mcptt.MaxMembers {
 		// No error: that would also shut out every other group, and earlier releases loaded it.
-		b.report.Warnf(g.at, "group %s has %d members; past %d its emergencies are slow, so divide it", g.ID, len(g.Members), mcptt.MaxMembers)
+		b.report.Warnf(b.unpack(g.at), "group %s has %d members; past %d its emergencies are slow, so divide it", g.ID, len(g.Members), mcptt.MaxMembers)
 	}
 }
 
@@ -161,9 +170,9 @@ func (b *builder) resolve(r reference) {
 	case member && r.kind == affiliation:
 		g.Members[i].Affiliated = true
 	case r.kind == affiliation:
-		b.report.Warnf(r.at, "%s is not a member of %s, and is not affiliated to it", r.user.ID, id)
+		b.report.Warnf(b.unpack(r.at), "%s is not a member of %s, and is not affiliated to it", r.user.ID, id)
 	case !member && b.report.Errors == 0:
-		b.report.Warnf(r.at, "%s is not a member of their dedicated group %s, which will refuse them", r.user.ID, id)
+		b.report.Warnf(b.unpack(r.at), "%s is not a member of their dedicated group %s, which will refuse them", r.user.ID, id)
 	}
 }
 
@@ -174,11 +183,11 @@ func (b *builder) stray(r reference, kind string, known iter.Seq[string]) {
 	*r.target = ""
 	switch {
 	case !r.exported:
-		b.report.Errorf(r.at, "unknown %s %s%s", kind, id, b.suggest(id, known))
+		b.report.Errorf(b.unpack(r.at), "unknown %s %s%s", kind, id, b.suggest(id, known))
 	case r.kind == affiliation:
-		b.report.Warnf(r.at, "unknown group %s is ignored%s", id, b.suggest(id, known))
+		b.report.Warnf(b.unpack(r.at), "unknown group %s is ignored%s", id, b.suggest(id, known))
 	default:
-		b.report.Warnf(r.at, "unknown %s %s is ignored, so the user selects the target%s", kind, id, b.suggest(id, known))
+		b.report.Warnf(b.unpack(r.at), "unknown %s %s is ignored, so the user selects the target%s", kind, id, b.suggest(id, known))
 	}
 }
 
@@ -187,8 +196,8 @@ func (b *builder) linkAddress(d *mcptt.Directory, r reference) {
 	u, all := r.user, r.user.OtherAddresses
 	for _, address := range all {
 		if owner, taken := d.ByAddress[address]; taken {
-			b.report.Errorf(r.at, "duplicate address %s: it is the address of %s at %s", address, owner, b.users[owner].at)
-		} else if address != u.ID && b.users[u.ID] == u && b.free("address", address, r.at) {
+			b.report.Errorf(b.unpack(r.at), "duplicate address %s: it is the address of %s at %s", address, owner, b.unpack(b.users[owner].at))
+		} else if address != u.ID && b.users[u.ID] == u && b.free("address", address, b.unpack(r.at)) {
 			d.ByAddress[address] = u.ID
 		}
 	}

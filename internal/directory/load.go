@@ -8,17 +8,12 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
-	"runtime/debug"
 	"slices"
 	"strings"
 
 	"mcptt.example/mayday/internal/base/textfile"
 	"mcptt.example/mayday/internal/mcptt"
 )
-
-// releaseAbove is the size of text after which a load hands its garbage back to the
-// system, where the runtime would keep it for minutes.
-const releaseAbove = 1 << 20
 
 // Load reads a file, or a folder of files. The error lists every problem as
 // file:line: cause.
@@ -68,11 +63,7 @@ func (b *builder) load(path string) (*mcptt.Directory, *textfile.Report) {
 		}
 		b.incomplete = b.incomplete || !ok
 	}
-	d, report := b.finish(path), b.report
-	if b.size > releaseAbove {
-		debug.FreeOSMemory()
-	}
-	return d, report
+	return b.finish(path), b.report
 }
 
 // isTable also knows the spreadsheets that cannot be read, so that they are refused as what they are.

@@ -155,7 +155,7 @@ func (b *builder) readRow(t *textfile.Table, columns []column, row textfile.Row)
 	var id string
 	var groups []string
 	var values []textfile.Value
-	var attributes []int
+	var attributes []attribute
 	hasID := false
 	for i, cell := range row.Cells {
 		switch {
@@ -168,7 +168,7 @@ func (b *builder) readRow(t *textfile.Table, columns []column, row textfile.Row)
 		case columns[i].key == "group":
 			t.Value(row, "group", splitURIs(cell)...).Items(func(v textfile.Value) { groups = append(groups, textfile.Parse(v, parseURI)) })
 		case columns[i].key == "attributes":
-			attributes = append(attributes, i)
+			attributes = append(attributes, attribute{at, columns[i].attribute, t.Value(row, "attributes", cell).Data()})
 		case columns[i].key != ignored:
 			values = append(values, t.Value(row, columns[i].key, b.splitCell(columns[i].key, cell)...))
 		}
@@ -180,9 +180,7 @@ func (b *builder) readRow(t *textfile.Table, columns []column, row textfile.Row)
 		return
 	}
 	u, m := b.user(id, fromTable, at)
-	for _, i := range attributes {
-		m.giveAttribute(at, columns[i].attribute, t.Value(row, "attributes", row.Cells[i]).Data())
-	}
+	m.giveAttributes(attributes)
 	var ofMember []textfile.Value
 	for _, v := range values {
 		switch bit := b.right(mcptt.Action(v.Key)); {

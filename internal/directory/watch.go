@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"runtime/debug"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -64,7 +65,8 @@ func Watch(config Config) (*Watcher, error) {
 	w := &Watcher{config: config}
 	w.seen = w.stamp()
 	w.judged = w.seen
-	d, report := Check(config.Path)
+	d, report, size := w.read()
+	defer release(size)
 	if d == nil {
 		return nil, report.Err()
 	}
@@ -120,8 +122,24 @@ func (w *Watcher) Reload() error {
 
 func (w *Watcher) stamp() uint64 { return scan(w.config.Path, &textfile.Report{}).stamp }
 
+// read is Check, with the size of the text.
+func (w *Watcher) read() (*mcptt.Directory, *textfile.Report, int) {
+	b := newBuilder()
+	d, report := b.load(w.config.Path)
+	return d, report, b.size
+}
+
+// release hands the garbage of a large load, and the revision that it replaced, back to the
+// system. The runtime would keep them for minutes.
+func release(size int) {
+	if size > 1<<20 {
+		debug.FreeOSMemory()
+	}
+}
+
 func (w *Watcher) load(stamp uint64, asked bool) error {
-	d, report := Check(w.config.Path)
+	d, report, size := w.read()
+	defer release(size)
 	if w.stamp() != stamp {
 		return errChanging // a later poll finds them at rest
 	}

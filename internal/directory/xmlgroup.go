@@ -56,7 +56,7 @@ func (b *builder) readListService(e *element) {
 		}
 		member, m := b.member(g, id, fromXML, entry.at)
 		priority, receiveOnly := entry.first("user-priority"), entry.first("on-network-recvonly")
-		giveElement(m, "priority", priority, &member.Priority, priority.number(maxPriority))
+		giveElement(m, "priority", priority, &member.Priority, uint8(priority.number(maxPriority)))
 		giveElement(m, "receive_only", receiveOnly, &member.ReceiveOnly, receiveOnly.flag())
 		m.giveRights(entry.at, rules.grantedTo(id)&^common, 0)
 	}

@@ -18,7 +18,7 @@ func (b *builder) readProfile(root *element) {
 	u, m := b.user(parseElement(identity, parseURI), fromXML, identity.at)
 	name, organization := root.first("Common", "MCPTTUserID", "display-name"), root.first("Common", "MissionCriticalOrganization")
 	priority, status := root.first("Common", "MCPTT-group-call", "Priority"), root.first("Status")
-	giveElement(m, "name", name, &u.Name, parseElement(name, parseName))
+	giveElement(m, "name", name, &u.Name, b.keep(parseElement(name, parseName)))
 	giveElement(m, "organization", organization, &u.Organization, b.shared(parseElement(organization, parseName)))
 	giveElement(m, "priority", priority, &u.Priority, priority.number(maxPriority))
 	giveElement(m, "disabled", status, &u.Disabled, !status.boolean())
@@ -48,7 +48,7 @@ func (b *builder) readProfile(root *element) {
 			target = &id
 		}
 		if id != "" && (kind == affiliation || give(m, key, e.at, target, id)) {
-			b.references = append(b.references, reference{kind: kind, exported: true, user: u, target: target, at: e.at})
+			b.refer(reference{kind: kind, exported: true, user: u, target: target, at: b.pack(e.at)})
 		}
 	}
 	dedicate := func(kind referenceKind, key string, target *string, path ...string) {

@@ -85,18 +85,18 @@ func (b *builder) readUser(entry textfile.Value) {
 func (b *builder) readUserKey(u *userEntry, m mention, v textfile.Value) {
 	refer := func(kind referenceKind, target *string) {
 		if giveValue(m, v, target, b.shared(textfile.Parse(v, parseTarget))) && *target != "" {
-			b.references = append(b.references, reference{kind: kind, user: u, target: target, at: v.Place()})
+			b.refer(reference{kind: kind, user: u, target: target, at: b.pack(v.Place())})
 		}
 	}
 	switch v.Key {
 	case "address":
 		var addresses []string
-		v.Items(func(v textfile.Value) { addresses = append(addresses, textfile.Parse(v, parseURI)) })
+		v.Items(func(v textfile.Value) { addresses = append(addresses, b.keep(textfile.Parse(v, parseURI))) })
 		if giveValue(m, v, &u.OtherAddresses, addresses) && !slices.Contains(addresses, "") && len(addresses) > 0 {
-			b.references = append(b.references, reference{kind: address, user: u, at: v.Place()})
+			b.refer(reference{kind: address, user: u, at: b.pack(v.Place())})
 		}
 	case "name":
-		giveValue(m, v, &u.Name, readName(v))
+		giveValue(m, v, &u.Name, b.keep(readName(v)))
 	case "organization":
 		giveValue(m, v, &u.Organization, b.shared(readName(v)))
 	case "allow":
@@ -132,10 +132,6 @@ func readName(v textfile.Value) string {
 	return textfile.Parse(v, parseName)
 }
 
-func readAttributes(m mention, v textfile.Value) {
-	v.Entries(func(name string, value textfile.Value) { m.giveAttribute(value.Place(), name, value.Data()) })
-}
-
 // require reports a missing key, unless the entry has had an error that may explain it.
 func (b *builder) require(entry textfile.Value, key string, present bool, errorsBefore int) {
 	if !present && b.report.Errors == errorsBefore {
@@ -150,7 +146,7 @@ func (b *builder) readGroup(entry textfile.Value) {
 	for _, v := range values {
 		switch v.Key {
 		case "name":
-			giveValue(m, v, &g.Name, readName(v))
+			giveValue(m, v, &g.Name, b.keep(readName(v)))
 		case "type":
 			giveValue(m, v, &g.Type, textfile.Parse(v, parseGroupType))
 		case "allow":
@@ -169,11 +165,27 @@ func (b *builder) readGroup(entry textfile.Value) {
 		case "mbms":
 			g.MBMS = b.readMBMS(v)
 		case "members":
-			v.Items(func(v textfile.Value) { b.readMember(g, v) })
+			b.readMembers(g, v)
 		case "attributes":
 			readAttributes(m, v)
 		}
 	}
+}
+
+// Aliases may give the groups this many members, beyond one for every bytesPerMember of text.
+// Each takes some 150 bytes to load.
+const (
+	maxAliasedMembers = 4_000_000
+	bytesPerMember    = 8
+)
+
+func (b *builder) readMembers(g *groupEntry, list textfile.Value) {
+	if limit := maxAliasedMembers + b.size/bytesPerMember; b.memberships > limit {
+		list.Abandon("aliases give the groups more than %d members in all; give each group only those who use it", limit)
+		return
+	}
+	g.mentions = slices.Grow(g.mentions, list.Len())
+	list.Items(func(v textfile.Value) { b.readMember(g, v) })
 }
 
 func (b *builder) readMember(g *groupEntry, entry textfile.Value) {
@@ -192,7 +204,7 @@ func (b *builder) readMember(g *groupEntry, entry textfile.Value) {
 func (b *builder) readMemberKey(member *memberEntry, m mention, v textfile.Value) {
 	switch v.Key {
 	case "priority":
-		giveValue(m, v, &member.Priority, v.Int(0, maxPriority))
+		giveValue(m, v, &member.Priority, uint8(v.Int(0, maxPriority)))
 	case "allow":
 		m.giveRights(v.Place(), b.readGroupRights(v), 0)
 	case "attributes":

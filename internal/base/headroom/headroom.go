@@ -4,9 +4,9 @@ package headroom
 
 import (
 	"context"
+	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
-	"time"
 )
 
 const (
@@ -17,21 +17,31 @@ const (
 	step = 10
 )
 
-// Keep sets the process's GC percentage once a second, until ctx ends.
+// Keep sets the process's GC percentage after each collection, until ctx ends. A timer
+// would be too late for a heap that a load makes grow.
 func Keep(ctx context.Context) {
 	live, current := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}, 0
-	for tick := time.Tick(time.Second); ; {
+	for {
+		collected := nextCollection()
 		metrics.Read(live)
 		if next := percent(live[0].Value.Uint64()); next != current {
 			current = next
 			debug.SetGCPercent(next)
 		}
 		select {
-		case <-tick:
+		case <-collected:
 		case <-ctx.Done():
 			return
 		}
 	}
+}
+
+// nextCollection returns a channel that is closed when the collector has run.
+func nextCollection() <-chan struct{} {
+	collected := make(chan struct{})
+	// An object with a pointer shares its memory with no other, which could keep it alive.
+	runtime.AddCleanup(new(*int), func(c chan struct{}) { close(c) }, collected)
+	return collected
 }
 
 func percent(live uint64) int {

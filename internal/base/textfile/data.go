@@ -44,6 +44,34 @@ func (v Value) entries(taken map[string]bool, depth int, visit func(string, Valu
 	}
 }
 
+// HoldsMoreThan reports whether there are more than limit keys and values in v, with its aliases
+// written out. What is nested too deep is left for Data to report.
+func (v Value) HoldsMoreThan(limit int) bool {
+	if v.doc.count(v.node, 0, limit) <= limit {
+		return false
+	}
+	v.spend(limit)
+	return true
+}
+
+// count stops soon after limit.
+func (d *document) count(n *yaml.Node, depth, limit int) int {
+	if n.Kind == yaml.AliasNode {
+		n = n.Alias
+	}
+	total := 1 + len(n.Value)/32
+	for _, p := range d.rest[n] {
+		total += (p.to - p.from) / 2
+	}
+	for _, child := range n.Content {
+		if total > limit || depth > maxDepth {
+			break
+		}
+		total += d.count(child, depth+1, limit-total)
+	}
+	return total
+}
+
 // Data reads a free-form value as encoding/json would give it, with json.Number for a number.
 // Without quotes, yes and no are booleans too: as text, "no" would count as true in Rego.
 func (v Value) Data() any { return v.data(0) }
@@ -51,8 +79,7 @@ func (v Value) Data() any { return v.data(0) }
 func (v Value) data(depth int) any {
 	switch {
 	case depth > maxDepth:
-		v.Errorf("nested too deep, or an anchor holds itself")
-		v.doc.budget = -1
+		v.Abandon("nested too deep, or an anchor holds itself")
 		return nil
 	case v.node.Kind == yaml.MappingNode:
 		object := map[string]any{}

@@ -26,9 +26,13 @@ func ReadJSON(file string, text Text, report *Report, long []string, visit func(
 	if err == nil {
 		r.visit(root)
 		if _, err = r.token(); errors.Is(err, io.EOF) {
-			return true
+			return doc.budget >= 0
 		}
 		err = errors.New("text follows the closing bracket")
+	}
+	if errors.Is(err, errTooMany) {
+		report.Errorf(Place{file, r.line}, "%v", err)
+		return false
 	}
 	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 		err = errors.New("the file ends before its last bracket is closed")
@@ -41,6 +45,7 @@ type jsonReader struct {
 	decoder      *json.Decoder
 	ahead        bytes.Buffer // what the decoder has read past offset
 	offset, line int
+	held         int // values in memory
 	long         []string
 	visit        func(*yaml.Node)
 }
@@ -63,6 +68,9 @@ func (r *jsonReader) value(depth int, key *yaml.Node) (*yaml.Node, error) {
 	if err != nil {
 		return nil, err
 	}
+	if r.held++; r.held > maxValues {
+		return nil, errTooMany
+	}
 	n := &yaml.Node{Kind: yaml.ScalarNode, Line: r.line}
 	switch token := token.(type) {
 	case nil:
@@ -82,7 +90,7 @@ func (r *jsonReader) value(depth int, key *yaml.Node) (*yaml.Node, error) {
 }
 
 func (r *jsonReader) entries(n *yaml.Node, depth int, key *yaml.Node) error {
-	for r.decoder.More() {
+	for before := r.held; r.decoder.More(); {
 		var longKey *yaml.Node
 		if count := len(n.Content); depth == 0 && count%2 == 1 && slices.Contains(r.long, Keyword(n.Content[count-1].Value)) {
 			longKey = n.Content[count-1]
@@ -94,7 +102,7 @@ func (r *jsonReader) entries(n *yaml.Node, depth int, key *yaml.Node) error {
 		n.Content = append(n.Content, entry)
 		if key != nil && n.Kind == yaml.SequenceNode && len(n.Content) == partEntries {
 			r.visit(&yaml.Node{Kind: yaml.MappingNode, Line: key.Line, Content: []*yaml.Node{key, n}})
-			n.Content = nil
+			n.Content, r.held = nil, before
 		}
 	}
 	_, err := r.token()

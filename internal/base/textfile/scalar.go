@@ -12,13 +12,21 @@ import (
 
 // Trim removes the space around s, and the invisible marks that pasting brings along.
 func Trim(s string) string {
+	if s != "" && isVisibleASCII(s[0]) && isVisibleASCII(s[len(s)-1]) {
+		return s
+	}
 	return strings.TrimFunc(s, func(r rune) bool {
 		return unicode.IsSpace(r) || r == '\u200b' || r == '\u200e' || r == '\u200f' || r == '\ufeff'
 	})
 }
 
+func isVisibleASCII(c byte) bool { return ' ' < c && c <= '~' }
+
 // Keyword gives "Emergency Call" and "emergency-call" as emergency_call.
 func Keyword(s string) string {
+	if !strings.ContainsFunc(s, func(r rune) bool { return r != '_' && (r < 'a' || r > 'z') }) {
+		return s
+	}
 	s = strings.ToLower(Trim(s))
 	isGap := func(r rune) bool { return r == '-' || unicode.IsSpace(r) }
 	if !strings.ContainsFunc(s, isGap) {

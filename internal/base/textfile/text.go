@@ -1,9 +1,7 @@
 package textfile
 
 import (
-	"bufio"
 	"bytes"
-	"errors"
 	"io"
 	"os"
 	"unicode/utf8"
@@ -54,19 +52,38 @@ func Open(path string, report *Report, use func(Text)) bool {
 
 // isDecoded reports whether Decode would leave the text as it is.
 func (t Text) isDecoded() bool {
-	r := bufio.NewReaderSize(t.Reader(), partSize)
-	if head, _ := r.Peek(256); declaredEncoding(head) != "" || bytes.HasPrefix(head, []byte("\ufeff")) {
-		return false
-	}
-	for {
-		c, size, err := r.ReadRune()
-		if err != nil {
-			return errors.Is(err, io.EOF)
-		}
-		if c == utf8.RuneError && size == 1 || isControl(c) {
+	buffer := make([]byte, partSize)
+	for at := 0; at < t.size; {
+		block := buffer[:min(len(buffer), t.size-at)]
+		if _, err := io.ReadFull(t.section(at, t.size), block); err != nil {
 			return false
 		}
+		if at == 0 && (declaredEncoding(block) != "" || bytes.HasPrefix(block, []byte("\ufeff"))) {
+			return false
+		}
+		clean := cleanLength(block)
+		if clean == 0 {
+			return false
+		}
+		at += clean // The next block starts with a character that this one cut, or with the fault.
 	}
+	return true
+}
+
+// cleanLength is how much of the start of text is UTF-8 with no control character.
+func cleanLength(text []byte) int {
+	for i := 0; i < len(text); {
+		if c := text[i]; ' ' <= c && c <= '~' {
+			i++
+			continue
+		}
+		c, size := utf8.DecodeRune(text[i:])
+		if c == utf8.RuneError && size == 1 || isControl(c) {
+			return i
+		}
+		i += size
+	}
+	return len(text)
 }
 
 func isControl(r rune) bool { return r < ' ' && r != '\t' && r != '\n' || 0x7f <= r && r <= 0x9f }

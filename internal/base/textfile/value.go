@@ -17,13 +17,15 @@ const maxDepth = 32
 type document struct {
 	file   string
 	report *Report
-	cuts   cuts
+	text   Text
+	// rest holds the later parts of each list that was left in the file.
+	rest map[*yaml.Node][]part
 	// budget is how much may still be read. Aliases spend it without adding text.
 	budget int
 }
 
 func newDocument(file string, text Text, report *Report) *document {
-	return &document{file: file, report: report, budget: 1_000_000 + 2*text.size}
+	return &document{file: file, report: report, text: text, budget: 1_000_000 + 2*text.size}
 }
 
 // Value is one value of a YAML or JSON file. Its methods report what is wrong with
@@ -44,7 +46,7 @@ func (v Value) Secret() Value {
 }
 
 // Place tells where the value is written.
-func (v Value) Place() Place { return Place{v.doc.file, v.doc.cuts.fileLine(v.node.Line)} }
+func (v Value) Place() Place { return Place{v.doc.file, v.node.Line} }
 
 // Errorf reports an error in the value.
 func (v Value) Errorf(format string, args ...any) {
@@ -54,6 +56,15 @@ func (v Value) Errorf(format string, args ...any) {
 	}
 	v.doc.report.Errorf(v.Place(), "%s", message)
 }
+
+// Abandon reports an error after which no more of the file is read.
+func (v Value) Abandon(format string, args ...any) {
+	v.Errorf(format, args...)
+	v.doc.budget = -1
+}
+
+// Len is about how many entries Items will visit, to make room for them.
+func (v Value) Len() int { return len(v.node.Content) }
 
 // IsScalar reports whether the value is neither a list nor a mapping.
 func (v Value) IsScalar() bool { return v.node.Kind == yaml.ScalarNode }
@@ -66,11 +77,18 @@ func (v Value) child(key string, n *yaml.Node) (Value, bool) {
 	if n.Kind == yaml.AliasNode {
 		n = n.Alias
 	}
-	if v.doc.budget -= 1 + len(n.Value)/32; v.doc.budget < 0 {
-		v.Errorf("aliases expand to far more than the file holds; write the entries out")
+	if !v.spend(1 + len(n.Value)/32) {
 		return Value{}, false
 	}
 	return Value{key, n, v.doc, v.secret}, true
+}
+
+// spend is false if that used the budget up.
+func (v Value) spend(cost int) bool {
+	if v.doc.budget -= cost; v.doc.budget < 0 {
+		v.Errorf("aliases expand to far more than the file holds; write the entries out")
+	}
+	return v.doc.budget >= 0
 }
 
 // blank reports whether nothing is written for the value, and objects to text that
@@ -175,7 +193,17 @@ func (v Value) each(visit func(Value)) {
 		visit(v)
 		return
 	}
-	for _, n := range v.node.Content {
+	v.eachOf(v.node.Content, visit)
+	for _, p := range v.doc.rest[v.node] {
+		// Parsing again is work too, however little of the part is then looked at.
+		if v.doc.budget >= 0 && v.spend((p.to-p.from)/256) {
+			v.eachOf(v.doc.readAgain(p), visit)
+		}
+	}
+}
+
+func (v Value) eachOf(entries []*yaml.Node, visit func(Value)) {
+	for _, n := range entries {
 		item, ok := v.child(v.Key, n)
 		if !ok {
 			return

@@ -2,105 +2,208 @@ package textfile
 
 import (
 	"bytes"
+	"crypto/rand"
 	"errors"
+	"fmt"
 	"io"
-	"regexp"
-	"strconv"
-	"strings"
+	"slices"
 
 	"go.yaml.in/yaml/v3"
 )
 
+const (
+	// partSize is about how much text goes into one part of a long list.
+	partSize = 32 << 10
+	// maxValues bounds what is in memory at once, at some 200 bytes each.
+	maxValues = 2_500_000
+)
+
+var errTooMany = fmt.Errorf("more than %d values would be in memory at once, as only a list directly under a top-level key "+
+	"is read a part at a time; divide the long entry, or write out what the anchors hold", maxValues)
+
 // ReadYAML visits the root of each document in decoded text. It returns false if the
 // text could not be read to its end.
 //
-// A syntax tree is some thirty times the size of its text, so the top-level lists
-// named in long come in parts: each part is a root that holds the next few entries.
-// A root and its values last only until visit returns.
+// A syntax tree is 15 to 100 times the size of its text, so the parser is given the text in
+// parts. The top-level lists named in long are visited in parts too: each is a root that holds
+// the next few entries, and comes before the root with the other keys. Any other long top-level
+// list stays in the file until it is read. A root and its values last only until visit returns.
 func ReadYAML(file string, text Text, report *Report, long []string, visit func(root Value)) bool {
-	doc := newDocument(file, text, report)
-	doc.cuts = findCuts(text, long)
-	decoder := yaml.NewDecoder(doc.cuts.reader(text))
-	for doc.budget >= 0 {
-		var document yaml.Node
-		err := decoder.Decode(&document)
-		if errors.Is(err, io.EOF) {
-			return true
-		}
-		if err != nil {
-			whole, _ := io.ReadAll(text.Reader()) // only to find the line
-			doc.syntaxError(whole, err)
+	r := &yamlReader{document: newDocument(file, text, report), long: long, visit: visit, partSize: partSize}
+	return r.read()
+}
+
+type yamlReader struct {
+	*document
+	long     []string
+	visit    func(root Value)
+	partSize int
+	anchors  anchors
+	buffer   []byte
+
+	// root gathers the keys of a document that has been cut, and held counts their nodes.
+	root *yaml.Node
+	held int
+	// The list that the last cut was in, and its key.
+	key, list *yaml.Node
+}
+
+func (r *yamlReader) read() bool {
+	r.anchors, r.rest = anchors{text: r.text, byName: map[string]anchor{}}, map[*yaml.Node][]part{}
+	for p := (part{line: 1, marker: rand.Text()}); r.budget >= 0; {
+		body, roots, ok := r.parseNext(&p)
+		if !ok {
 			return false
 		}
-		root := document.Content[0]
-		if v, ok := (Value{node: root, doc: doc}).child("", root); ok && v.node.Tag != "!!null" {
-			visit(v)
+		if p.end.inList() {
+			p.margin = margin(roots[len(roots)-1])
 		}
+		r.take(p, roots)
+		if p.end.kind == noCut {
+			return r.budget >= 0
+		}
+		p.from, p.start, p.line = p.to, p.end, p.line+bytes.Count(body, []byte("\n"))
 	}
 	return false
 }
 
-var (
-	yamlError     = regexp.MustCompile(`(?s)^(?:yaml: )?(?:line (\d+): )?(.*)`)
-	unknownAnchor = regexp.MustCompile(`^unknown anchor '(.*)' referenced`)
-	// noBreakSpace finds one in an indentation, or after a key or a dash.
-	noBreakSpace = regexp.MustCompile(`(?m)^[ -]*(?:\w+:)?\x{a0}`)
-)
-
-func (d *document) syntaxError(text []byte, err error) {
-	match := yamlError.FindStringSubmatch(err.Error())
-	line, _ := strconv.Atoi(match[1])
-	line, cause := d.cuts.fileLine(max(line, 1)), match[2]
-	if anchor := unknownAnchor.FindStringSubmatch(cause); anchor != nil {
-		// The name is left out: it may be a password that starts with a star.
-		before, _, _ := bytes.Cut(text, []byte("*"+anchor[1]))
-		d.report.Errorf(Place{d.file, 1 + bytes.Count(before, []byte("\n"))},
-			"an alias with no anchor before it; a value that starts with * needs quotes")
-		return
+// margin is the indent of a mapping's keys.
+func margin(mapping *yaml.Node) int {
+	switch {
+	case mapping.Style&yaml.FlowStyle != 0:
+		return 0
+	case mapping.Anchor != "" || mapping.Style&yaml.TaggedStyle != 0:
+		return mapping.Content[0].Column - 1 // The mapping's own column is that of its anchor or tag.
 	}
-	line = d.faultyLine(text, line, cause)
-	switch pasted := noBreakSpace.FindIndex(text); {
-	case pasted != nil:
-		// It looks like a space, and the parser stumbles only on a later line.
-		line = 1 + bytes.Count(text[:pasted[0]], []byte("\n"))
-		cause = "a no-break space (U+00A0), as in text copied from a page; type an ordinary space"
-	case strings.Contains(cause, "alphabetic or numeric"):
-		cause = "a value that starts with * or & needs quotes"
-	case strings.Contains(cause, "cannot start any token"), strings.Contains(cause, "tab character"):
-		cause += "; indent with spaces, not tabs, and quote a value that starts with @, % or `"
-	case strings.Contains(cause, "unexpected end of stream"), strings.Contains(cause, "unexpected document indicator"):
-		cause = "a quote is not closed"
-	case strings.Contains(cause, "expected key"), strings.Contains(cause, "'-' indicator"), strings.Contains(cause, "not allowed in this context"):
-		cause += "; check the indentation, and quote a value that holds \": \""
-	}
-	d.report.Errorf(Place{d.file, line}, "not valid YAML: %s", cause)
+	return mapping.Column - 1
 }
 
-// faultyLine mends the parser's line. For a block that goes wrong the parser names the
-// line before the block starts, which may be thousands of lines early. The fault is on
-// the first line that gives the same error when the text ends there.
-func (d *document) faultyLine(text []byte, line int, cause string) int {
-	low, high := line, bytes.Count(bytes.TrimSuffix(text, []byte("\n")), []byte("\n"))+1
-	if strings.HasPrefix(cause, "did not find expected ',' or") {
-		return min(line+1, high) // where the bracket opens
-	}
-	if !strings.Contains(cause, "expected key") && !strings.Contains(cause, "'-' indicator") {
-		return min(line, high)
-	}
-	// The fault is in the part that the block starts in, so only that part is read again.
-	first, part := d.cuts.part(text, line+1)
-	lines := bytes.SplitAfter(part, []byte("\n"))
-	high = min(high, first+len(lines)-1)
-	for low = max(low, first); low < high; {
-		middle := (low + high) / 2
-		// An alias may have its anchor in an earlier part; as plain text it parses the same.
-		head := bytes.ReplaceAll(bytes.Join(lines[:middle-first+1], nil), []byte("*"), []byte("x"))
-		var root yaml.Node
-		if err := yaml.Unmarshal(head, &root); err != nil && strings.HasSuffix(err.Error(), cause) {
-			high = middle
-		} else {
-			low = middle + 1
+// parseNext finds the end of the part that p starts, and parses it. After an error it tries a cut twice
+// as far on, since only the end of the file shows that the fault is the text's and not the cut's.
+func (r *yamlReader) parseNext(p *part) (body []byte, roots []*yaml.Node, ok bool) {
+	var fault error
+	var faulty part
+	var faultyText []byte
+	for least := r.partSize; ; least = 2 * len(body) {
+		var err error
+		if body, err = r.nextBody(p, least); err != nil {
+			if fault != nil && errors.Is(err, errTooMany) {
+				break
+			}
+			r.report.Errorf(Place{r.file, p.line}, "%v", Cause(err))
+			return nil, nil, false
+		}
+		p.anchors = r.anchors.namedIn(body)
+		switch roots, err = p.parse(body); {
+		case err == nil && (!p.end.inList() || !r.anchors.mayBeNamed(roots[len(roots)-1])):
+			return body, roots, true
+		case err == nil || errors.Is(err, errBadCut):
+			fault = nil
+		case fault == nil || err.Error() != fault.Error():
+			fault, faulty, faultyText = err, *p, p.text(body)
+		}
+		if p.end.kind == noCut {
+			break
 		}
 	}
-	return high
+	line, cause := explain(faultyText, fault)
+	r.report.Errorf(Place{r.file, max(line+faulty.shift(), p.line)}, "%s", cause)
+	return nil, nil, false
+}
+
+// nextBody ends p at the first cut after least bytes, or at the end of the file, and returns its text.
+func (r *yamlReader) nextBody(p *part, least int) ([]byte, error) {
+	opening, left := p.start.opening(p.margin, "[]"), r.text.size-p.from
+	for size := least + least/4 + 1; ; size *= 2 {
+		size = min(size, left)
+		r.buffer = slices.Grow(append(r.buffer[:0], opening...), size)[:len(opening)+size]
+		body := r.buffer[len(opening):]
+		if _, err := io.ReadFull(r.text.section(p.from, r.text.size), body); err != nil {
+			return nil, err
+		}
+		if p.end = guessCut(r.buffer, len(opening)+least); p.end.kind != noCut {
+			body = body[:p.end.offset-len(opening)]
+		}
+		// Text has no more values than bytes, so most parts need no counting.
+		if room := maxValues - r.held - r.anchors.values; len(body) > room && estimateValues(body) > room {
+			return nil, errTooMany
+		}
+		if p.end.kind != noCut || size == left {
+			p.to = p.from + len(body)
+			return body, nil
+		}
+	}
+}
+
+// take visits what a part completes, and holds the rest.
+func (r *yamlReader) take(p part, roots []*yaml.Node) {
+	for i, root := range roots {
+		continues, goesOn := i == 0 && p.start.inList(), i == len(roots)-1 && p.end.inList()
+		if !continues && !goesOn {
+			if p.end.kind != noCut {
+				r.anchors.keep(root)
+			}
+			r.visitRoot(root)
+			continue
+		}
+		pairs := root.Content
+		if continues {
+			r.continueList(p, pairs[1])
+			pairs = pairs[2:]
+		} else {
+			r.root = &yaml.Node{Kind: yaml.MappingNode, Line: root.Line}
+		}
+		for pair := range slices.Chunk(pairs, 2) {
+			r.hold(pair[0], pair[1])
+		}
+		if !goesOn {
+			r.endDocument()
+		}
+	}
+}
+
+func (r *yamlReader) isLong(key *yaml.Node) bool {
+	return key.Kind == yaml.ScalarNode && slices.Contains(r.long, Keyword(key.Value))
+}
+
+func (r *yamlReader) continueList(p part, entries *yaml.Node) {
+	r.anchors.keep(entries)
+	if !r.isLong(r.key) || r.anchors.mayBeNamed(r.list) {
+		r.rest[r.list] = append(r.rest[r.list], p)
+	}
+	if r.isLong(r.key) {
+		r.visitList(r.key, entries)
+	}
+}
+
+func (r *yamlReader) hold(key, value *yaml.Node) {
+	r.key, r.list = key, value
+	r.held += r.anchors.keep(key)
+	if values := r.anchors.keep(value); value.Kind == yaml.SequenceNode && r.isLong(key) {
+		r.visitList(key, value)
+		value = &yaml.Node{Kind: yaml.SequenceNode, Line: value.Line} // The key stays, to show a repeat of it.
+	} else {
+		r.held += values
+	}
+	r.root.Content = append(r.root.Content, key, value)
+}
+
+func (r *yamlReader) endDocument() {
+	r.visitRoot(r.root)
+	for _, n := range r.root.Content {
+		if !r.anchors.mayBeNamed(n) {
+			delete(r.rest, n)
+		}
+	}
+	r.root, r.held = nil, 0
+}
+
+func (r *yamlReader) visitList(key, list *yaml.Node) {
+	r.visitRoot(&yaml.Node{Kind: yaml.MappingNode, Line: key.Line, Content: []*yaml.Node{key, list}})
+}
+
+func (r *yamlReader) visitRoot(root *yaml.Node) {
+	if v, ok := (Value{node: root, doc: r.document}).child("", root); ok && v.node.Tag != "!!null" {
+		r.visit(v)
+	}
 }
