@@ -50,6 +50,7 @@ type actor struct {
 	// inheritedAt is the uptime at which this replica became the owner of something that stood already.
 	inheritedAt time.Duration
 	storedCopy
+	trailing
 	schedule
 	indexed  map[string]indexedLeg
 	followed followed

@@ -18,13 +18,23 @@ func (a *actor) run() {
 	if err := guard(func() { a.attempt(began) }); err != nil {
 		a.recoverFrom(err)
 	}
+	a.sendTrail()
+	a.countTrail()
 	a.jobs, a.took = nil, time.Since(began)
 }
 
 func (a *actor) attempt(began time.Time) {
+	a.land()
+	if !a.reloaded && !slices.ContainsFunc(a.jobs, func(j *job) bool { return !j.landed }) || a.answerEarly() {
+		return
+	}
+	a.awaitFlight()
 	for tries, unread := 0, false; ; tries++ {
 		a.dropAbandoned()
 		away := unread || a.e.shards[a.shard].down.Load() || tries > 2 && time.Since(began) > contentionLimit
+		if away {
+			a.keepTrail(nil)
+		}
 		if a.state.unsaved() && !away && !a.awaitsClaimant() {
 			a.writeBack()
 		}
@@ -71,14 +81,15 @@ var (
 	errDropped  = errors.New("held audit records were dropped, and the batch has to be tried again")
 )
 
-// commit stores a batch. After an error the batch is undone, and after errConflict the unit has caught up.
+// commit stores a batch, and with it the trail that has gathered. After an error the batch is
+// undone, and after errConflict the unit has caught up.
 func (a *actor) commit(b *batch) error {
-	held := a.held.page()
+	held, trails, all := a.held.page(), !a.queued.empty(), a.queued.then(b)
 	c := store.Commit{
-		Unit: a.unit, Version: a.version, Next: a.version, Change: b.change, Durable: b.durable,
-		Priority: joined(held.priority, b.priority), Routine: joined(held.routine, b.routine), Hurry: a.hurry,
+		Unit: a.unit, Version: a.version, Next: a.version, Change: all.change, Durable: b.durable, Whole: trails,
+		Priority: joined(held.priority, all.priority), Routine: joined(held.routine, all.routine), Hurry: a.hurry,
 	}
-	if b.changed() {
+	if all.changed() {
 		c.Next = a.version.Next()
 	}
 	if a.unit.Head.Owner != a.e.cfg.Replica {
@@ -92,13 +103,19 @@ func (a *actor) commit(b *batch) error {
 	if err == nil && !outcome.Conflict {
 		a.reached(c.Next)
 		a.release(held)
+		*b, a.queued = all, trail{}
 		return nil
 	}
 	a.undo()
-	switch {
-	case err == nil:
+	if err == nil {
 		a.catchUp(outcome)
+		a.replayTrail(nil)
 		return errConflict
+	}
+	a.keepTrail(nil)
+	switch {
+	case errors.Is(err, store.ErrEncode) && trails:
+		return errDropped // The trail may be the cause, and the write-back deals with that.
 	case errors.Is(err, store.ErrEncode) && held.any():
 		// A held record may be the cause, and would then fail every batch from now on.
 		a.reportFault(nil, err)
@@ -106,7 +123,7 @@ func (a *actor) commit(b *batch) error {
 		a.release(held)
 		return errDropped
 	case errors.Is(err, store.ErrEncode), errors.Is(err, store.ErrRead):
-	case b.changed() && !slices.ContainsFunc(a.jobs, (*job).passable):
+	case all.changed() && !slices.ContainsFunc(a.jobs, (*job).passable):
 		// The commit timed out, so Redis may hold it. Overwrite it next time, unless the proxy will retry at another replica.
 		a.remember(c.Next)
 		a.state.on(onUnsaved)

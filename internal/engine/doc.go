@@ -9,6 +9,8 @@
 //     rolled back, catches up with the store, and the batch starts again.
 //  3. Finish: the jobs are answered, the effects run, and the tasks that are due start.
 //
+// The owner answers the floor and ordinary call set-up before their commit, which trails (early.go).
+//
 // Any replica may step a unit. The one that owns it runs its tasks, timers and floor, and holds
 // a lease for that (lease.go). While Redis is away, a batch is journalled in memory in place of
 // its commit (journal.go), and written back later (writeback.go). syncstate.go names the ways in

@@ -13,7 +13,9 @@ import (
 func (a *actor) finish(b *batch, stored bool) {
 	jobs := a.jobs
 	a.damage, a.booked = nil, booking{}
-	a.report(b, stored)
+	if !b.early {
+		a.report(b, stored)
+	}
 	u := a.unit
 	owner := a.owner()
 	becameOwner := owner && !a.owned()
@@ -26,6 +28,10 @@ func (a *actor) finish(b *batch, stored bool) {
 	var tasks []mcptt.Task
 	if owner {
 		tasks = slices.Collect(u.Tasks(a.reloaded))
+	}
+	effects := b.effects
+	if b.early {
+		effects, tasks = a.postpone(b, tasks)
 	}
 	if b.changed() {
 		u.Settle(stored)
@@ -45,7 +51,7 @@ func (a *actor) finish(b *batch, stored bool) {
 		a.markIfRestored(becameOwner && b.inherited)
 	}
 	a.behind.Store(!stored && !a.e.shards[a.shard].down.Load())
-	a.perform(jobs, b.effects, owner)
+	a.perform(jobs, effects, owner)
 	// The epoch rises at a merge or an adoption, after which the room may differ from the unit.
 	check := a.epoch != u.Head.Epoch
 	a.epoch = u.Head.Epoch
@@ -70,10 +76,15 @@ func (a *actor) finish(b *batch, stored bool) {
 		a.checkAt = a.e.cfg.Now()
 		a.mutes.relist()
 	}
-	a.dispatch(tasks, owner)
+	a.dispatch(append(tasks, b.tasks...), owner)
 	a.reloaded = false
 	a.unsaved.Store(a.state.unsaved() || a.held.any())
-	a.pinned.Store(owner || a.unsaved.Load() || len(a.inFlight) > 0)
+	a.pin()
+}
+
+// pin keeps the actor in memory for as long as it has work, or knows what Redis does not.
+func (a *actor) pin() {
+	a.pinned.Store(a.owner() || a.unsaved.Load() || len(a.inFlight) > 0 || a.counted)
 }
 
 // conclude runs a job's read, and returns the job's error.

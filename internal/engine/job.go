@@ -18,6 +18,8 @@ type job struct {
 	signals []mcptt.FloorSignal
 	// check asks for the room to be compared with the unit.
 	check bool
+	// prompt is set if the job only has the actor look at its timers or, with landed, at its trail.
+	prompt, landed bool
 	// claimed tells that another replica has adopted the unit.
 	claimed bool
 	// own jobs come from the engine itself, and are never shed.

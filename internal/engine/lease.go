@@ -22,6 +22,21 @@ type shardState struct {
 	// recoveredAt is a lease after the last outage. By then the other replicas have renewed their leases and written back what they hold.
 	recoveredAt atomic.Int64 // an uptime
 	restore     atomic.Pointer[restoreWindow]
+	// From leasedSince to leasedUntil, both uptimes, at least half of the lease was left at every moment.
+	leasedSince, leasedUntil atomic.Int64
+}
+
+// renewed notes a good beat, by the uptimes of its sending and of its answer.
+func (s *shardState) renewed(sent, answered, lease time.Duration) {
+	if int64(answered) >= s.leasedUntil.Load() {
+		s.leasedSince.Store(int64(answered))
+	}
+	s.leasedUntil.Store(int64(sent + lease/2))
+}
+
+// leased reports whether the lease has been safe from one uptime to another.
+func (s *shardState) leased(from, to time.Duration) bool {
+	return int64(to) < s.leasedUntil.Load() && int64(from) >= s.leasedSince.Load()
 }
 
 // recovered reports whether the shard can be taken to hold all that any replica knows.
@@ -94,7 +109,7 @@ func (e *Engine) keepLease(shard int, resume bool) {
 	tick := time.NewTicker(e.cfg.Lease / 5)
 	defer tick.Stop()
 	for e.alive.Err() == nil {
-		began := time.Now()
+		began, sent := time.Now(), e.clock.uptime()
 		beat, err := e.cfg.Store.Beat(e.alive, shard, e.cfg.Lease)
 		if err != nil && e.stalledSince(began) {
 			beat, err = e.cfg.Store.Beat(e.alive, shard, e.cfg.Lease)
@@ -115,6 +130,7 @@ func (e *Engine) keepLease(shard int, resume bool) {
 				// Redis may name this replica as the owner of units that it has finished with, or never knew it had.
 				behind, resume = false, true
 			}
+			s.renewed(sent, answered, e.cfg.Lease)
 			for _, unit := range beat.Woken {
 				e.woken(unit, nil)
 			}

@@ -7,8 +7,8 @@ import (
 	"mcptt.example/mayday/internal/store"
 )
 
-// Do steps an event on a unit, and returns the verdict once the change is committed
-// or, with Redis away, journalled. The kind of event sets its place in the queues (laneOf).
+// Do steps an event on a unit, and returns the verdict once the change is committed, on the
+// trail (early.go) or, with Redis away, journalled. The kind of event sets its place in the queues (laneOf).
 // An urgent one is also taken when no other unit fits in memory.
 func (e *Engine) Do(ctx context.Context, unit string, event mcptt.Event, urgent bool) (mcptt.Verdict, error) {
 	if r, ok := event.(mcptt.Request); ok && e.cfg.Prepare != nil {
@@ -72,10 +72,15 @@ func (e *Engine) Decide(in *mcptt.Input) mcptt.Record {
 
 // Audit stores a record that belongs to no unit, and returns it with its ID and time.
 func (e *Engine) Audit(record mcptt.Record) mcptt.Record {
-	record.Format, record.ID, record.Time = mcptt.Format, e.cfg.NewID(), e.cfg.Now()
+	record = e.stamped(record)
 	if e.submit(e.alive, Stray, &job{records: []mcptt.Record{record}}) != nil {
 		e.cfg.Metrics.AuditDropped.Inc()
 	}
+	return record
+}
+
+func (e *Engine) stamped(record mcptt.Record) mcptt.Record {
+	record.Format, record.ID, record.Time = mcptt.Format, e.cfg.NewID(), e.cfg.Now()
 	return record
 }
 

@@ -28,8 +28,8 @@ type schedule struct {
 	reviewed atomic.Pointer[mcptt.Directory]
 }
 
-// dispatch starts those of the tasks that are due, and of the waiting ones. It
-// runs only after a commit, so a replica that has lost the unit starts nothing.
+// dispatch starts those of the tasks that are due, and of the waiting ones. It runs only
+// after a commit or under a fresh lease, so a replica that has lost the unit starts nothing.
 func (a *actor) dispatch(tasks []mcptt.Task, owner bool) {
 	a.withdrawMessages(tasks, owner)
 	if !owner {
@@ -80,7 +80,7 @@ func (a *actor) wakeAt(at time.Time) {
 		a.timer = nil // A unit at rest should leave the collector little to mark.
 	case at.IsZero():
 	case a.timer == nil:
-		a.timer = time.AfterFunc(at.Sub(a.e.cfg.Now()), func() { a.post(&job{}) })
+		a.timer = time.AfterFunc(at.Sub(a.e.cfg.Now()), func() { a.post(&job{prompt: true}) })
 	default:
 		a.timer.Reset(at.Sub(a.e.cfg.Now()))
 	}

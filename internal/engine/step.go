@@ -29,6 +29,9 @@ type batch struct {
 	durable bool
 	// inherited is set when one of those stood before the batch.
 	inherited bool
+	// early is set when the jobs are answered before the commit. tasks are those that earlier ones left to it.
+	early bool
+	tasks []mcptt.Task
 }
 
 func (b *batch) changed() bool { return len(b.change.Set)+len(b.change.Delete) > 0 }

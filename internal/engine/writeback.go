@@ -21,6 +21,8 @@ type storedCopy struct {
 	// known is set once Redis has answered for this unit. synced is its last answer, and changed the last new version.
 	known           bool
 	synced, changed time.Duration // uptimes
+	// contendedUntil is the uptime until which another replica counts as changing the unit too.
+	contendedUntil time.Duration
 	// reloaded is set when the unit has changed other than by the open batch, so that all its legs and tasks need a look.
 	reloaded bool
 	// damage lists the stored records that could not be read, until a batch has repaired the unit.
@@ -46,7 +48,9 @@ func (a *actor) reached(v store.Version) {
 
 // catchUp takes in what a refused commit has revealed.
 func (a *actor) catchUp(o store.Outcome) {
-	a.reloaded = true
+	if a.reloaded = true; a.owner() {
+		a.contendedUntil = a.e.clock.uptime() + contendedFor
+	}
 	var bad []mcptt.BadRecord
 	stored, err := a.unit, error(nil)
 	if o.Whole {

@@ -108,6 +108,7 @@ type storable interface {
 	decode(id, value string) error
 	encode(prefix string, all bool, into *Change) error
 	settle(saved bool)
+	markUnsaved(id string)
 	rollback()
 	share(into storable) func()
 }
@@ -173,9 +174,6 @@ func (t *Table[T]) settle(saved bool) {
 		t.undo, t.unsaved = nil, nil
 		return
 	}
-	if t.unsaved == nil {
-		t.unsaved = map[string]struct{}{}
-	}
 	for id, before := range t.undo {
 		_, present := t.rows[id]
 		_, listed := t.unsaved[id]
@@ -185,9 +183,16 @@ func (t *Table[T]) settle(saved bool) {
 			delete(t.unsaved, id)
 			continue
 		}
-		t.unsaved[id] = struct{}{}
+		t.markUnsaved(id)
 	}
 	t.undo = nil
+}
+
+func (t *Table[T]) markUnsaved(id string) {
+	if t.unsaved == nil {
+		t.unsaved = map[string]struct{}{}
+	}
+	t.unsaved[id] = struct{}{}
 }
 
 func (t *Table[T]) rollback() {

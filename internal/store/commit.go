@@ -48,7 +48,29 @@ type Commit struct {
 	Durable bool
 	// Hurry, when it gives a value, lets the commit pass ordinary ones, since an urgent one has to follow it.
 	Hurry <-chan struct{}
+
+	subject Subject
 }
+
+// Subject is what a commit needs to know of its unit.
+type Subject struct {
+	Entry
+	// Idle is true if the unit holds nothing of worth, and may expire.
+	Idle bool
+}
+
+// SubjectOf describes a commit's unit.
+func SubjectOf(c *Commit) Subject {
+	if u := c.Unit; u != nil {
+		return Subject{EntryOf(u), !u.Active() && u.Affiliations.Len() == 0}
+	}
+	return c.subject
+}
+
+// Detach parts a commit from its unit, which may then change while the commit is on its way.
+func Detach(c *Commit) { c.subject, c.Unit = SubjectOf(c), nil }
+
+func (c *Commit) id() string { return c.subject.Call.ID }
 
 // ErrEncode means that a commit holds a value that cannot be stored. Nothing was sent.
 var ErrEncode = errors.New("redis: a record cannot be encoded")
@@ -67,9 +89,10 @@ type Outcome struct {
 
 // Commit writes c if the unit is still at c.Version. After an error it may have been written.
 func (s *Store) Commit(ctx context.Context, c *Commit) (Outcome, error) {
-	p := s.shards[Shard(c.Unit.Head.ID)].prefix
+	c.subject = SubjectOf(c)
+	p := s.shards[Shard(c.id())].prefix
 	keys := []string{
-		p + "unit:" + mcptt.Room(c.Unit.Head.ID), p + "legs", p + "active", p + "owners", p + "marks", p + "wake",
+		p + "unit:" + mcptt.Room(c.id()), p + "legs", p + "active", p + "owners", p + "marks", p + "wake",
 		p + priorityStream, p + routineStream,
 	}
 	switch {
@@ -94,7 +117,7 @@ func (s *Store) send(unbounded context.Context, c *Commit, keys []string, mode s
 	if err != nil {
 		return Outcome{}, fmt.Errorf("%w: %w", ErrEncode, err)
 	}
-	shard := &s.shards[Shard(c.Unit.Head.ID)]
+	shard := &s.shards[Shard(c.id())]
 	ctx, cancel := s.bounded(unbounded)
 	defer cancel()
 	before, replicated := shard.mark.Load(), true
@@ -111,7 +134,7 @@ func (s *Store) send(unbounded context.Context, c *Commit, keys []string, mode s
 	}
 	switch {
 	case err != nil && strings.Contains(err.Error(), "WRONGTYPE"):
-		s.problems.Addf("%q is served from memory, since %s or another of its keys has the wrong type", c.Unit.Head.ID, keys[0])
+		s.problems.Addf("%q is served from memory, since %s or another of its keys has the wrong type", c.id(), keys[0])
 		return Outcome{}, fmt.Errorf("%w: %w", ErrRead, err)
 	case err != nil:
 		return Outcome{}, fmt.Errorf("redis: %w", err)
@@ -129,18 +152,18 @@ func (s *Store) send(unbounded context.Context, c *Commit, keys []string, mode s
 }
 
 func (s *Store) commitArgs(c *Commit, mode string) ([]any, error) {
-	u, set, next := c.Unit, c.Change.Set, c.Next.String()
+	u, set, next := &c.subject, c.Change.Set, c.Next.String()
 	var own []mcptt.Field
 	var ttl, entry, note string
 	if c.Next != c.Version {
 		own = []mcptt.Field{{Name: "version", Value: []byte(next)}, c.log()}
-		if u.Head.Owner != "" {
-			entry = encodeEntry(u)
-		} else if !u.Active() && u.Affiliations.Len() == 0 {
+		if u.Owner != "" {
+			entry = encodeEntry(&u.Entry)
+		} else if u.Idle {
 			ttl = strconv.Itoa(int(IdleLife / time.Second))
 		}
 	}
-	if (c.Next != c.Version || len(c.Signals) > 0) && u.Head.Owner != s.cfg.Replica {
+	if (c.Next != c.Version || len(c.Signals) > 0) && u.Owner != s.cfg.Replica {
 		signals, err := json.Marshal(c.Signals)
 		if err != nil {
 			return nil, err
@@ -148,8 +171,8 @@ func (s *Store) commitArgs(c *Commit, mode string) ([]any, error) {
 		note = string(signals)
 	}
 	args := make([]any, 0, 14+2*(len(set)+len(own))+len(c.Change.Delete)+len(c.Priority)+len(c.Routine))
-	args = append(args, s.cfg.Replica, u.Head.ID, c.Version.String(), next, mode,
-		u.Head.Owner, entry, ttl, note, s.auditLen, len(set)+len(own), len(c.Change.Delete), len(c.Priority))
+	args = append(args, s.cfg.Replica, c.id(), c.Version.String(), next, mode,
+		u.Owner, entry, ttl, note, s.auditLen, len(set)+len(own), len(c.Change.Delete), len(c.Priority))
 	for i := range set {
 		args = append(args, &set[i].Name, set[i].Value) // A pointer goes into the list with no allocation.
 	}
@@ -168,7 +191,7 @@ func (s *Store) commitArgs(c *Commit, mode string) ([]any, error) {
 			args = append(args, record)
 		}
 	}
-	return s.appendIncidents(args, u.Head.ID, c.Change.Incidents)
+	return s.appendIncidents(args, c.id(), c.Change.Incidents)
 }
 
 // log lists the fields that the commit changes, so that another replica can catch up without reading the whole unit.

@@ -32,9 +32,9 @@ func (e *Entry) Standing() mcptt.Standing {
 }
 
 // encodeEntry puts the owner first, where the commit script finds it without reading JSON.
-func encodeEntry(u *mcptt.Unit) string {
-	text, _ := json.Marshal(EntryOf(u)) // Strings and numbers always encode.
-	return u.Head.Owner + "\n" + string(text)
+func encodeEntry(e *Entry) string {
+	text, _ := json.Marshal(e) // Strings and numbers always encode.
+	return e.Owner + "\n" + string(text)
 }
 
 // BadEntries is the error for entries of an index that cannot be read.

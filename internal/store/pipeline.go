@@ -37,7 +37,7 @@ type queuedCommit struct {
 
 // ordinary reports whether a commit has nothing to do with an emergency, a peril, an alert or a system call.
 func (c *Commit) ordinary() bool {
-	return !c.Durable && len(c.Priority) == 0 && mcptt.UrgencyOf(c.Unit.Standing(), nil) == mcptt.Routine
+	return !c.Durable && len(c.Priority) == 0 && mcptt.UrgencyOf(c.subject.Standing(), nil) == mcptt.Routine
 }
 
 // commitInPipeline runs the commit script at once if no other commit of c is on its way.

@@ -43,7 +43,7 @@ func (s *Store) replaceInPages(ctx context.Context, c *Commit, keys []string) (O
 	staged, retired := unit+":new:"+c.Next.String(), unit+":old:"+c.Next.String()
 	pages := 0
 	for page := range slices.Chunk(c.Change.Set, pageSize) {
-		args := append(make([]any, 0, 2+2*len(page)), c.Version.String(), c.Unit.Head.ID)
+		args := append(make([]any, 0, 2+2*len(page)), c.Version.String(), c.id())
 		for _, field := range page {
 			args = append(args, field.Name, field.Value)
 		}
@@ -67,7 +67,7 @@ func (s *Store) replaceInPages(ctx context.Context, c *Commit, keys []string) (O
 		bounded, cancel := s.bounded(ctx)
 		next, failure := s.clear.Run(bounded, s.client, []string{unit, retired, legs}, cursor).Text()
 		if cancel(); failure != nil {
-			s.problems.Addf("Ended legs of %q may be left in the index %s", c.Unit.Head.ID, legs)
+			s.problems.Addf("Ended legs of %q may be left in the index %s", c.id(), legs)
 		}
 		if cursor = next; failure != nil || cursor == "0" {
 			break
@@ -78,7 +78,7 @@ func (s *Store) replaceInPages(ctx context.Context, c *Commit, keys []string) (O
 
 // readConflict reads the unit that has turned out not to be at c.Version.
 func (s *Store) readConflict(ctx context.Context, c *Commit, keys []string) (Outcome, error) {
-	o, err := s.send(ctx, &Commit{Unit: c.Unit, Version: c.Version, Next: c.Version, Durable: c.Durable}, keys, "whole")
+	o, err := s.send(ctx, &Commit{subject: c.subject, Version: c.Version, Next: c.Version, Durable: c.Durable}, keys, "whole")
 	if err == nil && !o.Conflict {
 		return Outcome{}, fmt.Errorf("%w: it came and went during its replacement", ErrRead)
 	}

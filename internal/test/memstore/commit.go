@@ -19,8 +19,8 @@ type request struct {
 }
 
 func encode(replica string, c *store.Commit) (*request, error) {
-	u := c.Unit
-	r := &request{Commit: *c, replica: replica, id: u.Head.ID, entry: store.EntryOf(u), idle: !u.Active() && u.Affiliations.Len() == 0}
+	u := store.SubjectOf(c)
+	r := &request{Commit: *c, replica: replica, id: u.Call.ID, entry: u.Entry, idle: u.Idle}
 	r.Unit = nil
 	for _, records := range [][]mcptt.Record{c.Priority, c.Routine} {
 		if _, err := json.Marshal(records); err != nil {
