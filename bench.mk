@@ -6,4 +6,5 @@ SCALE ?= 1
 .PHONY: bench
 
 bench: programs
+	@scripts/install-packages strace
 	MAYDAY_TEST_REQUIRE=1 go test ./internal/test/bench -run '^$$' -bench 'Rows/^($(ROWS))' -benchtime 1x -timeout 2h -scale $(SCALE)

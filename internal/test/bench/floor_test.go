@@ -7,6 +7,7 @@ import (
 	"context"
 	"fmt"
 	"net"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -70,42 +71,98 @@ func granted(ctx context.Context, call *radio.Call) error {
 	return err
 }
 
-func floorRow(t testing.TB, s scale) []line {
-	d := deploy(t, population{1 + s.of(20), 2, "prearranged"}, rig.MediaOptions{})
-	bare := bareFloor(t, d, d.teams[0])
-	var rooms [][]*radio.Call
-	for _, m := range d.teams[1:] {
-		// The second member has the higher priority, and the first is in an emergency.
+// overrides has calls of two, in which the member in an emergency overrides the other, who has the higher priority.
+type overrides struct {
+	*deployment
+	rooms [][]*radio.Call
+	count int
+}
+
+func newOverrides(t testing.TB, d *deployment, teams []team) *overrides {
+	o := &overrides{deployment: d}
+	for _, m := range teams {
 		calls, err := m.assemble(site.Context(t), radio.Emergency())
 		must(t, err)
-		rooms = append(rooms, calls)
+		o.rooms = append(o.rooms, calls)
 	}
-	timed := func(times *[]float64, press func() error) {
-		began := time.Now()
-		must(t, press())
-		*times = append(*times, millis(time.Since(began)))
-	}
-	p99 := line{work: "Floor request to grant with override, p99, on " + d.mediaName(), baseline: "UDP echo, script, mute and unmute", unit: "ms", reach: atMost(2)}
-	p50 := line{work: "… median", baseline: "the same", unit: "ms"}
-	presses := 0
+	return o
+}
+
+// press is the milliseconds that one override takes, just after the other member's own grant.
+func (o *overrides) press(t testing.TB, room int) float64 {
+	ctx, cancel := context.WithTimeout(t.Context(), rig.Patience)
+	defer cancel()
+	calls := o.rooms[room]
+	must(t, granted(ctx, calls[1]))
+	took := timed(t, func() error { return granted(ctx, calls[0]) })
+	must(t, calls[0].Release(ctx))
+	must(t, calls[1].AwaitTalker(ctx, ""))
+	o.count++
+	return took
+}
+
+func (o *overrides) check(t testing.TB) {
+	rig.Await(t, "the log to show that each press overrode a talker", func() bool {
+		return strings.Count(o.Mayday.Output(), "code=emergency_override") == o.count
+	})
+}
+
+func timed(t testing.TB, do func() error) float64 {
+	began := time.Now()
+	must(t, do())
+	return millis(time.Since(began))
+}
+
+// byTurns fills in the lines for the 99th percentile and the median.
+func byTurns(s scale, rooms int, p99, p50 line, ours, base func(room int) float64) []line {
 	for range floorRounds {
-		var ours, base []float64
-		for tick := time.Tick(pressGap); len(ours) < s.of(1000); <-tick {
-			ctx := site.Context(t)
-			for _, calls := range rooms {
-				must(t, granted(ctx, calls[1]))
-				timed(&ours, func() error { return granted(ctx, calls[0]) })
-				must(t, calls[0].Release(ctx))
-				must(t, calls[1].AwaitTalker(ctx, ""))
-				timed(&base, bare)
+		var times, baseTimes []float64
+		for tick := time.Tick(pressGap); len(times) < s.of(1000); <-tick {
+			for room := range rooms {
+				times, baseTimes = append(times, ours(room)), append(baseTimes, base(room))
 			}
 		}
-		presses += len(ours)
-		p99.add(percentile(ours, 99), percentile(base, 99))
-		p50.add(median(ours), median(base))
+		p99.add(percentile(times, 99), percentile(baseTimes, 99))
+		p50.add(median(times), median(baseTimes))
 	}
-	rig.Await(t, "the log to show that each press overrode a talker", func() bool {
-		return strings.Count(d.Mayday.Output(), "code=emergency_override") == presses
-	})
 	return []line{p99, p50}
+}
+
+func floorRow(t testing.TB, s scale) []line {
+	d := deploy(t, population{1 + s.of(20), 2, "prearranged"}, rig.MediaOptions{})
+	bare, o := bareFloor(t, d, d.teams[0]), newOverrides(t, d, d.teams[1:])
+	defer o.check(t)
+	return byTurns(s, len(o.rooms),
+		line{work: "Floor request to grant with override, p99, on " + d.mediaName(), baseline: "UDP echo, script, mute and unmute", unit: "ms", reach: atMost(2)},
+		line{work: "… median", baseline: "the same", unit: "ms"},
+		func(room int) float64 { return o.press(t, room) }, func(int) float64 { return timed(t, bare) })
+}
+
+// diskRow runs two deployments side by side. Both keep Redis's files in memory, and one waits after each fsync.
+func diskRow(t testing.TB, s scale) []line {
+	const syncTime = 20 * time.Millisecond
+	people := population{s.of(20), 2, "prearranged"}
+	var stores [2]*rig.RedisNode
+	var sites [2]*overrides
+	for i, delay := range []time.Duration{syncTime, 0} {
+		stores[i] = rig.Redis(t, rig.RedisOptions{SyncDelay: delay, InMemory: true})
+		d := deployWith(t, people, site.Options{Directory: people.directory(), Redis: &stores[i].RedisAccess})
+		sites[i] = newOverrides(t, d, d.teams)
+		defer sites[i].check(t)
+	}
+	lines := byTurns(s, people.groups,
+		line{work: "Floor override p99 on " + sites[0].mediaName() + ", with a disk whose sync takes 20 ms", baseline: "a memory disk", unit: "ms", reach: atMost(2)},
+		line{work: "… median", baseline: "the same", unit: "ms"},
+		func(room int) float64 { return sites[0].press(t, room) }, func(room int) float64 { return sites[1].press(t, room) })
+	write := func(n *rig.RedisNode) float64 {
+		return timed(t, func() error { return n.Admin.Incr(t.Context(), "probe").Err() })
+	}
+	disk := line{work: "… one write to that Redis", baseline: "the same", unit: "ms"}
+	for range floorRounds {
+		disk.add(write(stores[0]), write(stores[1]))
+	}
+	if slices.Min(disk.ours) < millis(syncTime) {
+		t.Fatalf("a write took only %.1f ms, so the disk was not slow", slices.Min(disk.ours))
+	}
+	return append(lines, disk)
 }

@@ -25,17 +25,19 @@ type team struct {
 	radios []*radio.Radio
 }
 
-// deploy gives the radios no audio if the media server sends none.
 func deploy(t testing.TB, people population, media rig.MediaOptions, flags ...string) *deployment {
-	d := &deployment{Site: site.Start(t, site.Options{
-		Directory: people.directory(), Media: media, Kamailio: rig.KamailioOptions{Workers: workers, SharedMB: 2048},
-		Flags: append([]string{"--redis-timeout", "5s"}, flags...),
-	})}
+	return deployWith(t, people, site.Options{Directory: people.directory(), Media: media, Flags: flags})
+}
+
+// deployWith gives the radios no audio if the media server sends none.
+func deployWith(t testing.TB, people population, o site.Options) *deployment {
+	o.Kamailio, o.Flags = rig.KamailioOptions{Workers: workers, SharedMB: 2048}, append([]string{"--redis-timeout", "5s"}, o.Flags...)
+	d := &deployment{Site: site.Start(t, o)}
 	for g := range people.groups {
 		m := team{group: people.group(g)}
 		for member := range people.members {
 			m.users = append(m.users, people.user(g, member))
-			m.radios = append(m.radios, d.Radio(t, m.users[member], func(c *radio.Config) { c.NoRTP = media.NoRTP }))
+			m.radios = append(m.radios, d.Radio(t, m.users[member], func(c *radio.Config) { c.NoRTP = o.Media.NoRTP }))
 		}
 		d.teams = append(d.teams, m)
 	}

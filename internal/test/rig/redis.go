@@ -11,6 +11,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	goredis "github.com/redis/go-redis/v9"
 	"github.com/redis/go-redis/v9/logging"
@@ -27,6 +28,10 @@ type RedisOptions struct {
 	Settings []string
 	// ACL is a file to use in place of users.acl.
 	ACL string
+	// SyncDelay makes each fsync that much longer, by way of strace.
+	SyncDelay time.Duration
+	// InMemory keeps the files in /dev/shm.
+	InMemory bool
 }
 
 // RedisAccess is how Mayday reaches a Redis.
@@ -101,7 +106,7 @@ func (n *RedisNode) Running() bool {
 
 func (n *RedisNode) start(t testing.TB) {
 	t.Helper()
-	n.Process = Start(t, exec.Command(Need(t, "redis-server"), n.args...))
+	n.Process = Start(t, exec.Command(Need(t, n.args[0]), n.args[1:]...))
 	AwaitTCP(t, n.Addr)
 	Await(t, "Redis to answer", func() bool { return n.Admin.Ping(t.Context()).Err() == nil })
 }
@@ -168,6 +173,13 @@ func (s *redisSite) dataNode(t testing.TB, lines ...string) *RedisNode {
 func (s *redisSite) node(t testing.TB, conf []string, flags ...string) *RedisNode {
 	t.Helper()
 	n := &RedisNode{Port: FreePort(t), dir: t.TempDir()}
+	if s.InMemory {
+		var err error
+		if n.dir, err = os.MkdirTemp("/dev/shm", "mayday-redis"); err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(func() { _ = os.RemoveAll(n.dir) })
+	}
 	n.Addr = fmt.Sprint("127.0.0.1:", n.Port)
 	n.RedisAccess = s.access("", []*RedisNode{n}, "")
 	conf = append(conf, "bind 127.0.0.1", fmt.Sprintf("dir %q", n.dir), fmt.Sprintf("pidfile %q", filepath.Join(n.dir, "pid")))
@@ -177,8 +189,15 @@ func (s *redisSite) node(t testing.TB, conf []string, flags ...string) *RedisNod
 	} else {
 		conf = append(conf, fmt.Sprint("port ", n.Port))
 	}
-	n.args = append([]string{filepath.Join(n.dir, "redis.conf")}, flags...)
-	if err := os.WriteFile(n.args[0], []byte(strings.Join(conf, "\n")+"\n"), 0o600); err != nil {
+	file := filepath.Join(n.dir, "redis.conf")
+	if n.args = append([]string{"redis-server", file}, flags...); s.SyncDelay > 0 {
+		// With -D the process that we start is Redis itself, and the filter leaves its other system calls at full speed.
+		n.args = append([]string{
+			"strace", "-D", "-f", "--seccomp-bpf", "-o", os.DevNull, "-e", "trace=fsync,fdatasync",
+			"-e", fmt.Sprint("inject=fsync,fdatasync:delay_exit=", s.SyncDelay.Microseconds()),
+		}, n.args...)
+	}
+	if err := os.WriteFile(file, []byte(strings.Join(conf, "\n")+"\n"), 0o600); err != nil {
 		t.Fatal(err)
 	}
 	n.Admin = goredis.NewClient(&goredis.Options{
