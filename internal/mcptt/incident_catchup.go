@@ -7,8 +7,7 @@ import (
 
 // catchUpIncident notes what a release that keeps no incidents has done to the unit.
 func (s *step) catchUpIncident() {
-	first := s.firstStanding()
-	lastEnd := time.UnixMicro(max(s.Head.Cancelled, s.Head.Cleared))
+	first, lastEnd := s.firstStanding(), s.lastEnd()
 	if in, ok := s.OpenIncident(); ok && (!s.stands() || lastEnd.After(in.Started) && first.After(lastEnd) && !s.stillDeclared(&in)) {
 		f := &filing{step: s, in: in}
 		f.end(IncidentEnd{Time: lastEnd, Cause: EndedUnseen})
@@ -36,6 +35,8 @@ func (s *step) catchUpIncident() {
 func (s *step) stillDeclared(in *IncidentSummary) bool {
 	return in.Noted.State != Normal && in.Noted.Cancelled == s.Head.Cancelled
 }
+
+func (u *Unit) lastEnd() time.Time { return time.UnixMicro(max(u.Head.Cancelled, u.Head.Cleared)) }
 
 // firstStanding is when the oldest thing that stands began.
 func (u *Unit) firstStanding() time.Time {
@@ -104,6 +105,11 @@ func (s *step) mergeIncidents(local *Unit) {
 		f.beginRollCall()
 	case haveStored:
 		f.in = stored
+	case s.stands():
+		// It outlives an end that this replica never saw, so its record begins no sooner than that.
+		f = s.openFiling(slices.MaxFunc([]time.Time{s.firstStanding(), s.lastEnd()}, time.Time.Compare))
+		f.noteRaises(s.Alerts.ids())
+		s.noticed.alerts = nil
 	default:
 		return
 	}

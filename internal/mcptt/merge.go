@@ -2,6 +2,7 @@ package mcptt
 
 import (
 	"slices"
+	"time"
 
 	"mcptt.example/mayday/internal/wire/hangup"
 )
@@ -108,6 +109,13 @@ func (s *step) mergeDeclaration(local *Head) {
 		s.Head.State, s.Head.Since, s.Head.LimitAt = local.State, local.Since, local.LimitAt
 		s.Head.Priority, s.Head.Raise, s.Head.Location = local.Priority, local.Raise, local.Location
 		s.Head.Initiators = nil
+		if cancelled := s.Head.Cancelled; local.Since.UnixMicro() < cancelled && cancelled < local.Declared {
+			// Local never saw the cancel, and took a new declaration for a repeat of the old one.
+			s.Head.Since = time.UnixMicro(local.Declared).In(local.Since.Location())
+			if !local.LimitAt.IsZero() {
+				s.Head.LimitAt = local.LimitAt.Add(s.Head.Since.Sub(local.Since))
+			}
+		}
 		s.wantMBMS()
 	} else if local.Priority.Level > s.Head.Priority.Level {
 		s.Head.Priority = local.Priority // A later declarer raised it.

@@ -148,3 +148,28 @@ func TestRecordIsRecalledAfterRedisLosesIt(t *testing.T) {
 		}
 	})
 }
+
+// The owner never hears of the cancel, and takes the second declaration for a repeat of the first.
+func TestADeclarationOverAnUnseenCancelIsANewEmergency(t *testing.T) {
+	simulate(t, options{}, func(w *world) {
+		h := w.member(fire, 0)
+		h.declare()
+		time.Sleep(time.Minute)
+		w.failLink(w.replicas[0].store, cut, time.Second)
+		w.dispatcherCancels(w.replicas[1], fire)
+		w.failLink(w.replicas[1].store, cut, time.Second)
+		time.Sleep(500 * time.Millisecond)
+		asked := time.Now()
+		h.declare()
+		answered := time.Now()
+		w.mend()
+		u := w.stored(fire)
+		in, _ := u.OpenIncident()
+		for what, at := range map[string]time.Time{"state": u.Head.Since, "record": in.Started, "time limit": u.Head.LimitAt.Add(-emergencyLimit)} {
+			if at.Before(asked) || at.After(answered) {
+				w.failf("the %s runs from %v after the declaration", what, at.Sub(asked))
+			}
+		}
+		w.wantStories("started", "started ended")
+	})
+}
