@@ -94,6 +94,9 @@ func (s *Server) APIAddr() string { return s.api.Addr().String() }
 // FloorAddr is the address that handsets are told to send floor packets to.
 func (s *Server) FloorAddr() netip.AddrPort { return s.cfg.Floor.Advertised(s.floor.Addr()) }
 
+// GatewayAddr is the bound address of the off-network gateway, which has to be on.
+func (s *Server) GatewayAddr() netip.AddrPort { return s.links.offnet.Addr() }
+
 // Engine is for programs that embed a replica, as the demo does.
 func (s *Server) Engine() *engine.Engine { return s.engine }
 

@@ -146,10 +146,6 @@ func (l *lab) startStandIns() error {
 	l.undo = append(l.undo, l.receiver.Close)
 	l.receiver.Answer(l.webhook)
 	l.cfg.Webhook.URL, l.cfg.Webhook.Secret = config.Secret(l.receiver.URL), config.Secret(l.receiver.Secret)
-	gateway, err := net.ListenPacket("udp", freePort)
-	if err != nil {
-		return err
-	}
 
 	cfg := &l.cfg
 	cfg.SIP.Proxy = []string{l.proxy.SenderAddr()}
@@ -158,14 +154,14 @@ func (l *lab) startStandIns() error {
 	cfg.Rx.OriginHost, cfg.Rx.OriginRealm, cfg.Rx.DestinationRealm = "demo."+domain, domain, pcrf.Realm
 	cfg.MB2C.Diameter = cfg.Rx.Diameter
 	cfg.Rx.Peers, cfg.MB2C.Peers = []string{l.pcrf.Addr()}, []string{l.bmsc.Addr()}
-	cfg.Offnet = config.Offnet{Listen: gateway.LocalAddr().String(), User: uriOf("gateway"), Timeout: GatewayTimeout}
-	return gateway.Close()
+	cfg.Offnet = config.Offnet{Listen: freePort, User: uriOf("gateway"), Timeout: GatewayTimeout}
+	return nil
 }
 
 func (l *lab) site(ctx context.Context) Site {
 	return Site{
 		Radio: func(user string, adjust func(*radio.Config)) (*radio.Radio, error) { return l.radio(ctx, user, adjust) },
-		API:   "http://" + l.server.APIAddr(), Gateway: l.cfg.Offnet.Listen,
+		API:   "http://" + l.server.APIAddr(), Gateway: l.server.GatewayAddr().String(),
 		PCRF: l.pcrf, PCF: l.pcf, BMSC: l.bmsc, Receiver: l.receiver, Patience: patience,
 	}
 }
