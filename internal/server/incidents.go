@@ -12,7 +12,7 @@ import (
 // webhookLate is how long an event may wait before that is a problem.
 const webhookLate = 10 * time.Second
 
-// keepIncidents starts what follows from the records: their housekeeping, the webhook, and the push to event streams.
+// keepIncidents starts what follows from the records: their housekeeping and the webhook.
 func (s *Server) keepIncidents() error {
 	cfg := &s.cfg
 	if hook := cfg.Webhook; hook.URL != "" {
@@ -26,16 +26,10 @@ func (s *Server) keepIncidents() error {
 			return fmt.Errorf("webhook: %w", err)
 		}
 		s.loops.Go(func() { s.webhook.Run(s.alive) })
+		s.loops.Go(func() { s.store.ListenForIncidents(s.alive, s.webhook.Wake) })
 	}
 	records := &keeper.Keeper{Engine: s.engine, Store: s.store, Retention: cfg.IncidentRetention, Limit: cfg.IncidentLimit, Now: s.engine.Now, Log: s.log}
 	s.loops.Go(func() { records.Run(s.alive) })
-	s.loops.Go(func() {
-		s.store.ListenForIncidents(s.alive, func(shard int) {
-			if s.changes.Tell(); s.webhook != nil {
-				s.webhook.Wake(shard)
-			}
-		})
-	})
 	return nil
 }
 

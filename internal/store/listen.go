@@ -27,11 +27,11 @@ func (s *Store) Listen(ctx context.Context, wake func(unit string, signals []mcp
 		var signals []mcptt.FloorSignal
 		_ = json.Unmarshal([]byte(note), &signals) // An earlier owner gets no note.
 		wake(unit, signals)
-	})
+	}, func() {})
 }
 
 // ListenForIncidents calls heard, until ctx ends, when any replica has stored an incident event.
-// A message can be lost, so the caller has to look by itself too.
+// It does so for every shard once it is listening. A message can be lost, so the caller has to look by itself too.
 func (s *Store) ListenForIncidents(ctx context.Context, heard func(shard int)) {
 	s.subscribeTo(ctx, incidentChannel, func(prefix string) {
 		for i := range s.shards {
@@ -39,11 +39,15 @@ func (s *Store) ListenForIncidents(ctx context.Context, heard func(shard int)) {
 				heard(i)
 			}
 		}
+	}, func() {
+		for i := range s.shards {
+			heard(i)
+		}
 	})
 }
 
-func (s *Store) subscribeTo(ctx context.Context, channel string, take func(payload string)) {
-	for !errors.Is(s.listen(ctx, channel, take), goredis.ErrClosed) {
+func (s *Store) subscribeTo(ctx context.Context, channel string, take func(payload string), subscribed func()) {
+	for !errors.Is(s.listen(ctx, channel, take, subscribed), goredis.ErrClosed) {
 		select {
 		case <-ctx.Done():
 			return
@@ -54,7 +58,7 @@ func (s *Store) subscribeTo(ctx context.Context, channel string, take func(paylo
 
 // listen lasts for one connection. The client's own health check waits for no
 // answer, and so would stay with a hung master after a failover.
-func (s *Store) listen(ctx context.Context, channel string, take func(payload string)) error {
+func (s *Store) listen(ctx context.Context, channel string, take func(payload string), subscribed func()) error {
 	subscription := s.client.Subscribe(ctx, channel)
 	defer subscription.Close()
 	defer context.AfterFunc(ctx, func() { _ = subscription.Close() })()
@@ -68,8 +72,11 @@ func (s *Store) listen(ctx context.Context, channel string, take func(payload st
 		if err != nil {
 			return err
 		}
-		if message, ok := reply.(*goredis.Message); ok {
-			take(message.Payload)
+		switch reply := reply.(type) {
+		case *goredis.Message:
+			take(reply.Payload)
+		case *goredis.Subscription:
+			subscribed()
 		}
 	}
 }

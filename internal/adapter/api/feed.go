@@ -35,7 +35,7 @@ type Tick struct {
 	MapURL string `json:"map_url,omitempty"`
 }
 
-// Changes tells the feed that something has changed, on this replica or another.
+// Changes tells the feed that something has changed.
 type Changes chan struct{}
 
 // NewChanges returns one that is ready.
@@ -125,6 +125,10 @@ func (h *Handler) Run(ctx context.Context) {
 }
 
 func (h *Handler) follow(ctx context.Context) {
+	// Each incident event wakes every listener, so a replica listens only while it has a client.
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	go h.Store.ListenForIncidents(ctx, func(int) { h.Changes.Tell() })
 	for earlier, tick := new(frame), time.Tick(feedInterval); ; {
 		// The records are read first, so that no unit is older than a record of it.
 		began := h.Now()
