@@ -24,7 +24,7 @@ func decodeRecord[T any](text string, into *T) (unknown bool, err error) {
 
 // encodeRecord encodes a record with the unknown keys of its stored form, which is nil if it had none.
 func encodeRecord[T any](record *T, stored []byte) ([]byte, error) {
-	next, err := json.Marshal(record)
+	next, err := Encode(record)
 	if err != nil || stored == nil {
 		return next, err
 	}

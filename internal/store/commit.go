@@ -184,7 +184,7 @@ func (s *Store) commitArgs(c *Commit, mode string) ([]any, error) {
 	}
 	for _, records := range [...][]mcptt.Record{c.Priority, c.Routine} {
 		for i := range records {
-			record, err := json.Marshal(&records[i])
+			record, err := mcptt.Encode(&records[i])
 			if err != nil {
 				return nil, err
 			}

@@ -2,7 +2,6 @@ package store
 
 import (
 	_ "embed"
-	"encoding/json"
 	"slices"
 	"strconv"
 	"time"
@@ -56,18 +55,18 @@ func (s *Store) appendIncidents(args []any, unit string, writes []mcptt.Incident
 		case in == nil:
 			args = append(args, "", "", "")
 		case in.Open():
-			add(json.Marshal(in))
+			add(mcptt.Encode(in))
 			args = append(args, score(in.Started), "")
 		default:
-			add(json.Marshal(in))
+			add(mcptt.Encode(in))
 			args = append(args, score(in.Started), score(in.Ending.Time))
 		}
 		args = append(args, (len(w.Facts)+factsPerEntry-1)/factsPerEntry, len(w.Events))
 		for facts := range slices.Chunk(w.Facts, factsPerEntry) {
-			add(json.Marshal(facts))
+			add(mcptt.Encode(&facts))
 		}
 		for i := range w.Events {
-			add(json.Marshal(&w.Events[i]))
+			add(mcptt.Encode(&w.Events[i]))
 		}
 	}
 	return append(args, len(args)-before), failure
