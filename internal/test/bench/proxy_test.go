@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -17,8 +18,13 @@ import (
 	"mcptt.example/mayday/internal/tool/radio"
 )
 
-// probers is how many radios raise emergencies, each in a group that gets no ordinary calls.
-const probers = 20
+const (
+	// probers is how many radios raise emergencies, each in a group that gets no ordinary calls.
+	probers      = 20
+	shedRounds   = 5
+	shedLength   = 10 * time.Second
+	othersRounds = 9
+)
 
 // emergencies times emergency calls, from the first INVITE to the 200, until ctx ends.
 func emergencies(ctx context.Context, t testing.TB, people population, proxy string) (times []float64, lost int) {
@@ -39,8 +45,9 @@ func emergencies(ctx context.Context, t testing.TB, people population, proxy str
 				took, err := raiseAndCancel(t.Context(), r, people.group(group))
 				mu.Lock()
 				if times = append(times, millis(took)); err != nil {
-					t.Log(err)
-					lost++
+					if lost++; lost <= 3 {
+						t.Log("an emergency was lost:", err)
+					}
 				}
 				mu.Unlock()
 			}
@@ -64,36 +71,49 @@ func raiseAndCancel(ctx context.Context, r *radio.Radio, group string) (took tim
 	return took, err
 }
 
-func shedRow(t testing.TB, s scale) []line {
+// underLoad raises emergencies from the moment that ordinary calls begin to come at a rate.
+func (d *dialler) underLoad(o rig.KamailioOptions, people population, rate float64, length time.Duration) (p99 float64, lost int, ordinary tally) {
+	proxy, stop := d.start(o)
+	defer stop()
+	ctx, cancel := context.WithTimeout(d.t.Context(), length)
+	defer cancel()
+	var times []float64
+	var raising sync.WaitGroup
+	defer raising.Wait()
+	raising.Go(func() { times, lost = emergencies(ctx, d.t, people, proxy.Addr) })
+	ordinary = d.offer(proxy, rate, length)
+	raising.Wait()
+	if len(times) == 0 {
+		d.t.Fatalf("no emergency was raised in %s", length)
+	}
+	p99 = percentile(times, 99)
+	d.t.Logf("at %.0f calls/s, %s; %d emergencies: median %.1f ms, p95 %.1f, p99 %.1f", rate, ordinary, len(times), median(times), percentile(times, 95), p99)
+	return p99, lost, ordinary
+}
+
+func (c *cleanRate) shedRow(t testing.TB, s scale) []line {
 	r := startReplica(t, population{1000 + probers, 10, "chat"})
-	d := newDialler(t, s, population{1000, 10, "chat"}, r.floorPort, "testdata/caller.xml")
+	d := newDialler(t, population{1000, 10, "chat"}, r.floorPort, groupCall())
 	o := rig.KamailioOptions{Hooks: []string{"http://" + r.hook}, Users: r.people.passwords()}
-	capacity := d.highest(o, 500, 1.4)
+	if c.found == 0 {
+		c.found = d.highest(o, s, firstGuess, 1.25)
+	} else {
+		d.trial(o, c.found/2, s.time(trialLength)) // It warms the replica up, as the search does.
+	}
 
 	p99 := line{work: "Emergency INVITE to its 200 through Kamailio, p99, ordinary calls at twice the highest clean rate", baseline: "at half that rate", unit: "ms", reach: atMost(3)}
 	losses := line{work: "… emergencies lost", ours: []float64{0}, reach: atMost(0)}
-	carries := line{work: "… ordinary calls carried meanwhile", baseline: "the highest clean rate", unit: "calls/s"}
-	under := func(load float64) (p99, carried float64) {
-		proxy, stop := d.start(o)
-		defer stop()
-		length := s.time(10 * time.Second)
-		ctx, cancel := context.WithTimeout(t.Context(), length)
-		defer cancel()
-		var offering sync.WaitGroup
-		offering.Go(func() { carried, _ = d.offer(proxy, load*capacity, length) })
-		times, lost := emergencies(ctx, t, r.people, proxy.Addr)
-		offering.Wait()
-		losses.ours[0] += float64(lost)
-		t.Logf("load %g: %d emergencies, median %.2f ms, p95 %.2f, p99 %.2f", load, len(times), median(times), percentile(times, 95), percentile(times, 99))
-		return percentile(times, 99), carried
-	}
-	for range overloadRounds {
-		base, _ := under(0.5)
-		ours, carried := under(2)
+	offered := line{work: "… ordinary calls answered meanwhile, 503 included", baseline: "the highest clean rate", unit: "calls/s"}
+	carried := line{work: "… ordinary calls carried meanwhile", baseline: "the highest clean rate", unit: "calls/s"}
+	for range shedRounds {
+		base, lostBefore, _ := d.underLoad(o, r.people, c.found/2, s.time(shedLength))
+		ours, lost, ordinary := d.underLoad(o, r.people, c.found*2, s.time(shedLength))
 		p99.add(ours, base)
-		carries.add(carried, capacity)
+		losses.ours[0] += float64(lostBefore + lost)
+		offered.add((ordinary.succeeded+ordinary.refused)/ordinary.seconds, c.found)
+		carried.add(ordinary.carried(), c.found)
 	}
-	return []line{p99, losses, carries}
+	return []line{p99, losses, offered, carried}
 }
 
 // familyCPU is cpuTime of a process and its children.
@@ -111,37 +131,34 @@ func familyCPU(t testing.TB, p *rig.Process) (total time.Duration) {
 }
 
 // othersRow runs Debian's configuration with the patch and without. Nothing listens at the hook.
+// A search for the clean rate is too coarse to show 5%, so each proxy carries all that it can.
 func othersRow(t testing.TB, s scale) []line {
-	d := newDialler(t, s, population{100, 1, "chat"}, 0, "testdata/phone.xml")
-	var options [2]rig.KamailioOptions
-	for i := range options {
-		options[i] = rig.KamailioOptions{
-			Hooks: []string{"http://" + freeAddr(t)}, Defines: []string{`MAYDAY_GROUPS="^sip:(fire|incident)@"`}, Stock: &rig.StockOptions{Unpatched: i == 1},
-		}
-	}
-	rate := line{work: "The proxy's other calls, highest clean rate with the include", baseline: "without it", unit: "calls/s", reach: atLeast(0.95)}
-	cpu := line{work: "… Kamailio's CPU for each, at a quarter of that rate", baseline: "without it", unit: "µs"}
-	rates, step := [2]float64{1000, 1000}, 1.4
-	for range rateRounds {
-		var spent [2]float64
-		for i, o := range options {
-			rates[i] = d.highest(o, rates[i], step)
-		}
-		// At once, so that both meet the same noise.
-		var offering sync.WaitGroup
-		for i, o := range options {
-			proxy, stop := d.start(o)
-			offering.Go(func() {
-				defer stop()
-				before := familyCPU(t, proxy.Process)
-				d.offer(proxy, rates[1]/4, d.length)
-				spent[i] = microsEach(familyCPU(t, proxy.Process)-before, int(rates[1]/4*d.length.Seconds()))
+	d := newDialler(t, population{100, 1, "chat"}, 0, phoneCall())
+	rate := line{work: "The proxy's other calls each second, with the include", baseline: "without it", unit: "calls/s", reach: atLeast(0.95)}
+	cpu := line{work: "… Kamailio's CPU for each", baseline: "without it", unit: "µs"}
+	for range othersRounds {
+		var proxies [2]*rig.Proxy
+		var stops [2]func()
+		var calls int
+		for i := range proxies {
+			proxies[i], stops[i] = d.start(rig.KamailioOptions{
+				Hooks: []string{"http://" + freeAddr(t)}, Defines: []string{`MAYDAY_GROUPS="^sip:(fire|incident)@"`}, Stock: &rig.StockOptions{Unpatched: i == 1},
 			})
+			// This warms the proxy up, and sizes a turn to about a quarter of a second.
+			calls = s.of(int(d.saturate(proxies[i], s.of(1000)).carried() / 4))
 		}
-		offering.Wait()
-		step = 1.05
-		rate.add(rates[0], rates[1])
-		cpu.add(spent[0], spent[1])
+		var seconds [2]float64
+		before := [2]time.Duration{familyCPU(t, proxies[0].Process), familyCPU(t, proxies[1].Process)}
+		// With short turns in this order, a drift in the machine's speed favours neither.
+		turns := slices.Repeat([]int{0, 1, 1, 0}, 8)
+		for _, i := range turns {
+			seconds[i] += d.saturate(proxies[i], calls).seconds
+		}
+		each := calls * len(turns) / 2
+		rate.add(float64(each)/seconds[0], float64(each)/seconds[1])
+		cpu.add(microsEach(familyCPU(t, proxies[0].Process)-before[0], each), microsEach(familyCPU(t, proxies[1].Process)-before[1], each))
+		stops[0]()
+		stops[1]()
 	}
 	return []line{rate, cpu}
 }

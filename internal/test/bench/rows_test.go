@@ -25,12 +25,13 @@ func (s scale) time(d time.Duration) time.Duration { return time.Duration(float6
 // BenchmarkRows fails only if some work was done wrongly. A missed reach is shown in the table.
 func BenchmarkRows(b *testing.B) {
 	var all []line
+	var clean cleanRate
 	for _, row := range []struct {
 		name string
 		run  func(testing.TB, scale) []line
 	}{
-		{"hook", hookRow}, {"cookbook", cookbookRow}, {"rate", rateRow}, {"upgrade", upgradeRow}, {"alert", alertRow}, {"floor", floorRow},
-		{"overload", overloadRow}, {"shed", shedRow}, {"others", othersRow},
+		{"hook", hookRow}, {"cookbook", cookbookRow}, {"rate", clean.rateRow}, {"upgrade", upgradeRow}, {"alert", alertRow}, {"floor", floorRow},
+		{"overload", overloadRow}, {"shed", clean.shedRow}, {"others", othersRow},
 		{"directory", directoryRow}, {"legs", legsRow}, {"soak", soakRow}, {"access", accessRow},
 		{"mass", massRow}, {"million", millionRow},
 	} {

@@ -52,8 +52,6 @@
     [routes]
     {{- template "head"}}{{template "rest"}}
   ]]></send>
-  <!-- Long enough that the BYE does not overtake the ACK in the proxy. -->
-  <pause milliseconds="100"/>
   <send retrans="500"><![CDATA[
     BYE [next_url] SIP/2.0
     Via: SIP/2.0/UDP [local_ip]:[local_port];branch=z9hG4bK[pid]-[call_number]-4

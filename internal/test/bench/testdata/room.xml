@@ -21,7 +21,8 @@
     t=0 0
     m=audio 4000 RTP/AVP 0
   ]]></send>
-  <recv request="ACK"/>
+  <!-- If the call has no length, its BYE may overtake the ACK in the proxy. -->
+  <recv request="ACK"{{if not .}} optional="true"{{end}}/>
   <recv request="BYE"/>
   <send><![CDATA[
     SIP/2.0 200 OK
