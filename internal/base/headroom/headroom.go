@@ -1,4 +1,4 @@
-// Package headroom paces the collector by the garbage that may gather, and not by the
+// Package headroom paces the collector by the size that the heap may reach, and not by the
 // live heap. Go's default collects a small heap all the time, and doubles a large directory.
 package headroom
 
@@ -10,11 +10,14 @@ import (
 )
 
 const (
-	wanted = 48 << 20
+	// budget leaves room for the program itself in 200 MB of resident memory.
+	budget = 128 << 20
+	// leastGarbage goes before the budget: with less, the collector takes as much time as the hook.
+	leastGarbage = 48 << 20
 	// The bounds keep a tiny process small, and the collector's share of a huge one modest.
-	leastPercent, mostPercent = 40, 300
+	leastPercent, mostPercent = 40, 800
 	// step keeps small changes from stopping the world.
-	step = 10
+	step = 5
 )
 
 // Keep sets the process's GC percentage after each collection, until ctx ends. A timer
@@ -45,5 +48,6 @@ func nextCollection() <-chan struct{} {
 }
 
 func percent(live uint64) int {
-	return int(min(max(100*wanted/max(live, 1)/step*step, leastPercent), mostPercent))
+	garbage := max(budget-min(live, budget), leastGarbage)
+	return int(min(max(100*garbage/max(live, 1)/step*step, leastPercent), mostPercent))
 }

@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"testing"
+	"time"
 
 	goredis "github.com/redis/go-redis/v9"
 
@@ -159,21 +160,27 @@ func cookbookRow(t testing.TB, s scale) []line {
 
 func directoryRow(t testing.TB, s scale) []line {
 	large, small, n := newDeclarer(t, s.of(10_000)), newDeclarer(t, s.of(1000)), s.of(1000)
-	// Every group has had an emergency before the first round, so all are in memory and in Redis.
-	for large.count < large.people.groups {
-		large.pass(t, n, new(cost))
-		small.pass(t, n, new(cost))
-	}
-	cpu := line{work: "Hook CPU with 100,000 users and 10,000 groups", baseline: "a tenth of each", unit: "µs", reach: atMost(1.2)}
-	for range cpuRounds {
-		var ours, base cost
-		for range passes {
-			large.pass(t, n, &ours)
-			small.pass(t, n, &base)
+	// A round uses every group of the large directory once, and is kept short since a unit leaves memory after 30 s of rest.
+	round := func() (ours, base float64) {
+		var spent, baseSpent cost
+		turns, baseTurns := large.people.groups/n, 3
+		for range baseTurns {
+			small.pass(t, n, &baseSpent)
 		}
-		cpu.add(microsEach(ours.server, passes*n), microsEach(base.server, passes*n))
+		for range turns {
+			large.pass(t, n, &spent)
+		}
+		return microsEach(spent.server, turns*n), microsEach(baseSpent.server, baseTurns*n)
+	}
+	round() // Now all groups are in memory and in Redis.
+	cpu := line{work: "Hook CPU with 100,000 users and 10,000 groups", baseline: "a tenth of each", unit: "µs", reach: atMost(1.2)}
+	rest := line{work: "… a group's rest; past 30 s it is read from Redis again", unit: "s"}
+	for range 3 {
+		began := time.Now()
+		cpu.add(round())
+		rest.ours = append(rest.ours, time.Since(began).Seconds())
 	}
 	large.check(t)
 	small.check(t)
-	return []line{cpu, {work: "… peak resident memory", unit: "MB", ours: []float64{memory(t, large.Process, "VmHWM")}, reach: atMost(200)}}
+	return []line{cpu, rest, {work: "… peak resident memory", unit: "MB", ours: []float64{memory(t, large.Process, "VmHWM")}, reach: atMost(200)}}
 }
