@@ -76,7 +76,8 @@ func audioRow(t testing.TB, s scale) []line {
 			fmt.Fprintf(&groups, "      - {id: %q, affiliated: true}\n", people.user(0, member))
 		}
 	}
-	d := deployWith(t, people, site.Options{Directory: people.directory() + groups.String()})
+	anyGroup := strings.ReplaceAll(people.directory(), "    emergency_group: "+people.group(0)+"\n", "")
+	d := deployWith(t, people, site.Options{Directory: anyGroup + groups.String()})
 	var best carried
 	ended := errors.New("no larger one was tried")
 	for i, size := range sizes {

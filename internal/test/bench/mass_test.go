@@ -5,6 +5,7 @@ package bench
 import (
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -27,6 +28,8 @@ type massSite struct {
 	hook clients
 	// watched has the users whose notices count.
 	watched sync.Map
+	// others counts the notices of everyone else.
+	others atomic.Int64
 }
 
 func startMassSite(t testing.TB, people population) *massSite {
@@ -35,6 +38,8 @@ func startMassSite(t testing.TB, people population) *massSite {
 	handsets.Start(t, handsets.Config{Proxy: proxy.Addr, Password: password, Users: people.users(), Heard: func(request *sipmsg.Message, _ []byte) {
 		if _, counts := m.watched.Load(request.ToURI); counts {
 			m.pass(request.ToURI)
+		} else {
+			m.others.Add(1)
 		}
 	}})
 	m.replica = startReplica(t, people, "--sip-proxy", proxy.Addr, "--sip-local-ip", rig.SenderIP)
@@ -85,6 +90,8 @@ func otherGroupLine(t testing.TB, s scale) line {
 	for round := range massRounds {
 		l.ours = append(l.ours, declare(busy+massRounds+round))
 	}
+	before := m.others.Load()
+	rig.Await(t, "a sign that the mass incident outlasted the rounds", func() bool { return m.others.Load() > before })
 	m.Kill()
 	return l
 }

@@ -30,9 +30,9 @@ func BenchmarkRows(b *testing.B) {
 		name string
 		run  func(testing.TB, scale) []line
 	}{
-		{"hook", hookRow}, {"cookbook", cookbookRow}, {"rate", clean.rateRow}, {"upgrade", upgradeRow}, {"alert", alertRow}, {"floor", floorRow},
+		{"hook", hookRow}, {"cookbook", cookbookRow}, {"rate", clean.rateRow}, {"upgrade", upgradeRow}, {"alert", alertRow}, {"floor", floorRow}, {"disk", diskRow},
 		{"overload", overloadRow}, {"shed", clean.shedRow}, {"others", othersRow},
-		{"directory", directoryRow}, {"legs", legsRow}, {"soak", soakRow}, {"access", accessRow},
+		{"directory", directoryRow}, {"legs", legsRow}, {"soak", soakRow}, {"access", accessRow}, {"audio", audioRow},
 		{"mass", massRow}, {"million", millionRow},
 	} {
 		b.Run(row.name, func(b *testing.B) {
