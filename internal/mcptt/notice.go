@@ -164,7 +164,7 @@ func (s *step) toldByLeg(user string, notice Notice) bool {
 		case leg.Plain && leg.Phase == Joined && notice.stands():
 			s.emit(Effect{Alarm: id})
 		case !s.carriesNotices(leg) || leg.Phase == Joined && leg.Channel == "":
-		case leg.Outbound && leg.Phase == Early: // It is ringing with an older INVITE.
+		case leg.Phase == Early: // It is ringing with an older INVITE, or its 200 may have been lost in a crash.
 		case leg.Phase == Calling && !notice.stands(): // An ordinary INVITE cancels nothing.
 		default:
 			told = true

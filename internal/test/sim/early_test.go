@@ -143,20 +143,33 @@ func TestEarlyAnswersAreKeptThroughAnOutageAndADrain(t *testing.T) {
 	}
 }
 
-// This is what an early answer can lose. The member still hears of an emergency, and can raise one.
+// This is what an early answer can lose. The member still hears of an emergency at once, and can raise one.
 func TestALegThatACrashLostKeepsNobodyFromAnEmergency(t *testing.T) {
-	for name, declarer := range map[string]int{"hears": 0, "declares": 2} {
+	// Only one commit is on its way at a time, and the next dies with the replica.
+	for name, c := range map[string]struct {
+		pressFirst bool
+		stored     mcptt.Phase
+		declarer   int
+	}{
+		"no leg, hears": {true, "", 0}, "no leg, declares": {true, "", 2},
+		"no 200, hears": {false, mcptt.Early, 0}, "no 200, declares": {false, mcptt.Early, 2},
+	} {
 		t.Run(name, func(t *testing.T) {
 			inChat(t, 2, 2, func(w *world) {
-				w.failLink(w.replicas[0].store, stalled, storeTimeout/3)
-				w.expectGrant(w.member(fire, 0)) // Its commit is on its way, so the next never leaves.
-				w.member(fire, 2).call()
+				h := w.member(fire, 2)
+				if w.failLink(w.replicas[0].store, stalled, storeTimeout/3); c.pressFirst {
+					w.expectGrant(w.member(fire, 0))
+				}
+				h.call()
 				w.kill(w.replicas[0])
 				time.Sleep(2 * lease)
-				if _, kept := w.stored(fire).Legs.Get(w.member(fire, 2).dialog().id); kept {
-					w.failf("the leg was stored, so this tests nothing")
+				if leg, _ := w.stored(fire).Legs.Get(h.dialog().id); leg.Phase != c.stored {
+					w.failf("the stored leg is %q, so this tests something else", leg.Phase)
 				}
-				w.member(fire, declarer).declare()
+				w.member(fire, c.declarer).declare()
+				if time.Sleep(time.Second); c.declarer != 2 && !h.believes("") {
+					w.failf("%s has not been told", h.user)
+				}
 			})
 		})
 	}
