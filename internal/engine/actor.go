@@ -10,8 +10,12 @@ import (
 	"mcptt.example/mayday/internal/store"
 )
 
-// maxActors bounds the units in memory; emergencies may take as many again.
-const maxActors = 100_000
+const (
+	// maxActors bounds the units in memory; emergencies may take as many again.
+	maxActors = 100_000
+	// largeGroup has so many members that starting their tasks takes longer than waking a goroutine.
+	largeGroup = 50
+)
 
 // actor holds one unit. Whoever finds it idle runs it, so a hook that meets no
 // contention is answered on its own goroutine.
@@ -131,6 +135,8 @@ func (e *Engine) submit(ctx context.Context, unit string, j *job) error {
 			go a.drain()
 		}
 		return nil
+	case idle && l == immediateLane && a.large():
+		go a.drain() // The verdict need not wait for that.
 	case idle && a.take():
 		if a.run(); a.take() {
 			go func() { a.run(); a.drain() }()
@@ -142,6 +148,11 @@ func (e *Engine) submit(ctx context.Context, unit string, j *job) error {
 	case <-ctx.Done():
 		return ctx.Err()
 	}
+}
+
+func (a *actor) large() bool {
+	group := a.e.cfg.Directory().Groups[a.id]
+	return group != nil && len(group.Members) > largeGroup
 }
 
 // post queues a job of the engine's own. If the actor has been evicted, a new one gets it.

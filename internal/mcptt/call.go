@@ -140,6 +140,9 @@ func (s *step) rank(user string) int {
 
 // dropSurplusLegs stops inviting a user who has come by themselves, and bounds their legs.
 func (s *step) dropSurplusLegs(user, keep string) {
+	if len(s.legsOf[user]) < 2 {
+		return
+	}
 	legs := slices.DeleteFunc(s.LegsOf(user), func(leg Leg) bool { return leg.ID == keep })
 	slices.SortStableFunc(legs, func(a, b Leg) int { return b.Since.Compare(a.Since) })
 	for i, leg := range legs {

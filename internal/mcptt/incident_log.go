@@ -134,14 +134,15 @@ func (f *filing) file() {
 		in.Events++
 		f.write.Events = append(f.write.Events, IncidentEvent{Type: event, Time: f.env.Now, Incident: *in})
 	}
+	row := new(*in) // Neither the table nor the log ever changes it.
 	if f.write.ID = in.ID; f.shown {
-		f.write.Summary = new(*in)
+		f.write.Summary = row
 	}
 	if f.shown || len(f.write.Facts) > 0 {
 		f.unrecorded.writes = append(f.unrecorded.writes, f.write)
 	}
 	// The row is put even if it goes at once, since only a commit that changes a field writes anything.
-	f.Incidents.put(in.ID, *in)
+	f.Incidents.replace(in.ID, row)
 	if !in.Open() && !in.unfinished() && in.Kind != KindRefused {
 		f.Incidents.remove(in.ID)
 	}

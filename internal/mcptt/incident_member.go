@@ -105,6 +105,7 @@ func (f *filing) callRoll() {
 		return
 	}
 	users := f.rollAfter(roll.After)
+	f.write.Facts = slices.Grow(f.write.Facts, len(users))
 	for _, user := range users {
 		f.recall(user)
 	}
@@ -156,8 +157,8 @@ func (f *filing) recall(user string) {
 	if told := f.FirstTold(user); !told.IsZero() {
 		f.fact(Fact{Kind: FactTold, User: user, Time: told})
 	}
-	if at := slices.IndexFunc(f.LegsOf(user), func(leg Leg) bool { return leg.Phase == Joined }); at >= 0 {
-		since := slices.MaxFunc([]time.Time{f.LegsOf(user)[at].Since, f.in.Started}, time.Time.Compare)
+	if at := slices.IndexFunc(f.legsOf[user], func(id string) bool { return f.Legs.rows[id].Phase == Joined }); at >= 0 {
+		since := slices.MaxFunc([]time.Time{f.Legs.rows[f.legsOf[user][at]].Since, f.in.Started}, time.Time.Compare)
 		f.fact(Fact{Kind: FactJoined, User: user, Time: since})
 		f.noteBearer(user)
 	}

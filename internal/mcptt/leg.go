@@ -206,7 +206,7 @@ func (u *Unit) LegsOf(user string) []Leg {
 
 // inCall reports whether a user has a leg that is not being ended.
 func (u *Unit) inCall(user string) bool {
-	return slices.ContainsFunc(u.legsOf[user], func(id string) bool { return u.Legs.row(id).Phase != Ending })
+	return slices.ContainsFunc(u.legsOf[user], func(id string) bool { return u.Legs.rows[id].Phase != Ending })
 }
 
 // LegOnChannel finds the leg that a media server channel carries.

@@ -38,8 +38,8 @@ func (u *Unit) toldWithState(topic, user string) DeliveryState {
 	if d, ok := u.Deliveries.Get(DeliveryID(StateTopic, user)); ok {
 		return d.State
 	}
-	for _, leg := range u.LegsOf(user) {
-		if leg.Told < state.Seq && !leg.Plain && (!leg.Multicast || leg.Phase != Joined) {
+	for _, id := range u.legsOf[user] {
+		if leg := u.Legs.rows[id]; leg.Phase != Ending && leg.Told < state.Seq && !leg.Plain && (!leg.Multicast || leg.Phase != Joined) {
 			return Pending
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -90,11 +91,8 @@ type Outcome struct {
 // Commit writes c if the unit is still at c.Version. After an error it may have been written.
 func (s *Store) Commit(ctx context.Context, c *Commit) (Outcome, error) {
 	c.subject = SubjectOf(c)
-	p := s.shards[Shard(c.id())].prefix
-	keys := []string{
-		p + "unit:" + mcptt.Room(c.id()), p + "legs", p + "active", p + "owners", p + "marks", p + "wake",
-		p + priorityStream, p + routineStream,
-	}
+	shard := &s.shards[Shard(c.id())]
+	keys := slices.Concat([]string{shard.prefix + "unit:" + mcptt.Room(c.id())}, shard.keys)
 	switch {
 	case c.Replace && s.embedded != nil:
 		return s.send(ctx, c, keys, "replace at once")
@@ -170,7 +168,7 @@ func (s *Store) commitArgs(c *Commit, mode string) ([]any, error) {
 		}
 		note = string(signals)
 	}
-	args := make([]any, 0, 14+2*(len(set)+len(own))+len(c.Change.Delete)+len(c.Priority)+len(c.Routine))
+	args := make([]any, 0, 14+2*(len(set)+len(own))+len(c.Change.Delete)+len(c.Priority)+len(c.Routine)+usualIncidentArgs*len(c.Change.Incidents))
 	args = append(args, s.cfg.Replica, c.id(), c.Version.String(), next, mode,
 		u.Owner, entry, ttl, note, s.auditLen, len(set)+len(own), len(c.Change.Delete), len(c.Priority))
 	for i := range set {

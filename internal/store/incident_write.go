@@ -28,6 +28,8 @@ const (
 const (
 	// factsPerEntry is the most facts in one entry of a record's stream.
 	factsPerEntry = 32
+	// usualIncidentArgs is how many arguments a write with one entry of facts and one event takes.
+	usualIncidentArgs = 12
 	// eventsLength is how many events of each shard are kept for clients that resume.
 	eventsLength = 2000
 )

@@ -65,6 +65,8 @@ type Store struct {
 
 type shard struct {
 	prefix string
+	// keys are those that a commit names after its unit's own.
+	keys []string
 	// mark is the highest count of this replica's writes that Redis has reported. lost is set
 	// when a later count is no higher, and cleared when Beat reports that.
 	mark atomic.Int64
@@ -86,7 +88,9 @@ func Open(cfg Config) (*Store, error) {
 		locate: goredis.NewScript(locateScript), subscribe: goredis.NewScript(subscribeScript),
 	}
 	for i := range s.shards {
-		s.shards[i].prefix = "mayday:{" + strconv.Itoa(i) + "}:"
+		p := "mayday:{" + strconv.Itoa(i) + "}:"
+		s.shards[i].prefix = p
+		s.shards[i].keys = []string{p + "legs", p + "active", p + "owners", p + "marks", p + "wake", p + priorityStream, p + routineStream}
 	}
 	var err error
 	if cfg.URL == "" {
