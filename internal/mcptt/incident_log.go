@@ -74,8 +74,8 @@ func (l *incidentLog) rollback() {
 // may have lost the open incident's record too, so its summary goes again, and a roll call will follow.
 func (u *Unit) incidentWrites(all bool) []IncidentWrite {
 	log := u.unrecorded
-	if in, ok := u.OpenIncident(); ok && all {
-		log.writes, u.unrecorded.recall = append(slices.Clip(log.writes), IncidentWrite{ID: in.ID, Summary: &in}), recallOnceSaved
+	if in := u.Incidents.rows[u.openID]; in != nil && all {
+		log.writes, u.unrecorded.recall = append(slices.Clip(log.writes), IncidentWrite{ID: in.ID, Summary: in}), recallOnceSaved
 	}
 	return log.joined()
 }

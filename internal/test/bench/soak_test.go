@@ -43,9 +43,11 @@ func soakRow(t testing.TB, s scale) []line {
 		{work: "Heap at rest after 100,000 calls", unit: "MB", reach: atMost(flat)},
 		{work: "… resident memory", unit: "MB", reach: atMost(flat)},
 		{work: "… goroutines", reach: atMost(flat)},
-		{work: "… Redis keys", reach: atMost(flat)},
+		{work: "… Redis keys, besides the records of incidents", reach: atMost(flat)},
 		// This follows the rate, since a unit keeps its last 40 s of verdicts.
-		{work: "… Redis memory without the audit", unit: "MB"},
+		{work: "… Redis memory, besides those and the audit", unit: "MB"},
+		// These are kept on purpose, up to incident_limit.
+		{work: "… the records of incidents, with their indexes and events", unit: "MB"},
 	}
 	atRest := func() []float64 {
 		time.Sleep(idleUnits)
@@ -54,8 +56,8 @@ func soakRow(t testing.TB, s scale) []line {
 		r.Signal(syscall.SIGHUP)
 		rig.Await(t, "a collection", func() bool { return r.metric(t, "go_gc_duration_seconds_count") > collections })
 		settle(t, r.Process)
-		keys, stored := storeSize(t, r.redis)
-		return []float64{r.metric(t, "go_memstats_heap_alloc_bytes") / 1e6, memory(t, r.Process, "VmRSS"), r.metric(t, "go_goroutines"), keys, stored}
+		keys, stored, records := storeSize(t, r.redis)
+		return []float64{r.metric(t, "go_memstats_heap_alloc_bytes") / 1e6, memory(t, r.Process, "VmRSS"), r.metric(t, "go_goroutines"), keys, stored, records}
 	}
 	callsUpTo(s.of(10_000))
 	before := atRest()
@@ -69,15 +71,20 @@ func soakRow(t testing.TB, s scale) []line {
 		line{work: "… and in Redis", unit: "µs", ours: []float64{microsEach(spent.redis, made)}})
 }
 
-func storeSize(t testing.TB, node *rig.RedisNode) (keys, megabytes float64) {
+// storeSize leaves the audit out. The sizes are in MB.
+func storeSize(t testing.TB, node *rig.RedisNode) (keys, state, records float64) {
 	names, err := node.Admin.Keys(t.Context(), "*").Result()
 	must(t, err)
 	for _, name := range names {
-		if !strings.Contains(name, ":audit") {
-			size, err := node.Admin.MemoryUsage(t.Context(), name, 0).Result()
-			must(t, err)
-			megabytes += float64(size) / 1e6
+		if strings.Contains(name, ":audit") {
+			continue
+		}
+		size, err := node.Admin.MemoryUsage(t.Context(), name, 0).Result()
+		if must(t, err); strings.Contains(name, "}:incident") || strings.Contains(name, "}:facts:") {
+			records += float64(size) / 1e6
+		} else {
+			keys, state = keys+1, state+float64(size)/1e6
 		}
 	}
-	return float64(len(names)), megabytes
+	return keys, state, records
 }
