@@ -19,7 +19,7 @@ const (
 	trialLength = 3 * time.Second
 	resolution  = 1.06
 	// A search begins at firstGuess calls a second, and gives up below lowestRate.
-	firstGuess, lowestRate = 700, 10
+	firstGuess, lowestRate = 600, 10
 )
 
 // cleanRate is the highest clean call rate. The row rate finds it, and shed uses it.
@@ -71,7 +71,9 @@ func (c *cleanRate) rateRow(t testing.TB, s scale) []line {
 		_, _ = io.WriteString(w, `{"action":"relay"}`)
 	}))
 	t.Cleanup(idle.Close)
-	mayday, empty := rig.KamailioOptions{Hooks: []string{"http://" + r.hook}}, rig.KamailioOptions{Hooks: []string{idle.URL}}
+	mayday := rig.KamailioOptions{Hooks: []string{"http://" + r.hook}}
+	// The baseline never queues or refuses a call, so the cost of doing that cannot flatter the ratio.
+	empty := rig.KamailioOptions{Hooks: []string{idle.URL}, Numbers: map[string]int{"MAYDAY_BUSY_PERCENT": 100}}
 
 	l := line{work: "Highest clean call rate through Kamailio", baseline: "a hook that does nothing", unit: "calls/s", reach: atLeast(0.5)}
 	ours := d.highest(mayday, s, firstGuess, 1.25)
