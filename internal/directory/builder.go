@@ -31,6 +31,7 @@ type builder struct {
 
 	users      map[string]*userEntry
 	groups     map[string]*groupEntry
+	userOrder  []*userEntry
 	groupOrder []*groupEntry
 	references []reference
 	// memberships counts the mentions of members, and rejected the entries with no ID or a taken one.

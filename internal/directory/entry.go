@@ -198,7 +198,7 @@ func (b *builder) user(id string, from source, at textfile.Place) (*userEntry, m
 	case u != nil && !from.repeats(u.sources):
 	case id != "" && b.free("user", id, at):
 		u = b.newUser(id)
-		b.users[u.ID] = u
+		b.users[u.ID], b.userOrder = u, append(b.userOrder, u)
 	default:
 		u = &userEntry{User: &mcptt.User{ID: id}}
 		b.rejected++

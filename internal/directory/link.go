@@ -62,9 +62,9 @@ func (b *builder) link() *mcptt.Directory {
 	if b.notify == nil {
 		b.notify = b.notifyLists[visual|audio]
 	}
-	for id, u := range b.users {
+	for _, u := range b.userOrder { // as they lie in memory
 		b.completeUser(u)
-		d.Users[id] = u.User
+		d.Users[u.ID] = u.User
 	}
 	return d
 }

@@ -15,7 +15,7 @@ const (
 	// partSize is about how much text goes into one part of a long list.
 	partSize = 32 << 10
 	// maxValues bounds what is in memory at once, at some 200 bytes each.
-	maxValues = 2_500_000
+	maxValues = 5_000_000
 )
 
 var errTooMany = fmt.Errorf("more than %d values would be in memory at once, as only a list directly under a top-level key "+
@@ -90,7 +90,8 @@ func (r *yamlReader) parseNext(p *part) (body []byte, roots []*yaml.Node, ok boo
 			if fault != nil && errors.Is(err, errTooMany) {
 				break
 			}
-			r.report.Errorf(Place{r.file, p.line}, "%v", Cause(err))
+			// The part may start with short entries, but its middle is in the long one.
+			r.report.Errorf(Place{r.file, p.line + bytes.Count(body[:len(body)/2], []byte("\n"))}, "%v", Cause(err))
 			return nil, nil, false
 		}
 		p.anchors = r.anchors.namedIn(body)
@@ -126,7 +127,7 @@ func (r *yamlReader) nextBody(p *part, least int) ([]byte, error) {
 		}
 		// Text has no more values than bytes, so most parts need no counting.
 		if room := maxValues - r.held - r.anchors.values; len(body) > room && estimateValues(body) > room {
-			return nil, errTooMany
+			return body, errTooMany
 		}
 		if p.end.kind != noCut || size == left {
 			p.to = p.from + len(body)

@@ -1,6 +1,8 @@
 package textfile
 
 import (
+	"encoding/json"
+	"errors"
 	"fmt"
 	"runtime"
 	"strings"
@@ -159,27 +161,27 @@ func TestAFaultInALaterPartHasItsLine(t *testing.T) {
 	}
 }
 
-func TestWhatCannotBeCutIsRefusedPastALimit(t *testing.T) {
-	long := `{"users": [{"id": "a"},` + "\n" + `{"allow": [` + strings.Repeat("1,", maxValues) + "1]}]}"
-	refused := func(t *testing.T, read func(string, Text, *Report, []string, func(Value)) bool) {
-		var report Report
-		if ok := read("f", NewText([]byte(long)), &report, []string{"users"}, func(Value) {}); ok || !strings.Contains(fmt.Sprint(report.Err()), errTooMany.Error()) {
-			t.Errorf("got %v, %v", ok, report.Err())
+func TestYAMLThatCannotBeCutIsRefusedUnparsed(t *testing.T) {
+	text := NewText([]byte("users:\n- id: a\n- allow: [" + strings.Repeat("1,", maxValues) + "1]\n"))
+	var report Report
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	ok := ReadYAML("f", text, &report, []string{"users"}, func(Value) {})
+	runtime.ReadMemStats(&after)
+	if ok || fmt.Sprint(report.Err()) != "f:3: "+errTooMany.Error() {
+		t.Errorf("got %v, %v", ok, report.Err())
+	}
+	if spent := after.TotalAlloc - before.TotalAlloc; spent > 10*uint64(text.Size()) {
+		t.Errorf("took %d bytes for a text of %d", spent, text.Size())
+	}
+}
+
+func TestOnlyJSONThatIsHeldCountsTowardsTheLimit(t *testing.T) {
+	for key, want := range map[string]error{"users": nil, "other": errTooMany} {
+		r := &jsonReader{long: []string{"users"}, visit: func(*yaml.Node) {}, held: maxValues - 1000}
+		r.decoder = json.NewDecoder(strings.NewReader(`{"` + key + `": [` + strings.Repeat("1,", 5000) + "1]}"))
+		if _, err := r.value(0, nil); !errors.Is(err, want) {
+			t.Errorf("%s: got %v, want %v", key, err, want)
 		}
 	}
-	t.Run("YAML, before it is parsed", func(t *testing.T) {
-		var before, after runtime.MemStats
-		runtime.ReadMemStats(&before)
-		refused(t, ReadYAML)
-		runtime.ReadMemStats(&after)
-		if spent := after.TotalAlloc - before.TotalAlloc; spent > 10*uint64(len(long)) {
-			t.Errorf("took %d bytes for a text of %d", spent, len(long))
-		}
-	})
-	t.Run("JSON", func(t *testing.T) {
-		if testing.Short() {
-			t.Skip("takes 400 MB")
-		}
-		refused(t, ReadJSON)
-	})
 }

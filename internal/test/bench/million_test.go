@@ -23,9 +23,13 @@ func millionRow(t testing.TB, s scale) []line {
 	}
 	load := line{work: "Loading 1,000,000 users and 100,000 groups", baseline: "a tenth of each", unit: "s", reach: atMost(12)}
 	largeFile, smallFile := writeFile(t, "large.yaml", large.directory()), writeFile(t, "small.yaml", small.directory())
-	for range 3 {
-		load.add(check(largeFile), check(smallFile))
+	// The short loads stand on both sides of the long ones, since a machine's speed drifts.
+	long, short := 0.0, check(smallFile)
+	for range 2 {
+		long += check(largeFile)
+		short += check(smallFile)
 	}
+	load.add(long/2, short/3)
 
 	// The same groups are in use on both, so the directory is all that differs. They are few
 	// enough to come round before they leave memory, on a slow machine too.
@@ -33,11 +37,11 @@ func millionRow(t testing.TB, s scale) []line {
 	ours, base := newDeclarer(t, large.groups), newDeclarer(t, small.groups)
 	ours.people.groups = min(2*n, small.groups)
 	base.people.groups = ours.people.groups
-	for range passes {
+	for ours.count < ours.people.groups {
 		ours.pass(t, n, new(cost))
 		base.pass(t, n, new(cost))
 	}
-	const turns = 20
+	const turns = 14
 	var invites, baseInvites, all, baseAll cost
 	// A collection of this heap outlasts the pass that began it. So one line has all that each replica spends, in its turn or not.
 	all.charge(t, ours.Process, nil, func() {
