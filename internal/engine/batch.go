@@ -99,11 +99,12 @@ func (a *actor) commit(b *batch) error {
 			}
 		}
 	}
+	began := a.e.clock.uptime()
 	outcome, err := a.e.commit(a.shard, &c)
 	if err == nil && !outcome.Conflict {
 		a.reached(c.Next)
 		a.release(held)
-		*b, a.queued = all, trail{}
+		*b, a.queued, a.confirmed = all, trail{}, began
 		return nil
 	}
 	a.undo()

@@ -42,7 +42,7 @@ func (a *actor) surelyOwned() bool {
 	e, s, now := a.e, &a.e.shards[a.shard], a.e.clock.uptime()
 	return a.known && !a.state.unsaved() && !a.reloaded && a.damage == nil && !a.held.any() &&
 		a.owner() && a.queuedClaims.Load() == 0 && now >= a.contendedUntil &&
-		!s.down.Load() && s.recovered(now) && s.leased(a.synced, now) && !e.draining.Load() && !e.justWoke()
+		!s.down.Load() && s.recovered(now) && s.leased(a.confirmed, now) && !e.draining.Load() && !e.justWoke()
 }
 
 func (a *actor) needsCommit(j *job) bool {

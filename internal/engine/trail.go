@@ -3,6 +3,7 @@ package engine
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"mcptt.example/mayday/internal/mcptt"
 	"mcptt.example/mayday/internal/store"
@@ -22,6 +23,8 @@ func (t *trail) empty() bool { return len(t.events) == 0 }
 type trailing struct {
 	queued trail
 	sent   *flight
+	// confirmed is the uptime at which the last commit that Redis took was sent. Its answer may have waited out a pause.
+	confirmed time.Duration
 	// counted is set while Engine.working counts this actor's trail, so that a drain waits for it.
 	counted bool
 }
@@ -30,6 +33,7 @@ type trailing struct {
 type flight struct {
 	trail
 	next        store.Version
+	began       time.Duration
 	hurry, done chan struct{}
 	outcome     store.Outcome
 	err         error
@@ -54,7 +58,7 @@ func (a *actor) sendTrail() {
 	if a.sent != nil || a.queued.empty() {
 		return
 	}
-	f := &flight{trail: a.queued, next: a.version, hurry: make(chan struct{}, 1), done: make(chan struct{})}
+	f := &flight{trail: a.queued, next: a.version, began: a.e.clock.uptime(), hurry: make(chan struct{}, 1), done: make(chan struct{})}
 	if f.changed() {
 		f.next = a.version.Next()
 	}
@@ -94,6 +98,7 @@ func (a *actor) land() {
 		a.replayTrail(&f.trail)
 	default:
 		a.reached(f.next)
+		a.confirmed = f.began
 		a.report(&f.batch, true)
 		if len(f.effects) > 0 {
 			a.perform(nil, f.effects, a.owner())
