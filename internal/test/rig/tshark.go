@@ -2,9 +2,11 @@ package rig
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 )
@@ -12,6 +14,8 @@ import (
 // Dissection is what tshark shows of one packet: the values of each field asked
 // for, joined by "|" where it occurs more than once.
 type Dissection map[string]string
+
+var expertInfo = regexp.MustCompile(`\[Expert Info.*`)
 
 // Tshark has Wireshark decode payloads as protocol over transport ("tcp" or
 // "udp"), a packet each. The test fails if one is not of that protocol, is
@@ -30,7 +34,8 @@ func Tshark(t testing.TB, transport, protocol string, payloads [][]byte, fields 
 	const faults = "_ws.malformed || _ws.expert.severity >= \"Warning\" || !"
 	read := []string{"-n", "-r", file, "-d", transport + ".port==" + port + "," + protocol}
 	if bad := filterThrough(t, "", "tshark", append(read, "-V", "-Y", faults+protocol)...); bad != "" {
-		t.Errorf("tshark finds fault with:\n%s", Excerpt(t, "the packets", bad))
+		Evidence(t, "the packets that tshark finds fault with", bad)
+		t.Errorf("tshark finds fault:\n%s", Excerpt(t, "its faults", cmp.Or(strings.Join(expertInfo.FindAllString(bad, -1), "\n"), bad)))
 	}
 	read = append(read, "-T", "fields", "-E", "aggregator=|", "-e", "frame.number")
 	for _, field := range fields {
