@@ -70,7 +70,7 @@ func (a *actor) postpone(b *batch, tasks []mcptt.Task) (effects []mcptt.Effect, 
 	if t.empty() {
 		return nil, tasks
 	}
-	t.change = mcptt.JoinChanges(t.change, b.change)
+	t.change, t.sequence = mcptt.JoinChanges(t.change, b.change), a.unit.Floor.Sequence
 	t.priority, t.routine = joined(t.priority, b.priority), joined(t.routine, b.routine)
 	for _, effect := range b.effects {
 		if effect.Floor != nil {

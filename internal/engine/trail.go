@@ -15,6 +15,8 @@ type trail struct {
 	// batch has only the effects and tasks that wait for the commit.
 	batch
 	events []*job
+	// sequence is the floor's, after the last of them.
+	sequence uint16
 }
 
 func (t *trail) empty() bool { return len(t.events) == 0 }
@@ -131,6 +133,9 @@ func (a *actor) takeTrail(sent *trail) trail {
 	t := a.queued
 	if a.queued = (trail{}); sent != nil {
 		t.batch = sent.then(&t.batch)
+		if t.empty() {
+			t.sequence = sent.sequence
+		}
 		t.events = slices.Concat(sent.events, t.events)
 	}
 	return t
@@ -165,7 +170,7 @@ func (a *actor) replayTrail(sent *trail) {
 	switch {
 	case t.empty():
 	case a.owner():
-		a.jobs = slices.Concat(t.events, a.jobs)
+		a.jobs = slices.Concat(t.events, []*job{{event: mcptt.RepeatFloor{After: t.sequence}, own: true}}, a.jobs)
 	case t.changed():
 		// The new owner has told the handsets how things stand, and a late press would only confuse them.
 		record := a.e.stamped(mcptt.Record{

@@ -26,6 +26,17 @@ func MayAnswerEarly(u *Unit, ev Event) bool {
 	return false
 }
 
+// RepeatFloor follows events that were stepped again, perhaps with another result. It tells the handsets how
+// the floor stands, with a number after the last that they were sent.
+type RepeatFloor struct{ After uint16 }
+
+func (e RepeatFloor) apply(s *step) {
+	if int16(e.After-s.Floor.Sequence) > 0 {
+		s.Floor.Sequence = e.After
+	}
+	s.repeatFloor()
+}
+
 // JoinChanges is the one change that has the effect of two in turn.
 func JoinChanges(first, second Change) Change {
 	if len(first.Set)+len(first.Delete)+len(first.Incidents) == 0 {

@@ -67,14 +67,19 @@ func (s *step) taken() FloorSignal {
 	return FloorSignal{Kind: FloorTaken, Except: f.Holder, Party: s.Legs.row(f.Holder).User, Sequence: f.Sequence}
 }
 
-// repeatTaken sends Taken again, if anyone talks. Idle is repeated by its timer.
-func (s *step) repeatTaken() {
-	if f := &s.Floor; f.Holder != "" {
-		f.Sequence++
-		m := s.taken()
-		m.Repeat = true
-		s.signal(m)
+// repeatFloor sends Taken or Idle again.
+func (s *step) repeatFloor() {
+	if !s.running() || s.Head.Call.FullDuplex {
+		return
 	}
+	f := &s.Floor
+	f.Sequence++
+	m := FloorSignal{Kind: FloorIdle, Sequence: f.Sequence}
+	if f.Holder != "" {
+		m = s.taken()
+	}
+	m.Repeat = true
+	s.signal(m)
 }
 
 // showFloor tells one leg how things stand: at a late join, or after a duplicate.

@@ -1,5 +1,8 @@
 package mcptt
 
+// unstoredSequences is more floor messages than early answers can have sent. A client drops one whose number it has had.
+const unstoredSequences = 4096
+
 // Adopt makes this replica the owner of a unit whose owner has gone.
 type Adopt struct{ From string }
 
@@ -11,10 +14,13 @@ func (e Adopt) apply(s *step) {
 }
 
 func (s *step) adopt() {
-	// The last owner may have died after it stored a grant and before it sent the packets, so that
-	// an overridden talker does not know. If the floor address changes, the re-INVITE repeats the state.
+	// The last owner may have died between a grant's packets and its commit, which come in either
+	// order. If the floor address changes, the re-INVITE repeats the state.
+	if s.running() {
+		s.Floor.Sequence += unstoredSequences
+	}
 	if s.Head.FloorAddr == s.env.FloorAddr {
-		s.repeatTaken()
+		s.repeatFloor()
 	}
 	s.Head.Owner, s.Head.FloorAddr = s.env.Replica, s.env.FloorAddr
 	// The last owner may have sent an AAR and died before recording it.

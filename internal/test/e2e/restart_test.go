@@ -105,6 +105,7 @@ func TestOneTalkerAcrossALostEventSocket(t *testing.T) {
 	cable.Unplug()
 	engine1.release()
 	dispatch.press(floor.Granted)
+	c.wantState(c.Fire(), mcptt.Emergency, c.Engine1()) // A read waits until the grant is stored.
 	c.site.Mayday.Kill()
 	cable.Plug()
 	c.site.Mayday.Restart(c)

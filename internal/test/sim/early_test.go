@@ -2,6 +2,7 @@ package sim
 
 import (
 	"slices"
+	"strconv"
 	"testing"
 	"time"
 
@@ -46,6 +47,12 @@ func (w *world) expectGrant(h *handset) {
 			w.failf("%s got %q", h.user, kind)
 		}
 	})
+}
+
+func (w *world) expectShown(h *handset, kind mcptt.FloorKind, talker string) {
+	if got := locked(w, func() mcptt.FloorSignal { return h.shown }); got.Kind != kind || got.Party != talker {
+		w.failf("%s shows %s %s, and not %s %s", h.user, got.Kind, got.Party, kind, talker)
+	}
 }
 
 func TestTheFloorAndOrdinarySetUpWaitForNoDisk(t *testing.T) {
@@ -102,6 +109,7 @@ func TestEarlyAnswersSurviveAnEmergencyAtAnotherReplica(t *testing.T) {
 		if leg, _ := w.stored(fire).Legs.Get(joiner.dialog().id); leg.Phase != mcptt.Joined || w.storedTalker(fire) != declarer.user {
 			w.failf("the early leg is %q, and %q has the floor", leg.Phase, w.storedTalker(fire))
 		}
+		w.expectShown(w.member(fire, 0), mcptt.FloorTaken, declarer.user)
 	})
 }
 
@@ -170,6 +178,29 @@ func TestALegThatACrashLostKeepsNobodyFromAnEmergency(t *testing.T) {
 				if time.Sleep(time.Second); c.declarer != 2 && !h.believes("") {
 					w.failf("%s has not been told", h.user)
 				}
+			})
+		})
+	}
+}
+
+// Without word, the talker would go on into a muted channel.
+func TestATalkerWhoseGrantACrashLostIsToldSo(t *testing.T) {
+	for _, replicas := range []int{1, 2} {
+		t.Run(strconv.Itoa(replicas), func(t *testing.T) {
+			inChat(t, replicas, 3, func(w *world) {
+				time.Sleep(20 * time.Second) // Idle is no longer being repeated.
+				w.failLink(w.replicas[0].store, cut, 50*time.Millisecond)
+				w.slowDisk()
+				w.expectGrant(w.member(fire, 0))
+				w.member(fire, 0).release()
+				w.expectGrant(w.member(fire, 1))
+				if w.kill(w.replicas[0]); replicas == 1 {
+					time.Sleep(100 * time.Millisecond)
+					w.replicas[0].start()
+				}
+				time.Sleep(2 * lease)
+				w.expectShown(w.member(fire, 1), mcptt.FloorIdle, "")
+				w.expectShown(w.member(fire, 2), mcptt.FloorIdle, "")
 			})
 		})
 	}

@@ -31,6 +31,24 @@ type handset struct {
 
 	// told is the newest word of the emergency, under "", and of each user's alert. world.mu guards it.
 	told map[string]word
+	// shown is the last Granted, Taken or Idle that the handset took, and sequence its last number. world.mu guards them.
+	shown    mcptt.FloorSignal
+	sequence uint16
+}
+
+// showFloor drops a message whose number is not newer than the last, as a client does.
+func (h *handset) showFloor(m *mcptt.FloorSignal) {
+	h.w.mu.Lock()
+	defer h.w.mu.Unlock()
+	switch m.Kind {
+	case mcptt.FloorGranted:
+		h.shown = *m
+	case mcptt.FloorTaken, mcptt.FloorIdle:
+		if int16(m.Sequence-h.sequence) > 0 {
+			h.shown, h.sequence = *m, m.Sequence
+		}
+	default:
+	}
 }
 
 type word struct {

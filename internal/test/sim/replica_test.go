@@ -166,6 +166,9 @@ type floorPort struct{ *process }
 
 func (f floorPort) Send(signal *mcptt.FloorSignal, to []netip.AddrPort) {
 	for _, h := range f.w.handsets {
+		if slices.Contains(to, h.media.Floor.Addr) && !f.dead.Load() {
+			h.showFloor(signal)
+		}
 		if len(to) == 1 && to[0] == h.media.Floor.Addr && signal.To != "" && !f.dead.Load() {
 			select {
 			case h.floor <- signal.Kind:
