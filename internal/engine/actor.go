@@ -45,8 +45,6 @@ type actor struct {
 
 	// The rest belongs to the goroutine that runs the actor.
 	unit *mcptt.Unit
-	// packed takes the place of unit while that is at rest (rest.go).
-	packed mcptt.Packed
 	// jobs are those of the running batch, and took is how long the last one ran.
 	jobs   []*job
 	took   time.Duration
@@ -191,4 +189,21 @@ func (a *actor) take() bool {
 func (a *actor) owned() bool {
 	entry := a.entry.Load()
 	return entry != nil && entry.Owner == a.e.cfg.Replica
+}
+
+// evict forgets the actor if it has had nothing to do since before.
+func (a *actor) evict(before time.Time) {
+	e := a.e
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if !a.running && !a.evicted && !a.pinned.Load() && a.used.Before(before) {
+		a.evicted = true
+		delete(e.actors, a.id)
+		delete(e.rooms, a.room)
+		for id, leg := range a.indexed {
+			e.legs.remove(a, id, leg)
+		}
+	}
 }

@@ -15,7 +15,6 @@ const contentionLimit = 500 * time.Millisecond
 // run takes a.jobs the whole way: step, commit, answer, act.
 func (a *actor) run() {
 	began := time.Now()
-	a.unpack()
 	if err := guard(func() { a.attempt(began) }); err != nil {
 		a.recoverFrom(err)
 	}

@@ -3,6 +3,8 @@ package engine
 import "time"
 
 const (
+	// idleLimit is well below store.IdleLife, so that no copy outlives the stored unit.
+	idleLimit = 30 * time.Second
 	// longPause is a stop of this process after which its copies may have ended and expired in Redis.
 	longPause = time.Minute
 	// shortPause is a little less than the second that the proxy waits for a verdict.
@@ -11,7 +13,7 @@ const (
 	wakeGrace = 100 * time.Millisecond
 )
 
-// sweep puts idle actors to rest, and retries those that differ from Redis.
+// sweep forgets idle actors, and retries those that differ from Redis.
 func (e *Engine) sweep() {
 	mediaLost := make([]time.Time, len(e.links.Media))
 	for tick := time.Tick(time.Second); ; {
@@ -26,7 +28,7 @@ func (e *Engine) sweep() {
 			if differs(a) {
 				a.post(&job{})
 			} else {
-				a.rest(time.Now())
+				a.evict(time.Now().Add(-idleLimit))
 			}
 		}
 	}

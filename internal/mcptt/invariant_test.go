@@ -68,13 +68,6 @@ func checkStorage(w *world, tr *transition) {
 	if !sameRecords(u, decoded) {
 		w.t.Fatalf("after %T the decoded unit differs:\n%+v\n%+v", tr.event, u, decoded)
 	}
-	if packed := mcptt.Pack(decoded); packed != "" {
-		unpacked, err := packed.Unpack()
-		if err != nil || u.Active() {
-			w.t.Fatalf("after %T a unit was packed that is active (%t) or cannot be unpacked (%v)", tr.event, u.Active(), err)
-		}
-		w.same("packing loses something", now, w.fields(unpacked))
-	}
 
 	u.Rollback()
 	w.same("Rollback leaves something behind", tr.was, w.fields(u))

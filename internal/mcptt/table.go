@@ -105,7 +105,6 @@ func (t *Table[T]) changed() iter.Seq[string] { return maps.Keys(t.undo) }
 
 // storable is what storage needs of a table of any record type.
 type storable interface {
-	Len() int
 	decode(id, value string) error
 	encode(prefix string, all bool, into *Change) error
 	settle(saved bool)
