@@ -84,7 +84,9 @@ func audioRow(t testing.TB, s scale) []line {
 		m := team{people.group(1 + i), d.teams[0].users[:s.of(size)], d.teams[0].radios[:s.of(size)]}
 		c, err := m.talk(t.Context())
 		if err != nil {
-			ended = fmt.Errorf("with %d, %w", s.of(size), err)
+			why, _, _ := strings.Cut(err.Error(), ":")
+			ended = fmt.Errorf("with %d, %s", s.of(size), why)
+			t.Log(rig.Excerpt(t, "the call that failed", err.Error()))
 			break
 		}
 		best = c

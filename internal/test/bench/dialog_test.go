@@ -141,3 +141,9 @@ func (d *dialog) tell(c *client, what declaration) error {
 
 // standDown ends the leg, and the emergency that it declared.
 func (d *dialog) standDown(c *client) error { return cmp.Or(d.bye(c), d.tell(c, emergency(false))) }
+
+// standDownWith has another user declare too, and second the cancel.
+func (d *dialog) standDownWith(c *client, other *dialog) error {
+	ask := message{method: "MESSAGE", tags: "t", headers: service, contentType: sipmsg.TypeInfo, body: d.info(emergency(false))}
+	return cmp.Or(d.bye(c), other.tell(c, emergency(true)), d.show(c, ask, "second person"), other.tell(c, emergency(false)))
+}

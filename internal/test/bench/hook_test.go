@@ -28,6 +28,8 @@ type declarer struct {
 	*replica
 	clients clients
 	count   int
+	// twoPerson is set if a cancel takes two initiators, as in the cookbook.
+	twoPerson bool
 }
 
 func newDeclarer(t testing.TB, groups int, flags ...string) *declarer {
@@ -38,15 +40,21 @@ func newDeclarer(t testing.TB, groups int, flags ...string) *declarer {
 
 // pass has n groups go from normal to emergency, and charges only that.
 func (d *declarer) pass(t testing.TB, n int, spent *cost) {
-	calls := make([]*dialog, n)
+	calls, seconds := make([]*dialog, n), make([]*dialog, n)
 	for i := range calls {
-		calls[i] = d.dialog(d.count%d.people.groups, d.count/d.people.groups%d.people.members)
+		group, member := d.count%d.people.groups, d.count/d.people.groups
+		calls[i], seconds[i] = d.dialog(group, member%d.people.members), d.dialog(group, (member+1)%d.people.members)
 		d.count++
 	}
 	spent.charge(t, d.Process, d.redis, func() {
 		d.clients.each(t, n, func(c *client, i int) error { return calls[i].invite(c, emergency(true)) })
 	})
-	d.clients.each(t, n, func(c *client, i int) error { return calls[i].standDown(c) })
+	d.clients.each(t, n, func(c *client, i int) error {
+		if d.twoPerson {
+			return calls[i].standDownWith(c, seconds[i])
+		}
+		return calls[i].standDown(c)
+	})
 }
 
 func (d *declarer) check(t testing.TB) {
@@ -62,7 +70,7 @@ func (d *declarer) inputs(t testing.TB, n int) (bodies []string) {
 		keys, err := d.redis.Admin.Keys(t.Context(), fmt.Sprintf("mayday:{%d}:audit*", shard)).Result()
 		must(t, err)
 		for _, key := range keys {
-			entries, err := d.redis.Admin.XRevRangeN(t.Context(), key, "+", "-", int64(n)).Result()
+			entries, err := d.redis.Admin.XRevRangeN(t.Context(), key, "+", "-", int64(8*n)).Result()
 			must(t, err)
 			bodies = append(bodies, emergencyInputs(t, entries)...)
 		}
@@ -77,7 +85,7 @@ func emergencyInputs(t testing.TB, entries []goredis.XMessage) (bodies []string)
 	for _, entry := range entries {
 		var record mcptt.Record
 		must(t, json.Unmarshal([]byte(entry.Values["record"].(string)), &record))
-		if record.Input != nil && record.Input.Action == mcptt.EmergencyCall {
+		if record.Input != nil && record.Input.Action == mcptt.EmergencyCall && record.Input.Group.State == mcptt.Normal {
 			body, err := json.Marshal(map[string]*mcptt.Input{"input": record.Input})
 			must(t, err)
 			bodies = append(bodies, string(body))
@@ -138,6 +146,7 @@ func cookbookRow(t testing.TB, s scale) []line {
 	cookbook := filepath.Join(rig.Root(), "docs", "cookbook")
 	// A rule that was dropped for the machine's slowness would flatter the figure.
 	d, n := newDeclarer(t, s.of(1000), "--policy", cookbook, "--policy-deadline", "1m"), s.of(1000)
+	d.twoPerson = true
 	for range passes {
 		d.pass(t, n, new(cost))
 	}

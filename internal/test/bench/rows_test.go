@@ -6,6 +6,7 @@ import (
 	"flag"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -51,7 +52,7 @@ func BenchmarkRows(b *testing.B) {
 
 // TestRows keeps the benchmark's own client in step with the server.
 func TestRows(t *testing.T) {
-	for _, l := range append(directoryRow(t, 0.002), upgradeRow(t, 0.01)...) {
+	for _, l := range slices.Concat(directoryRow(t, 0.002), cookbookRow(t, 0.002), upgradeRow(t, 0.01)) {
 		if median(l.ours) <= 0 {
 			t.Errorf("%s measured nothing: %v", l.work, l.ours)
 		}
