@@ -77,7 +77,7 @@ func audioRow(t testing.TB, s scale) []line {
 		}
 	}
 	anyGroup := strings.ReplaceAll(people.directory(), "    emergency_group: "+people.group(0)+"\n", "")
-	d := deployWith(t, people, site.Options{Directory: anyGroup + groups.String()})
+	d := deployWith(t, people, site.Options{Directory: anyGroup + groups.String(), Media: rig.MediaOptions{MaxSessions: 2000}})
 	var best carried
 	ended := errors.New("no larger one was tried")
 	for i, size := range sizes {

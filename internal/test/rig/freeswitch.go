@@ -110,11 +110,12 @@ func (m *Media) configure(dir string, o MediaOptions) {
 	}
 	_, sipPort, _ := net.SplitHostPort(m.SIPAddr)
 	_, eslPort, _ := net.SplitHostPort(m.ESLAddr)
-	rtp := m.reserveRTP()
+	blocks := 1 + 2*o.MaxSessions/rtpBlock
+	rtp := m.reserveRTP(blocks)
 	for name, value := range map[string]string{
 		"sip_ip": o.IP, "sip_port": sipPort, "rtp_ip": cmp.Or(o.RTPIP, o.IP),
 		"esl_port": eslPort, "esl_password": m.Password, "esl_acl": o.ESLAllow,
-		"rtp_start_port": strconv.Itoa(rtp + 2), "rtp_end_port": strconv.Itoa(rtp + rtpBlock - 2),
+		"rtp_start_port": strconv.Itoa(rtp + 2), "rtp_end_port": strconv.Itoa(rtp + blocks*rtpBlock - 2),
 		"max_sessions": strconv.Itoa(o.MaxSessions), "sessions_per_second": strconv.Itoa(o.SessionsPerSecond),
 	} {
 		if value != "" && value != "0" {
@@ -137,16 +138,22 @@ func (m *Media) dropModule(file, module string) {
 	}
 }
 
-// rtpBlock is room for some 250 legs.
+// rtpBlock is room for some 250 legs. A test that needs more sets MaxSessions.
 const rtpBlock = 512
 
-// reserveRTP claims a block of ports against other tests by holding the first.
-func (m *Media) reserveRTP() int {
+// reserveRTP claims blocks of ports in a row against other tests, by holding the first port of each.
+func (m *Media) reserveRTP(blocks int) int {
 	m.t.Helper()
+	held := 0
 	for port := 20000; port+rtpBlock < 32768; port += rtpBlock {
-		if claim, err := net.ListenPacket("udp", fmt.Sprintf("127.0.0.1:%d", port)); err == nil {
-			m.t.Cleanup(func() { _ = claim.Close() })
-			return port
+		claim, err := net.ListenPacket("udp", fmt.Sprintf("127.0.0.1:%d", port))
+		if err != nil {
+			held = 0
+			continue
+		}
+		m.t.Cleanup(func() { _ = claim.Close() })
+		if held++; held == blocks {
+			return port - (blocks-1)*rtpBlock
 		}
 	}
 	m.t.Fatal("no free block of RTP ports")
